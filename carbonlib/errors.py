@@ -1,0 +1,55 @@
+"""The errors that carbonlib raises. Each message gives the cause and a remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+import pandas as pd
+
+
+class CarbonlibError(Exception):
+    """Base class of every error below."""
+
+
+class InputError(CarbonlibError, ValueError):
+    """A file, table or setting is wrong, ambiguous or too large."""
+
+
+class InfeasibleError(CarbonlibError):
+    """No plan keeps within the limits.
+
+    ``shortfall`` is the least extra room that would make one: a table of ``limit``, ``cluster``,
+    ``hour`` and ``shortfall`` in load units.
+    """
+
+    def __init__(self, message: str, shortfall: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.shortfall = pd.DataFrame() if shortfall is None else shortfall
+
+
+class SolverError(CarbonlibError):
+    """The solvers ran out of time, or gave no solution that passes our check."""
+
+
+class PlacementError(CarbonlibError):
+    """A job has nowhere to go: every cluster of its class is down."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items for a message."""
+    quoted = [repr(str(item)) for item in items]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The remedy for a name that is not among the choices."""
+    choices = list(choices)
+    close = get_close_matches(str(word), choices, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from {listing(choices, 12)}."
+
+
+def check_choice(what: str, word: object, choices: Iterable[str]) -> None:
+    """Refuse a name that is not among the choices."""
+    choices = list(choices)
+    if word not in choices:
+        raise InputError(f"Unknown {what} {word!r}. {suggestion(word, choices)}")

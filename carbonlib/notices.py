@@ -1,0 +1,71 @@
+"""Telling the user things: notices (the ``carbonlib`` logger) and progress (standard error)."""
+
+import logging
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from tqdm import tqdm
+
+logger = logging.getLogger("carbonlib")
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_quiet: ContextVar[bool] = ContextVar("quiet", default=False)
+
+
+def notify(message: str) -> None:
+    """Report a choice made on the user's behalf, or a result that may surprise them."""
+    if not _quiet.get():
+        logger.warning("Note: %s", message)
+    for notes in _collectors.get():
+        notes.append(message)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Keep the notices given inside the block, so that a result can carry them."""
+    notes: list[str] = []
+    token = _collectors.set((*_collectors.get(), notes))
+    try:
+        yield notes
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Print no notices or progress: for the many inner solves of a sweep or a backtest."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def progress(label: str, **options: Any) -> tqdm:
+    """A bar that appears once the work has taken a few seconds. TQDM_DISABLE=1 hides it."""
+    if _quiet.get():
+        options["disable"] = True
+    interval = 0.5 if sys.stderr.isatty() else 5
+    return tqdm(desc=label, leave=False, delay=4, mininterval=interval, miniters=0, **options)
+
+
+@contextmanager
+def heartbeat(label: str) -> Iterator[None]:
+    """Show the time elapsed during a call that cannot report its own progress."""
+    done = threading.Event()
+    with progress(label, bar_format="{desc}: {elapsed}") as bar:
+
+        def beat() -> None:
+            while not done.wait(1):
+                bar.update(0)
+
+        thread = threading.Thread(target=beat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
