@@ -1,0 +1,248 @@
+"""From a CSV, TSV, xlsx or Parquet file, or a DataFrame, to a table of cells under its header."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from carbonlib.errors import InputError, listing
+from carbonlib.files.text import (
+    FORMULA,
+    FilePath,
+    check_bytes,
+    decode,
+    match,
+    read_bytes,
+    without_unit,
+)
+from carbonlib.notices import notify
+
+Source = FilePath | pd.DataFrame
+
+MAX_CELLS = 100_000_000
+HEAD = 60  # lines in which the header is looked for
+HEADER_WORDS = re.compile(
+    r"(day|hour|date|time|datetime|timestamp|mtu|class|cluster|value|load|volume|size|runtime"
+    r"|submit hour|submit time|(actual |forecast )?carbon intensity.*|day ahead price.*)"
+)
+
+
+@dataclass
+class Table:
+    """Cells indexed by their line in the file. Those from text files are strings or missing."""
+
+    cells: pd.DataFrame
+    name: str
+    delimiter: str | None = None
+
+    def find(self, *words: str) -> str | None:
+        """The column headed by the first of these words that any column has."""
+        for word in words:
+            found = [column for column in self.cells if without_unit(column) == word]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name} has two columns for {word}: {listing(found)}. Keep one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *words: str) -> str:
+        if (column := self.find(*words)) is None:
+            raise self.lacks(f"a column {words[0].replace(' ', '_')!r}")
+        return column
+
+    def lacks(self, what: str) -> InputError:
+        return InputError(
+            f"{self.name} lacks {what}. Its columns are {listing(self.cells.columns, 12)}. "
+            "Add or rename one; docs/formats.md has examples."
+        )
+
+    def refuse(self, column: str, bad: pd.Series, reason: str) -> None:
+        """Raise for the first cell marked ``bad``, if there is one."""
+        if bad.any():
+            line = bad.idxmax()
+            cell, more = self.cells.at[line, column], int(bad.sum()) - 1
+            shown = "an empty cell" if pd.isna(cell) else f"{str(cell)!r:.60}"
+            others = f" ({more} more like it)" if more else ""
+            raise InputError(
+                f"{self.name}, line {line}, column {column!r}: {shown} {reason}{others}"
+            )
+
+
+def read_table(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
+    """Read any table. The fleet's ``names`` help to find the header and the encoding."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, label)
+    return parse_table(read_bytes(source), Path(source).name, names)
+
+
+def parse_table(data: bytes, name: str, names: Sequence[str]) -> Table:
+    def score(row: Iterable[object]) -> int:
+        cells = [_unescape(str(cell).strip(' "')) for cell in row]
+        words = [HEADER_WORDS.fullmatch(without_unit(cell)) for cell in cells]
+        return sum(
+            bool(word or match(cell, names)) for word, cell in zip(words, cells, strict=True)
+        )
+
+    if data.startswith(b"PAR1"):
+        return _from_frame(_parquet(data, name), name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        return _under_header(_workbook(data, name, score), name, None, names)
+    grid, delimiter = _delimited(decode(data, name, names), name, score)
+    return _under_header(grid, name, delimiter, names)
+
+
+def _check_cells(name: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{name} is too large: it has {cells:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Export fewer days or columns, or hourly averages."
+        )
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    labelled = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex)
+    if labelled and not set(frame.index.names) <= set(frame.columns):
+        frame = frame.reset_index(names=[level or "time" for level in frame.index.names])
+    frame = frame.set_axis(range(1, len(frame) + 1)).rename(columns=lambda c: str(c).strip())
+    return Table(_distinct_columns(frame.dropna(how="all"), name), name)
+
+
+def _parquet(data: bytes, name: str) -> pd.DataFrame:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        _check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
+        return file.read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{name} is a damaged Parquet file ({error}). Export it again.") from None
+
+
+def _header_row(rows: Sequence[Sequence[object]], score: Callable) -> tuple[int, int, int]:
+    """The likeliest header: its score, its filled cells and, negated, its position.
+
+    It is never below a row that starts with a number or a date, as data rows do.
+    """
+    best = (0, 0, 0)
+    for position, row in enumerate(rows):
+        filled = [cell for cell in row if not pd.isna(cell) and str(cell).strip()]
+        if best[0] > 1 and filled and str(filled[0]).strip()[0].isdigit():
+            break
+        if (points := score(filled)) > best[0] or (not best[0] and len(filled) > best[1]):
+            best = (points, len(filled), -position)
+    return best
+
+
+def _workbook(data: bytes, name: str, score: Callable) -> pd.DataFrame:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_bytes(name, sum(item.file_size for item in archive.infolist()))
+        sheets = pd.read_excel(
+            io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+        )
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets its zip and XML libraries' errors through
+        raise InputError(f"{name} is not a readable xlsx file ({error}). Save it again.") from None
+    headers = {k: _header_row(s.head(HEAD).to_numpy().tolist(), score) for k, s in sheets.items()}
+    chosen = max(headers, key=lambda sheet: headers[sheet][0])
+    if len(sheets) > 1:
+        notify(f"{name} has {len(sheets)} sheets; {chosen!r} was read.")
+    grid = sheets[chosen].astype("str")
+    return grid.set_axis(grid.index + 1).iloc[-headers[chosen][2] :]
+
+
+def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str]:
+    head = [line[:100_000] for line in text.split("\n", HEAD)[:HEAD]]
+    splits = {
+        delimiter: [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            for line in head
+        ]
+        for delimiter in ",;\t|"
+    }
+    headers = {delimiter: _header_row(rows, score) for delimiter, rows in splits.items()}
+    delimiter = max(headers, key=lambda d: headers[d])
+    skip = -headers[delimiter][2]
+    width = max(len(row) for row in splits[delimiter]) + 1
+    _check_cells(name, (width - 1) * text.count("\n"))
+    try:
+        grid = pd.read_csv(
+            io.BytesIO(text.split("\n", skip)[-1].encode()),
+            sep=delimiter,
+            header=None,
+            names=range(width),
+            dtype="str",
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except ValueError as error:
+        reason = re.sub(r"(line|row) (\d+)", lambda m: f"line {int(m[2]) + skip}", str(error))
+        raise InputError(
+            f"{name} is not a regular table: {reason.split('error: ')[-1].strip()}. "
+            "Check the quotes and separators there."
+        ) from None
+    return grid.set_axis(grid.index + skip + 1), delimiter
+
+
+def _unescape(cell: str) -> str:
+    return cell[1:] if re.match(f"'{FORMULA}", cell) else cell
+
+
+def _under_header(
+    grid: pd.DataFrame, name: str, delimiter: str | None, names: Sequence[str]
+) -> Table:
+    def tidy(column: pd.Series) -> pd.Series:
+        column = column.str.strip().str.strip("\xa0\u200b")
+        escaped = column.str.match(f"'{FORMULA}")
+        return column.mask(escaped, column[escaped].str[1:]).mask(column == "")
+
+    grid = grid.apply(tidy).dropna(how="all").dropna(how="all", axis=1)
+    if grid.empty:
+        raise InputError(f"{name} holds no table. Export it again.")
+    header, body = grid.iloc[0], grid.iloc[1:]
+    body = body[~_not_data(body, header, name, names)]
+    beyond = body.loc[:, body.columns > header.last_valid_index()].notna().any(axis=1)
+    if beyond.any():
+        raise InputError(
+            f"{name}, line {beyond.idxmax()} has more cells than the header. Name every column, "
+            "and put quotes round cells that hold the separator, such as decimal commas."
+        )
+    body = body.loc[:, header.notna() | body.notna().any()]
+    titles = header[body.columns].fillna({n: f"column {n + 1}" for n in body.columns})
+    return Table(_distinct_columns(body.set_axis(list(titles), axis=1), name), name, delimiter)
+
+
+def _not_data(body: pd.DataFrame, header: pd.Series, name: str, names: Sequence[str]) -> pd.Series:
+    """Repeated headers, comments, and notes or totals below the table."""
+    first, alone = body.iloc[:, 0].fillna(""), body.notna().sum(axis=1) == 1
+    repeated = (body.loc[:, header.notna()] == header.dropna()).all(axis=1)
+    comment = first.str.match("#( |$)") | (first.str.startswith("#") & alone)
+    skipped = repeated | (comment & (body.notna().sum(axis=1) < header.count()))
+    for line in body.index[::-1][:10]:
+        total = re.match(r"(grand )?(total|sum|summe|gesamt|average|mean)\b", first[line].lower())
+        note = alone[line] and re.match(r"\D|\d+ rows", first[line])
+        if not (skipped[line] or total or note) or match(first[line], names):
+            break
+        if not skipped[line]:
+            notify(f"{name}, line {line} ({first[line]!r:.40}) is not data and was left out.")
+        skipped[line] = True
+    return skipped
+
+
+def _distinct_columns(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        raise InputError(f"{name} has two columns named {listing(twice)}. Remove or rename one.")
+    return frame

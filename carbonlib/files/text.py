@@ -1,0 +1,105 @@
+"""From a path to bytes and text, and matching names as people type them."""
+
+import codecs
+import gzip
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from carbonlib.errors import InputError
+from carbonlib.notices import notify
+
+FilePath = str | os.PathLike[str]
+
+MAX_BYTES = 500_000_000
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949"]
+FORMULA = r"'*[=+\-@\t\r]"  # what a spreadsheet would run, behind any apostrophes
+
+
+def check_bytes(name: str, size: int, most: int = MAX_BYTES) -> None:
+    if size > most:
+        raise InputError(
+            f"{name} is too large: it holds at least {size / 1e6:,.0f} MB, and the limit is "
+            f"{most / 1e6:,.0f} MB. Export fewer days or columns, or hourly averages."
+        )
+
+
+def read_bytes(path: FilePath, most: int = MAX_BYTES) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    file = Path(path).expanduser()
+    try:
+        check_bytes(file.name, file.stat().st_size, most)
+        data = file.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            with gzip.open(file) as packed:
+                data = packed.read(most + 1)
+            check_bytes(file.name, len(data), most)
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
+    if not data.strip():
+        raise InputError(f"{file.name} is empty. Export it again.")
+    return data
+
+
+def decode(data: bytes, name: str, expected: Iterable[str] = ()) -> str:
+    """Text with Unix line ends. The ``expected`` names tell one code page from another."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    head = data[:2000]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = _from_code_page(data, name, expected) if encoding == "utf-8" else "\0"
+    text = text.rstrip("\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:
+    telling = [word.casefold() for word in expected if not word.isascii()]
+
+    def found(page: str) -> int:
+        head = data[:1_000_000].decode(page, "replace").casefold()
+        return sum(word in head for word in telling)
+
+    page = max(CODE_PAGES, key=found)
+    try:
+        text = data.decode(page)
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is in an unknown encoding. Save it as UTF-8.") from None
+    notify(f"{name} is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
+    return text
+
+
+def plain(name: object) -> str:
+    """A name without the differences that people do not mean: case, spacing, Unicode form."""
+    text = unicodedata.normalize("NFKC", str(name)).replace("\u200b", "").casefold()
+    return re.sub(r"[\s_-]+", " ", text).strip()
+
+
+def without_unit(header: object) -> str:
+    """``"Batch (cores)"`` as ``"batch"``."""
+    return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", str(header)))
+
+
+def match(written: object, names: Iterable[str]) -> str | None:
+    """The one name that was meant, trying the exact spelling first."""
+    names = list(names)
+    if written in names:
+        return str(written)
+    for spelling in (plain(written), without_unit(written)):
+        if len(alike := [name for name in names if plain(name) == spelling]) == 1:
+            return alike[0]
+    return None
