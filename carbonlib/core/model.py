@@ -135,7 +135,7 @@ class Problem:
     samples: np.ndarray  # (N, K, C): the days s^i
     rate: np.ndarray  # (T, D): cost of an hour of load, rho^carb
     capacity: np.ndarray  # (R, T, D)
-    beta: float = 1.0
+    beta: float = 0.5  # with one sample and no radius, every beta means: the limits hold
     epsilon: float = 0.0
     shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
     carried: Carried | None = None

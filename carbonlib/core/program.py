@@ -193,7 +193,9 @@ class Program(Model):
             y.value = kept / np.maximum(np.bincount(group, kept), NOISE)[group]
         users = {id(constraint) for constraint in self._constraints}  # these are in users' units
         size = max(1.0, self._problem.unit)
-        errors = [np.max(c.violation()) / (size if id(c) in users else 1) for c in self.lp.constraints]
+        errors = [
+            np.max(c.violation()) / (size if id(c) in users else 1) for c in self.lp.constraints
+        ]
         return float(np.max(errors) / max(1.0, self._v.value.max()))
 
     def solution(self, solver: str) -> Solution:

@@ -52,7 +52,9 @@ class Solver:
 
     def best_effort(self, problem: Problem) -> Solution:
         """The optimum or, if there is none, the plan that oversteps the limits least."""
-        return self.attempt(problem) or self.attempt(problem, OVERLOAD_PENALTY) or self.solve(problem)
+        return (
+            self.attempt(problem) or self.attempt(problem, OVERLOAD_PENALTY) or self.solve(problem)
+        )
 
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
@@ -91,9 +93,13 @@ class Solver:
         if smaller and larger:
             return "Add that room; or use a smaller epsilon or a larger beta: either would do."
         if smaller:
-            return "Add that room; or use a smaller epsilon, which would do. A larger beta would not."
+            return (
+                "Add that room; or use a smaller epsilon, which would do. A larger beta would not."
+            )
         if larger:
-            return "Add that room; or use a larger beta, which would do. A smaller epsilon would not."
+            return (
+                "Add that room; or use a larger beta, which would do. A smaller epsilon would not."
+            )
         if feasible(1.0, 0.0):
             return "Add that room; or use a smaller epsilon and a larger beta: only both would do."
         return (
@@ -112,7 +118,9 @@ def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
             f"{worst['shortfall']:.3g} (hour {worst['hour']}) and {rows['shortfall'].sum():.3g} in all"
         )
     more = [f"  and {len(lines) - most} more"] if len(lines) > most else []
-    return "\n".join(lines[:most] + more) or "  too little to measure: the limits are only just missed"
+    return (
+        "\n".join(lines[:most] + more) or "  too little to measure: the limits are only just missed"
+    )
 
 
 def _spans(hours: pd.Series) -> str:

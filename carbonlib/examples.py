@@ -1,0 +1,168 @@
+"""The paper's set-up on public data. What the paper leaves unsaid is our choice: see data/README.md.
+
+``dataset`` is ``"embedded"`` (28 days of Google's 2019 trace and February's mean intensities), or
+one of the downloads with 2023's real intensities: ``"google"`` (eight cells) or ``"helios"``.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.bundled import DATA
+from carbonlib.core.model import DAY
+from carbonlib.downloads import downloaded
+from carbonlib.errors import check_choice
+from carbonlib.files.signals import read_signal
+from carbonlib.fleet import Fleet
+from carbonlib.history import as_days
+from carbonlib.jobs import aggregate_jobs
+from carbonlib.signals import CARBON_UNIT, Signal
+
+__all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "scenarios", "sinusoids"]
+
+FILES: Path = DATA / "example"  # fleet.toml, loads.csv, signal.csv and jobs.csv
+SITES = {
+    "a1": "Berkeley County, US",
+    "a2": "Henderson, US",
+    "b1": "Saint-Ghislain, BE",
+    "b2": "Quilicura, CL",
+}
+
+_DATASETS = ("embedded", "google", "helios")
+_ZONES = {"a1": "US-CAR-SC", "a2": "US-NW-NEVP", "b1": "BE", "b2": "CL-SEN"}
+_FIRST_DAY = pd.Timestamp("2023-01-01", tz="UTC")  # consecutive days are re-dated to start here
+
+
+def fleet(*, sites: int = 2, max_delay: int = 10, **cluster: object) -> Fleet:
+    """The paper's fleet: two clusters a site, and a class for each cluster, each site and the globe.
+
+    Other keywords are set on every cluster, such as ``peak_cost=2`` or ``power={...}``.
+    """
+    names = [chr(ord("a") + n) if sites <= 26 else f"s{n}_" for n in range(sites)]
+    pairs = {f"site_{site}": [f"{site}1", f"{site}2"] for site in names}
+    clusters = [name for pair in pairs.values() for name in pair]
+    ranges = {**{f"{name}_only": [name] for name in clusters}, **pairs, "global": clusters}
+    return Fleet(
+        clusters={name: {"capacity": 4.0, "peak_cost": 4.0, **cluster} for name in clusters},
+        classes={
+            name: {"clusters": where, "max_delay": max_delay} for name, where in ranges.items()
+        },
+    )
+
+
+def sinusoids(amplitude: float = 0.15, *, hours: int = 72, sites: int = 2) -> Signal:
+    """1 + amplitude * sin(2 pi (t / 24 + d / 8)) for cluster number d."""
+    clusters = list(fleet(sites=sites).clusters)
+    phase = np.arange(hours)[:, None] / DAY + np.arange(len(clusters)) / 8
+    table = pd.DataFrame(1 + amplitude * np.sin(2 * np.pi * phase), columns=clusters)
+    return Signal(table.rename_axis(index="hour", columns="cluster"))
+
+
+def carbon(dataset: str = "embedded") -> Signal:
+    """Life-cycle intensity at the paper's four ``SITES`` through 2023.
+
+    The embedded version repeats February's mean day all year; it is no real day.
+    """
+    check_choice("dataset", dataset, _DATASETS)
+    if dataset != "embedded":
+        return read_signal(
+            {c: downloaded(f"{zone}_2023_hourly.csv") for c, zone in _ZONES.items()}, fleet()
+        )
+    means = pd.read_csv(DATA / "february_mean_intensity.csv", index_col="utc_hour", dtype=float)
+    times = pd.date_range(_FIRST_DAY, periods=365 * DAY, freq="h", name="time")
+    table = pd.DataFrame(
+        {c: means[zone].to_numpy()[times.hour] for c, zone in _ZONES.items()}, times
+    )
+    sources = {
+        c: f"Electricity Maps, {zone}, mean day of February 2023" for c, zone in _ZONES.items()
+    }
+    return Signal(table.rename_axis(columns="cluster"), CARBON_UNIT, sources)
+
+
+def scenarios(
+    dataset: str = "embedded",
+    *,
+    train: int = 60,
+    validation: int = 15,
+    sites: int = 2,
+    seed: int = 0,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Training and validation scenarios. In each, every class draws one real daily shape.
+
+    The calendar is split first, 22 days to 6, so that no validation shape was seen in training.
+    """
+    shapes, classes = _shapes(dataset), list(fleet(sites=sites).classes)
+    split = round(shapes.shape[1] * 22 / 28)
+    pools = [part.reshape(-1, DAY) for part in (shapes[:, :split], shapes[:, split:])]
+    training, unseen = (
+        as_days(
+            pool[rng.integers(len(pool), size=(count, len(classes)))].transpose(0, 2, 1), classes
+        )
+        for pool, count, rng in zip(
+            pools, (train, validation), np.random.default_rng(seed).spawn(2), strict=True
+        )
+    )
+    return training, unseen
+
+
+def consecutive(dataset: str = "embedded") -> pd.DataFrame:
+    """Demand in its real order for ``backtest``, with a mean of 1 per class, re-dated to 2023.
+
+    ``"embedded"``: 28 days; each class follows the one trace, four days on from the class before.
+    ``"google"``: 28 days; each class is one cell. ``"helios"``: a log of 180 days of jobs, each
+    given a class at random, as the log records no flexibility.
+    """
+    if dataset == "helios":
+        return _helios()
+    shapes, classes = _shapes(dataset), list(fleet().classes)
+    if dataset == "embedded":
+        shapes = np.array([np.roll(shapes[0], -4 * c, axis=0) for c in range(len(classes))])
+    hourly = shapes[: len(classes)].reshape(len(classes), -1).T
+    return pd.DataFrame(
+        hourly, pd.date_range(_FIRST_DAY, periods=len(hourly), freq="h", name="time"), classes
+    )
+
+
+def _shapes(dataset: str) -> np.ndarray:
+    """(traces, days, 24), each trace scaled by its overall mean."""
+    check_choice("dataset", dataset, _DATASETS)
+    if dataset == "embedded":
+        traces = [pd.read_csv(DATA / "google2019_hourly.csv")["load"]]
+    elif dataset == "google":
+        traces = [_google_cell(cell) for cell in "abcdefgh"]
+    else:
+        traces = [aggregate_jobs(_helios(), fleet()).sum(axis=1).iloc[: 180 * DAY]]
+    return np.array([(trace / trace.mean()).to_numpy().reshape(-1, DAY) for trace in traces])
+
+
+def _google_cell(cell: str) -> pd.Series:
+    """The 28 whole days of one cell."""
+    table = pd.read_csv(
+        downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"]
+    ).dropna()
+    return (
+        table.set_index("timestamp")["avgcpu"].resample("h").mean().loc["2019-05-02":"2019-05-29"]
+    )
+
+
+def _helios() -> pd.DataFrame:
+    """The jobs of the 180 complete days from 1 April 2020."""
+    raw, classes = pd.read_csv(downloaded("helios_venus_jobs.csv")), list(fleet().classes)
+    since = (
+        pd.Timestamp("2020-03-18 04:01:39")
+        - pd.Timestamp("2020-04-01")
+        + pd.to_timedelta(raw["arrival_s"], "s")
+    )
+    log = pd.DataFrame(
+        {
+            "submit_time": _FIRST_DAY + since,
+            "class": np.random.default_rng(0).choice(classes, len(raw)),
+            "size": raw["gpu_count"],
+            "runtime": raw["service_sec"] / 3600,
+        }
+    )[since.dt.days.between(0, 179)]
+    mean_demand = log["size"] @ log["runtime"] / (180 * DAY * len(classes))
+    return log.assign(size=log["size"] / mean_demand).sort_values(
+        "submit_time", kind="stable", ignore_index=True
+    )
