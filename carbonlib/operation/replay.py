@@ -1,0 +1,247 @@
+"""Replaying consecutive days under several policies."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.calibration import AdaptiveMargin
+from carbonlib.core import policies as baseline
+from carbonlib.core.costs import total_rate
+from carbonlib.core.model import DAY, Problem
+from carbonlib.core.sizes import check_problem_size
+from carbonlib.core.solving import Solver
+from carbonlib.errors import InputError, check_choice
+from carbonlib.files.fleets import read_fleet
+from carbonlib.files.loads import read_demand, read_loads
+from carbonlib.files.signals import SignalSource
+from carbonlib.files.tables import Source
+from carbonlib.files.text import FilePath
+from carbonlib.files.times import read_start
+from carbonlib.fleet import Fleet
+from carbonlib.history import METHODS, align, as_days, check_support
+from carbonlib.inputs import check_risk, read_signals
+from carbonlib.jobs import as_tasks
+from carbonlib.notices import notify, progress
+from carbonlib.operation import ledger
+from carbonlib.operation.checkpoints import Checkpoints
+from carbonlib.operation.operators import Foresight, Greedy, NoShifting, Operator, Receding, Trace
+from carbonlib.operation.result import Backtest
+from carbonlib.operation.timeline import (
+    Clock,
+    Day,
+    Forecast,
+    Timeline,
+    aggregate_arrivals,
+    expected_signal,
+)
+from carbonlib.parallel import Workers, pool
+from carbonlib.plan import curve_table
+from carbonlib.signals import moment
+
+POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")
+
+
+def backtest(
+    fleet: Fleet | FilePath,
+    demand: Source,
+    signal: SignalSource,
+    *,
+    days: int | None = None,
+    history: int = 28,
+    start: object = None,
+    beta: float = 0.2,
+    epsilon: float = 0.008,
+    replan_every: int = 24,
+    adapt: bool = True,
+    hard_cap: bool = False,
+    scenarios: str = "recent",
+    load_forecast: Source | None = None,
+    forecast: Forecast = "actual",
+    price: SignalSource | None = None,
+    policies: Iterable[str] = POLICIES,
+    solver: str = "clarabel",
+    time_limit: float | None = None,
+    checkpoint: FilePath | None = None,
+    workers: Workers = None,
+) -> Backtest:
+    """Replay consecutive days under the receding-horizon planner (``robust``) and the baselines.
+
+    Args:
+        demand: Hourly loads, which are split exactly, or a job log, whose jobs are placed whole.
+        signal: What every policy is scored on.
+        days: The days to replay. Default: all that follow the start.
+        history: The most past days that a plan is made from.
+        start: The first hour replayed. Default: ``history`` whole days into the demand.
+        replan_every: Hours between plans, from 1 to 24.
+        adapt: Move the VCC by a margin that tracks beta, updated after each day.
+        hard_cap: Enforce the VCC with queues. By default it is information, and only capacity is.
+        scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
+        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, a forecast
+            like ``signal``, or a function from the time of planning to the forecast issued then.
+        price: As for ``plan_day``. Prices are taken to be known a horizon ahead.
+        policies: Those to run. ``no_shifting`` is always added, as savings are measured from it.
+        checkpoint: A folder for the state after each day. The same call resumes from it.
+
+    See ``plan_day`` for the rest.
+    """
+    check_risk(beta, epsilon)
+    check_choice("scenario method", scenarios, METHODS)
+    names = list(
+        dict.fromkeys([*([policies] if isinstance(policies, str) else policies), "no_shifting"])
+    )
+    for name in names:
+        check_choice("policy", name, POLICIES)
+    if replan_every not in range(1, DAY + 1) or history < 1:
+        raise InputError(
+            f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
+        )
+    fleet, method = read_fleet(fleet), Solver(solver, time_limit=time_limit)
+    (signal, price), (loads, log) = read_signals(fleet, signal, price), read_demand(demand, fleet)
+
+    clock = Clock.set(loads, signal, history, days, read_start(start))
+    check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
+    if "perfect_foresight" in names:
+        _check_foresight(fleet, clock.days)
+    hours, replans = fleet.horizon(clock.days * DAY), range(0, clock.days * DAY, replan_every)
+    _check_inside_support(fleet, loads, clock)
+    expected, planned_with = expected_signal(forecast, signal, fleet, clock, replans)
+    prices = expected_signal("actual", price, fleet, clock, replans)[0] if price else {}
+    timeline = Timeline(
+        fleet,
+        clock,
+        loads.to_numpy(),
+        _arrivals(fleet, loads, log, clock),
+        clock.values(signal, 0, hours),
+        clock.values(price, 0, hours) if price else None,
+        {now: total_rate(fleet, values, prices.get(now)) for now, values in expected.items()},
+        None
+        if load_forecast is None
+        else align(read_loads(load_forecast, fleet), loads, len(loads) + DAY),
+        history,
+        scenarios,
+    )
+
+    def operator(name: str) -> Operator:
+        common = (fleet, hours, log is None)
+        if name in ("robust", "sample_average", "percentile"):
+            adaptive = AdaptiveMargin(beta) if adapt and name == "robust" else None
+            return Receding(
+                *common, partial(_formulate, name, beta, epsilon), method, hard_cap, adaptive
+            )
+        if name == "perfect_foresight":
+            return Foresight(timeline.hindsight(), method)
+        return Greedy(*common) if name == "greedy" else NoShifting(*common)
+
+    settings = (names, beta, epsilon, adapt, hard_cap, solver, log is None, fleet.model_dump_json())
+    saved = (
+        None if checkpoint is None else Checkpoints(checkpoint, (_fingerprint(timeline), settings))
+    )
+    operators, traces = _run(timeline, [operator(name) for name in names], saved, workers)
+    description = (
+        f"{clock.days} days of {'aggregate load' if log is None else 'logged jobs'}"
+        f"{f' from {moment(clock.start)}' if clock.start else ''}, re-planned every {replan_every} h "
+        f"with beta = {beta:g} and epsilon = {epsilon:g}; the VCC is "
+        f"{'a hard cap' if hard_cap else 'information'}{', with an adaptive margin' * adapt}.\n"
+        f"Planned with {planned_with}; scored on the actual signal. {signal.label}.\n"
+        "Savings are against no shifting, with 95% intervals."
+    )
+    return _report(
+        timeline,
+        dict(zip(names, operators, strict=True)),
+        traces,
+        signal.kind == "carbon",
+        description,
+    )
+
+
+def _formulate(policy: str, beta: float, epsilon: float, outlook: Problem) -> Problem:
+    problem = replace(outlook, beta=beta, epsilon=epsilon)
+    return problem if policy == "robust" else getattr(baseline, policy)(problem)
+
+
+def _check_foresight(fleet: Fleet, days: int) -> None:
+    try:
+        check_problem_size(fleet, 1, days * DAY)
+    except InputError as error:
+        raise InputError(
+            f"For perfect_foresight, which can be left out of the policies: {error}"
+        ) from None
+
+
+def _check_inside_support(fleet: Fleet, loads: pd.DataFrame, clock: Clock) -> None:
+    used = loads.iloc[clock.first % DAY : clock.first + clock.days * DAY]
+    labels = used.index[::DAY].get_level_values(0)
+    check_support(
+        fleet, as_days(used.to_numpy().reshape(len(labels), DAY, -1), loads.columns, labels)
+    )
+
+
+def _arrivals(
+    fleet: Fleet, loads: pd.DataFrame, log: pd.DataFrame | None, clock: Clock
+) -> np.ndarray:
+    pieces = aggregate_arrivals(loads.to_numpy()) if log is None else as_tasks(log, fleet)[0]
+    pieces["k"] -= clock.first
+    return pieces[(pieces["k"] >= 0) & (pieces["k"] < clock.days * DAY) & (pieces["amount"] > 0)]
+
+
+def _fingerprint(timeline: Timeline) -> dict:
+    return {**vars(timeline), "fleet": None, "clock": str(vars(timeline.clock))}
+
+
+def _advance(day: Day, operator: Operator) -> tuple[Operator, Trace]:
+    return operator, operator.run(day)
+
+
+def _run(
+    timeline: Timeline, operators: list[Operator], saved: Checkpoints | None, workers: Workers
+) -> tuple[list[Operator], list[list[Trace]]]:
+    """Day by day, the policies side by side. The state returns after each, so no worker holds any."""
+    resumed, traces = saved.load() if saved else (None, [])
+    operators = resumed or operators
+    days = timeline.clock.days + (len(timeline.signal) > timeline.clock.days * DAY)
+    with pool(workers) as run:
+        for number in progress(
+            "Replaying days", iterable=range(len(traces), days), initial=len(traces), total=days
+        ):
+            results = list(run(partial(_advance, timeline.day(number)), operators))
+            operators = [operator for operator, _ in results]
+            traces.append([trace for _, trace in results])
+            if saved:
+                saved.save(operators, traces)
+    return operators, traces
+
+
+def _report(
+    timeline: Timeline,
+    operators: dict[str, Operator],
+    traces: list[list[Trace]],
+    carbon: bool,
+    description: str,
+) -> Backtest:
+    days, loads, curves = {}, {}, {}
+    for n, (name, operator) in enumerate(operators.items()):
+        own = [of_day[n] for of_day in traces]
+        days[name], load = ledger.account(timeline, own, operator.queues.waiting, carbon)
+        loads[name] = curve_table(timeline.fleet, load)
+        if isinstance(operator, Receding):
+            curves[name] = curve_table(
+                timeline.fleet, np.vstack([t.vcc for t in own[: timeline.clock.days]])
+            )
+        if overloaded := days[name]["overloaded_plans"].sum():
+            notify(
+                f"{name}: {overloaded} plans could not keep within the limits, and overstepped them least."
+            )
+    saved = {name: ledger.savings(table, days["no_shifting"]) for name, table in days.items()}
+    return Backtest(
+        pd.DataFrame({name: ledger.totals(table) for name, table in days.items()}).T.rename_axis(
+            "policy"
+        ),
+        pd.concat(saved, names=["policy"]),
+        pd.concat(days, names=["policy"]),
+        pd.concat(loads, names=["policy"]),
+        pd.concat(curves or {"": loads["no_shifting"][:0]}, names=["policy"]),
+        description,
+    )
