@@ -1,0 +1,5 @@
+import sys
+
+from carbonlib.cli import main
+
+sys.exit(main())

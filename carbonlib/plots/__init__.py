@@ -1,0 +1,23 @@
+"""Figures. Each function returns a matplotlib Figure that keeps its numbers, for ``save``."""
+
+from carbonlib.plots.curves import class_stack, loads, ramps
+from carbonlib.plots.layers import layers
+from carbonlib.plots.schedules import spatial_shares, timing
+from carbonlib.plots.tables import bars, boxes, cross_validation, lines, savings
+from carbonlib.plots.theme import save, use_theme
+
+__all__ = [
+    "bars",
+    "boxes",
+    "class_stack",
+    "cross_validation",
+    "layers",
+    "lines",
+    "loads",
+    "ramps",
+    "save",
+    "savings",
+    "spatial_shares",
+    "timing",
+    "use_theme",
+]

@@ -1,0 +1,180 @@
+"""Small tables of results as lines, bars and boxes. Panels are given as ``{axis label: table}``."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from carbonlib.plots.theme import GREY, INK, MARKERS, SERIES, grid, legend, text
+
+if TYPE_CHECKING:
+    from carbonlib.operation.result import Backtest
+    from carbonlib.validation import CrossValidation
+
+Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
+
+
+def _panels(
+    panels: Mapping[str, Any], height: float, **options: Any
+) -> tuple[Any, list[tuple[Any, str, pd.DataFrame]]]:
+    tables = {label: pd.DataFrame(table) for label, table in panels.items()}
+    long = {
+        label: t.rename_axis(index="x", columns="series").T.stack().dropna()
+        for label, t in tables.items()
+    }
+    data = pd.concat(long, names=["panel"]).to_frame("value")
+    figure, axes = grid(1, len(panels), height, data, **options)
+    return figure, [(axis, *item) for axis, item in zip(axes[0], tables.items(), strict=True)]
+
+
+def _mark(line: Any, label: str, marks: Marks | None) -> dict:
+    if label not in (marks := marks or {}):
+        return {}
+    return {marks[label][0]: line(marks[label][1], color=INK, linestyle="--", linewidth=1)}
+
+
+def lines(
+    panels: Mapping[str, pd.DataFrame | pd.Series], *, marks: Marks | None = None, title: str = ""
+) -> Figure:
+    """A line for each column, over the index, whose name labels the x axis.
+
+    An index of text is spaced evenly. ``marks`` draws a level as ``{panel: (label, value)}``.
+    """
+    figure, parts = _panels(panels, 3.4)
+    series = list(dict.fromkeys(name for _, _, table in parts for name in table))
+    entries = {}
+    for axis, label, table in parts:
+        evenly = not pd.api.types.is_numeric_dtype(table.index)
+        x = np.arange(len(table)) if evenly else table.index
+        for name, column in table.items():
+            n = series.index(name) % len(SERIES)
+            style = {"marker": MARKERS[n], "markersize": 4, "markevery": max(len(table) // 20, 1)}
+            (entries[name],) = axis.plot(x, column.to_numpy(float), color=SERIES[n], **style)
+        if evenly:
+            axis.set_xticks(x, [text(tick) for tick in table.index], rotation=45 * (len(table) > 7))
+        axis.set(xlabel=text(table.index.name or ""), ylabel=text(label))
+    entries = entries if len(series) > 1 else {}
+    for axis, label, _ in parts:
+        entries |= _mark(axis.axhline, label, marks)
+    return _finish(figure, entries, title)
+
+
+def bars(
+    panels: Mapping[str, pd.DataFrame | pd.Series], *, marks: Marks | None = None, title: str = ""
+) -> Figure:
+    """A bar, with its value, for each row and column. All panels have the same rows."""
+    first = pd.DataFrame(next(iter(panels.values())))
+    figure, parts = _panels(panels, 1.3 + 0.26 * len(first) * max(first.shape[1], 1.5), sharey=True)
+    entries = {}
+    for axis, label, table in parts:
+        width = 0.8 / table.shape[1]
+        for n, (name, column) in enumerate(table.items()):
+            y, values = np.arange(len(table)) - 0.4 + (n + 0.5) * width, column.to_numpy(float)
+            drawn = axis.barh(y, values, width, color=SERIES[n % len(SERIES)], linewidth=0)
+            labels = [
+                "" if np.isnan(v) else f"{v:,.0f}" if abs(v) >= 100 else f"{v:.1f}" for v in values
+            ]
+            axis.bar_label(
+                drawn,
+                labels,
+                padding=3,
+                fontsize=8,
+                bbox={"facecolor": "white", "pad": 0.5, "linewidth": 0},
+            )
+            entries |= {name: drawn} if table.shape[1] > 1 else {}
+        entries |= _mark(axis.axvline, label, marks)
+        axis.set_xlabel(text(label))
+        axis.margins(x=0.18)
+        _name_rows(axis, table.index)
+    return _finish(figure, entries, title)
+
+
+def boxes(panels: Mapping[str, pd.DataFrame], *, title: str = "") -> Figure:
+    """A boxplot of each column, with every value as a dot. The columns' name labels the x axis."""
+    figure, parts = _panels(panels, 3.5)
+    for axis, label, table in parts:
+        look = {
+            "boxprops": {"facecolor": SERIES[5], "edgecolor": INK},
+            "medianprops": {"color": INK},
+        }
+        axis.boxplot(
+            table, tick_labels=[text(c) for c in table], showfliers=False, patch_artist=True, **look
+        )
+        x = np.arange(table.shape[1]) + 1 + np.linspace(-0.15, 0.15, len(table))[:, None]
+        axis.scatter(x, table, s=5, color=SERIES[0], linewidth=0, zorder=3)
+        axis.set(xlabel=text(table.columns.name or ""), ylabel=text(label))
+    return _finish(figure, {}, title)
+
+
+def cross_validation(result: "CrossValidation") -> Figure:
+    """Held-out risk and cost against the radius, with the chosen one marked."""
+    table = result.table.set_axis(
+        pd.Index([f"{e:g}" for e in result.table.index], name="Radius ε (load units)")
+    )
+    risk, costs = "Violating held-out days (%)", table[["planned_cost", "realised_cost"]]
+    chosen = (
+        "No radius keeps to β"
+        if result.epsilon is None
+        else f"Cross-validation chooses ε = {result.epsilon:g}"
+    )
+    figure = lines(
+        {
+            risk: 100 * table["violating_days"].rename("Violating days"),
+            "Cost (signal × load units)": costs.set_axis(["Planned cost", "Realised cost"], axis=1),
+        },
+        marks={risk: ("β", 100 * result.beta)},
+        title=chosen,
+    )
+    for axis in figure.axes if result.epsilon is not None else ():
+        axis.axvline(
+            result.table.index.get_loc(result.epsilon), color=GREY, linewidth=6, alpha=0.25
+        )
+    return figure
+
+
+def savings(result: "Backtest") -> Figure:
+    """Each policy's savings against no shifting, with their 95% intervals."""
+    table = 100 * result.savings.drop("no_shifting", level="policy")
+    names = {
+        "cost": "Total cost",
+        "signal_cost": "Signal cost",
+        "emissions_kg": "Emissions",
+        "peak": "Daily peak",
+    }
+    measures = result.savings.index.unique("measure")
+    figure, axes = grid(1, len(measures), 1.2 + 0.4 * len(result.table), table, sharey=True)
+    for axis, measure in zip(axes[0], measures, strict=True):
+        rows = table[table.index.get_level_values("measure") == measure].droplevel("measure")
+        y = np.arange(len(rows))
+        axis.axvline(0, color=GREY, linewidth=1)
+        axis.hlines(y, rows["low"], rows["high"], color=SERIES[0], linewidth=1.5)
+        axis.plot(rows["saving"], y, "o", color=SERIES[0], markersize=4)
+        for row, value in zip(y, rows["saving"], strict=True):
+            axis.annotate(
+                f"{value:.1f}",
+                (value, row),
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8,
+            )
+        axis.set_xlabel(f"{names[measure]} saved (%)")
+        axis.margins(x=0.12)
+        _name_rows(axis, rows.index)
+    return _finish(figure, {}, "Savings against no shifting, with 95% intervals")
+
+
+def _name_rows(axis: Any, index: pd.Index) -> None:
+    axis.set_yticks(range(len(index)), [text(name) for name in index])
+    axis.set_ylim(max(len(index), 1) - 0.5, -0.7)
+    axis.grid(False, axis="y")
+
+
+def _finish(figure: Figure, entries: dict, title: str) -> Figure:
+    if entries:
+        legend(figure, entries)
+    if title:
+        figure.suptitle(text(title))
+    return figure

@@ -1,0 +1,122 @@
+"""The one look of all figures, and saving them."""
+
+import io
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+from PIL import Image
+
+from carbonlib.files.text import FilePath
+from carbonlib.files.writing import csv_bytes, write_files
+
+WIDTH = 9.0  # inches
+INK, GREY, ALERT = "#222222", "#8a8a8a", "#b2182b"
+CLUSTERS = [
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#b8ad1a",
+    "#555555",
+]  # Okabe-Ito
+SERIES = [
+    "#332288",
+    "#cc6677",
+    "#44aa99",
+    "#999933",
+    "#882255",
+    "#88ccee",
+    "#555555",
+]  # Tol's muted
+MARKERS = "osD^vPX"
+
+
+def use_theme() -> None:
+    """Set the seaborn theme that the notebooks use."""
+    sizes = {"font.size": 10, "axes.labelsize": 10, "axes.titlesize": 11, "legend.fontsize": 9}
+    ticks = {
+        "xtick.labelsize": 9,
+        "ytick.labelsize": 9,
+        "grid.color": "#e8e8e8",
+        "font.family": "DejaVu Sans",
+    }
+    spines = {"axes.spines.top": False, "axes.spines.right": False, "pdf.fonttype": 42}
+    sns.set_theme("paper", "whitegrid", SERIES, rc=sizes | ticks | spines)
+
+
+class Chart(Figure):
+    """A figure that shows itself in Jupyter and keeps the table that it was drawn from."""
+
+    data: pd.DataFrame | None = None
+
+    def png(self, dpi: int) -> bytes:
+        """With 256 colours, which looks the same and takes a third of the space."""
+        raw, small = io.BytesIO(), io.BytesIO()
+        self.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+        Image.open(raw).convert("RGB").quantize(
+            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        ).save(small, "png")
+        return small.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png(90)
+
+
+def grid(
+    rows: int, columns: int, height: float, data: pd.DataFrame | None, **options: Any
+) -> tuple[Chart, Any]:
+    figure = Chart((WIDTH, height), layout="constrained")
+    figure.data = data
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def text(label: object) -> str:
+    """A user's name as matplotlib must be given it to print it unchanged."""
+    return str(label).replace("$", r"\$")
+
+
+def cluster_colours(clusters: Iterable[str]) -> dict[str, str]:
+    """By position in the fleet, so that a cluster keeps its colour in every figure."""
+    return {name: CLUSTERS[n % len(CLUSTERS)] for n, name in enumerate(clusters)}
+
+
+def legend(figure: Figure, entries: Mapping[Any, Any], title: str | None = None) -> None:
+    labels = [text(label) for label in entries]
+    rows = -(-sum(len(label) + 7 for label in labels) // 125)
+    made = figure.legend(
+        list(entries.values()),
+        ["."] * len(labels),
+        loc="outside lower center",
+        ncols=-(-len(labels) // rows),
+        frameon=False,
+        title=title and text(title),
+    )
+    for item, label in zip(made.get_texts(), labels, strict=True):
+        item.set_text(label)  # given directly, a name that starts with "_" would be hidden
+
+
+def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """x and y of hourly values drawn as steps; hour t spans t to t + 1."""
+    return np.arange(values.shape[-1] + 1).repeat(2)[1:-1], values.repeat(2, axis=-1)
+
+
+def save(figure: Figure, folder: FilePath, name: str) -> Figure:
+    """Write NAME.png, NAME.pdf and the numbers behind them as NAME.csv. Returns the figure."""
+    pdf, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    if isinstance(figure, Chart):
+        png.write(figure.png(170))
+    else:
+        figure.savefig(png, format="png", dpi=170)
+    files = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
+    if isinstance(figure, Chart) and figure.data is not None:
+        numbers = figure.data.apply(lambda c: c.round(7) + 0.0 if c.dtype.kind == "f" else c)
+        files[f"{name}.csv"] = csv_bytes(numbers, "%.5g")
+    write_files(folder, files)
+    return figure
