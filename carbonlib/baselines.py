@@ -1,13 +1,22 @@
 """A plan beside its baselines, on the same days and by the same accounting."""
 
-from dataclasses import dataclass
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from carbonlib.core import policies
 from carbonlib.core.model import Problem, allowed_slots
+from carbonlib.core.policies import (
+    PLANNERS,
+    POLICIES,
+    chosen_policies,
+    greedy,
+    no_shifting,
+    perfect_foresight,
+)
 from carbonlib.core.solving import Solver
 from carbonlib.files.tables import Source
 from carbonlib.history import as_days, as_samples, day_labels
@@ -35,69 +44,67 @@ class Comparison:
     plans: dict[str, Plan]
 
 
-def compare(plan: Plan, history: Source, days: Source, *, workers: Workers = None) -> Comparison:
-    """Score the plan (``robust``) and five baselines on ``days``.
+def compare(
+    plan: Plan,
+    history: Source,
+    days: Source,
+    *,
+    policies: Iterable[str] = POLICIES,
+    workers: Workers = None,
+) -> Comparison:
+    """Score the plan (``robust``), ``perfect_foresight`` and the other ``policies`` on ``days``.
 
     ``sample_average`` and ``percentile`` are planned on ``history``; ``greedy`` and ``no_shifting``
     need none; ``perfect_foresight`` knows each day. One day flatters every policy that defers work
     into empty hours after midnight: for a saving to believe, use ``backtest``.
     """
-    fleet, unseen = plan.fleet, plan._days(days)
-    past = Inputs(fleet, as_samples(plan._days(history)), plan.signal, plan.price, plan.start)
-    future = Inputs(fleet, as_samples(unseen), plan.signal, plan.price, plan.start)
-    solver, problem = Solver(plan.solver), past.problem(plan.beta)
+    names, unseen = chosen_policies(policies, "robust", "perfect_foresight"), plan._days(days)
+    past = Inputs(plan.fleet, as_samples(plan._days(history)), plan.signal, plan.price, plan.start)
+    future = replace(past, samples=as_samples(unseen))
     known = [future.on(slice(i, i + 1)).problem() for i in range(len(future.samples))]
 
-    planners = {
-        "sample_average": policies.sample_average(problem),
-        "percentile": policies.percentile(problem),
-    }
-    tasks = [partial(solver.best_effort, p) for p in planners.values()]
-    tasks += [partial(policies.perfect_foresight, p, solver) for p in known]
-    solutions = parallel_map(lambda task: task(), tasks, workers, "Solving baselines")
+    solver, planners = Solver(plan.solver), [name for name in names[1:] if name in PLANNERS]
+    tasks = [
+        partial(solver.best_effort, PLANNERS[name](past.problem(plan.beta))) for name in planners
+    ]
+    tasks += [partial(perfect_foresight, problem, solver) for problem in known]
+    solutions = parallel_map(operator.call, tasks, workers, "Solving baselines")
     plans = {"robust": plan} | {
-        name: past.plan(s, plan.beta, 0) for name, s in zip(planners, solutions, strict=False)
+        name: past.plan(solutions.pop(0), plan.beta, 0) for name in planners
     }
 
-    at_once = np.concatenate([policies.no_shifting(fleet, k) for k in range(plan.hours)])
-    schedules = {name: [p._slots] * len(known) for name, p in plans.items()} | {
-        "greedy": [_greedy_day(p) for p in known],
-        "no_shifting": [at_once] * len(known),
-        "perfect_foresight": [solution.schedule for solution in solutions[len(planners) :]],
-    }
-    slots, labels, scores, loads = allowed_slots(fleet, plan.hours), day_labels(unseen), {}, {}
-    for name, daily in schedules.items():
+    def schedule(name: str, day: int) -> np.ndarray:
+        if name == "greedy":
+            return _greedy_day(known[day])
+        if name == "no_shifting":
+            return np.concatenate([no_shifting(plan.fleet, hour) for hour in range(plan.hours)])
+        return plans[name]._slots if name in plans else solutions[day].schedule
+
+    slots, labels, scores, loads = allowed_slots(plan.fleet, plan.hours), day_labels(unseen), {}, {}
+    for name in names:
         volumes = np.array(
-            [_volumes(slots, *pair) for pair in zip(daily, future.samples, strict=True)]
+            [_volumes(slots, schedule(name, i), s) for i, s in enumerate(future.samples)]
         )
         vcc = plans[name]._curves if name in plans else None
-        scores[name] = score_days(fleet, plan.signal, plan.price, slots, volumes, vcc).set_axis(
-            labels
-        )
-        loads[name] = as_days(
-            loads_of(fleet, slots, volumes, len(plan.vcc))[:, 0], plan.vcc.columns, labels
-        )
+        scores[name] = score_days(
+            plan.fleet, plan.signal, plan.price, slots, volumes, vcc
+        ).set_axis(labels)
+        load = loads_of(plan.fleet, slots, volumes, len(plan.vcc))[:, 0]
+        loads[name] = as_days(load, plan.vcc.columns, labels)
 
-    best, planned = (
-        scores["perfect_foresight"]["realised_cost"],
-        {name: p.cost for name, p in plans.items()},
-    )
+    best, rows = scores["perfect_foresight"]["realised_cost"], {}
     for name, score in scores.items():
+        planned = plans[name].cost if name in plans else np.nan
         score.insert(0, "realised_gap", (score["realised_cost"] - best) / best.abs())
-        score.insert(0, "planned_gap", (planned.get(name, np.nan) - best) / best.abs())
-    table = pd.DataFrame(
-        {name: summarise(s, planned.get(name, np.nan)) for name, s in scores.items()}
-    )
+        score.insert(0, "planned_gap", (planned - best) / best.abs())
+        rows[name] = summarise(score, planned)
     by_day, load = pd.concat(scores, names=["policy"]), pd.concat(loads, names=["policy"])
-    return Comparison(table.T.rename_axis("policy"), by_day, load, plans)
+    return Comparison(pd.DataFrame(rows).T.rename_axis("policy"), by_day, load, plans)
 
 
 def _greedy_day(problem: Problem) -> np.ndarray:
     room, (day,) = problem.capacity.copy(), problem.samples
-    hours = [
-        policies.greedy(problem.fleet, k, s, problem.rate[k], room[:, k:])
-        for k, s in enumerate(day)
-    ]
+    hours = [greedy(problem.fleet, k, s, problem.rate[k], room[:, k:]) for k, s in enumerate(day)]
     return np.concatenate(hours)
 
 

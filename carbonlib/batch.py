@@ -96,7 +96,7 @@ def _typed(name: str, value: Any, default: Any) -> Any:
         )
     except (ValueError, SyntaxError):
         parsed = value
-    if isinstance(default, list) and not isinstance(parsed, str):
+    if isinstance(default, list) and not (default and isinstance(parsed, str)):
         return list(parsed) if isinstance(parsed, list | tuple) else [parsed]
     if type(parsed) is type(default) or (
         isinstance(default, float) and isinstance(parsed, int | float)

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import carbonlib as cl
+from carbonlib.core.policies import POLICIES
 from carbonlib.core.solvers import SOLVERS
 from carbonlib.files.layouts import Options
 from carbonlib.files.loads import read_demand
-from carbonlib.files.signals import MEASURES, by_cluster
+from carbonlib.files.signals import MEASURES, cluster_pairs
 from carbonlib.files.text import match
 from carbonlib.files.times import read_start
 from carbonlib.files.writing import check_folder
 from carbonlib.history import METHODS
-from carbonlib.operation.replay import POLICIES
 
 Arguments = argparse.Namespace
 
@@ -73,7 +73,9 @@ def _backtest(a: Arguments) -> None:
         hard_cap=a.hard_cap,
         scenarios=a.scenarios,
         load_forecast=a.load_forecast and cl.read_loads(a.load_forecast, fleet, **_reading(a)),
-        forecast=named or _signal(a.forecast, a, fleet, prefer=[*a.prefer, "forecast"]) or "actual",
+        forecast=named
+        or _signal(a.forecast, a, fleet, **_choices(a, fleet), prefer=[*a.prefer, "forecast"])
+        or "actual",
         policies=a.policy or POLICIES,
         checkpoint=Path(a.out, "checkpoint"),
     )
@@ -96,11 +98,15 @@ def _reading(a: Arguments) -> dict[str, Any]:
     return {name: getattr(a, name) for name in ("timezone", "fill_gaps", "date_order", "decimal")}
 
 
+def _choices(a: Arguments, fleet: cl.Fleet) -> dict[str, Any]:
+    return {"unit": a.unit, "locations": cluster_pairs(a.location, fleet)}
+
+
 def _shared(a: Arguments, fleet: cl.Fleet) -> dict[str, Any]:
     """The arguments that planning and backtesting have in common."""
     check_folder(a.out)
     return {
-        "signal": _signal(a.signal, a, fleet, a.prefer, a.unit, a.location),
+        "signal": _signal(a.signal, a, fleet, **_choices(a, fleet), prefer=a.prefer),
         "price": _signal(a.price, a, fleet),
         "start": read_start(a.start, a.timezone, a.date_order),
         **{
@@ -110,49 +116,8 @@ def _shared(a: Arguments, fleet: cl.Fleet) -> dict[str, Any]:
     }
 
 
-def _signal(
-    given: list[str],
-    a: Arguments,
-    fleet: cl.Fleet,
-    prefer: Sequence[str] = (),
-    unit: str | None = None,
-    locations: Sequence[str] = (),
-) -> cl.Signal | None:
-    """FILE serves every cluster that has no CLUSTER=FILE of its own."""
-    if not given:
-        return None
-    general = [text for text in given if "=" not in text or Path(text).exists()]
-    own = _pairs([text for text in given if text not in general], fleet)
-    if len(general) > 1:
-        raise cl.InputError(
-            f"{general[0]} and {general[1]} are both for all clusters. Write CLUSTER=FILE."
-        )
-    source = (
-        {**dict.fromkeys(fleet.clusters if general else (), "".join(general)), **own}
-        if own
-        else general[0]
-    )
-    return cl.read_signal(
-        source, fleet, unit=unit, prefer=prefer, locations=_pairs(locations, fleet), **_reading(a)
-    )
-
-
-def _pairs(texts: Sequence[str], fleet: cl.Fleet) -> dict[str, str]:
-    """CLUSTER=VALUE, where either side may itself hold an equals sign."""
-    pairs: dict[str, str] = {}
-    for text in texts:
-        cuts = [
-            n for n, letter in enumerate(text) if letter == "=" and match(text[:n], fleet.clusters)
-        ]
-        cut = cuts[-1] if cuts else text.find("=", 1)
-        if cut < 0:
-            raise cl.InputError(f"{text!r} names no cluster. Write CLUSTER={text}.")
-        ((cluster, value),) = by_cluster({text[:cut]: text[cut + 1 :]}, fleet).items()
-        if pairs.setdefault(cluster, value) != value:
-            raise cl.InputError(
-                f"Cluster {cluster!r} is given both {pairs[cluster]} and {value}. Keep one."
-            )
-    return pairs
+def _signal(given: list[str], a: Arguments, fleet: cl.Fleet, **options: Any) -> cl.Signal | None:
+    return cl.read_signal(given, fleet, **options, **_reading(a)) if given else None
 
 
 def _number_or(kind: type, word: str | None) -> Callable[[str], Any]:

@@ -14,6 +14,7 @@ from carbonlib.core.model import DAY
 from carbonlib.downloads import downloaded
 from carbonlib.errors import check_choice
 from carbonlib.files.signals import read_signal
+from carbonlib.files.times import read_start
 from carbonlib.fleet import Fleet
 from carbonlib.history import as_days
 from carbonlib.jobs import aggregate_jobs
@@ -31,7 +32,6 @@ SITES = {
 
 _DATASETS = ("embedded", "google", "helios")
 _ZONES = {"a1": "US-CAR-SC", "a2": "US-NW-NEVP", "b1": "BE", "b2": "CL-SEN"}
-_FIRST_DAY = pd.Timestamp("2023-01-01", tz="UTC")  # consecutive days are re-dated to start here
 
 
 def fleet(*, sites: int = 2, max_delay: int = 10, **cluster: object) -> Fleet:
@@ -59,25 +59,25 @@ def sinusoids(amplitude: float = 0.15, *, hours: int = 72, sites: int = 2) -> Si
     return Signal(table.rename_axis(index="hour", columns="cluster"))
 
 
-def carbon(dataset: str = "embedded") -> Signal:
-    """Life-cycle intensity at the paper's four ``SITES`` through 2023.
+def carbon(dataset: str = "embedded", start: object = None) -> Signal:
+    """Life-cycle intensity at the paper's four ``SITES``: all there is, or 48 hours from ``start``.
 
-    The embedded version repeats February's mean day all year; it is no real day.
+    The downloads have every hour of 2023. The embedded table is February 2023's mean day, so it
+    has no dates, and only the UTC hour of ``start`` matters to it.
     """
     check_choice("dataset", dataset, _DATASETS)
+    first = read_start(start)
     if dataset != "embedded":
-        return read_signal(
-            {c: downloaded(f"{zone}_2023_hourly.csv") for c, zone in _ZONES.items()}, fleet()
-        )
-    means = pd.read_csv(DATA / "february_mean_intensity.csv", index_col="utc_hour", dtype=float)
-    times = pd.date_range(_FIRST_DAY, periods=365 * DAY, freq="h", name="time")
-    table = pd.DataFrame(
-        {c: means[zone].to_numpy()[times.hour] for c, zone in _ZONES.items()}, times
-    )
+        files = {cluster: downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in _ZONES.items()}
+        year = read_signal(files, fleet())
+        return year.window(2 * DAY, first) if first else year
+    means = pd.read_csv(DATA / "february_mean_intensity.csv")
+    hours = (first.hour + np.arange(2 * DAY)) % DAY if first else np.arange(DAY)
+    table = pd.DataFrame({c: means[zone].to_numpy(float)[hours] for c, zone in _ZONES.items()})
     sources = {
         c: f"Electricity Maps, {zone}, mean day of February 2023" for c, zone in _ZONES.items()
     }
-    return Signal(table.rename_axis(columns="cluster"), CARBON_UNIT, sources)
+    return Signal(table.rename_axis(index="hour", columns="cluster"), CARBON_UNIT, sources)
 
 
 def scenarios(
@@ -107,21 +107,22 @@ def scenarios(
 
 
 def consecutive(dataset: str = "embedded") -> pd.DataFrame:
-    """Demand in its real order for ``backtest``, with a mean of 1 per class, re-dated to 2023.
+    """Demand in its real order for ``backtest``, with a mean of 1 per class.
 
     ``"embedded"``: 28 days; each class follows the one trace, four days on from the class before.
     ``"google"``: 28 days; each class is one cell. ``"helios"``: a log of 180 days of jobs, each
-    given a class at random, as the log records no flexibility.
+    given a class at random, as the log records no flexibility. The downloads keep their days and
+    months but are moved to 2023, the year of the intensities.
     """
     if dataset == "helios":
         return _helios()
     shapes, classes = _shapes(dataset), list(fleet().classes)
     if dataset == "embedded":
         shapes = np.array([np.roll(shapes[0], -4 * c, axis=0) for c in range(len(classes))])
+        return as_days(shapes.transpose(1, 2, 0), classes)
     hourly = shapes[: len(classes)].reshape(len(classes), -1).T
-    return pd.DataFrame(
-        hourly, pd.date_range(_FIRST_DAY, periods=len(hourly), freq="h", name="time"), classes
-    )
+    times = pd.date_range("2023-05-02", periods=len(hourly), freq="h", tz="UTC", name="time")
+    return pd.DataFrame(hourly, times, classes)
 
 
 def _shapes(dataset: str) -> np.ndarray:
@@ -156,7 +157,7 @@ def _helios() -> pd.DataFrame:
     )
     log = pd.DataFrame(
         {
-            "submit_time": _FIRST_DAY + since,
+            "submit_time": pd.Timestamp("2023-04-01", tz="UTC") + since,
             "class": np.random.default_rng(0).choice(classes, len(raw)),
             "size": raw["gpu_count"],
             "runtime": raw["service_sec"] / 3600,

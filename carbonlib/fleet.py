@@ -1,7 +1,6 @@
 """The fleet: clusters, classes of jobs, and what is known of the load (paper, section III)."""
 
 from collections.abc import Mapping
-from functools import reduce
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -202,16 +201,16 @@ class Fleet(_Table):
 def _merge(old: Any, new: Any) -> Any:
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new
-    return reduce(lambda sofar, key: {**sofar, key: _merge(old.get(key), new[key])}, new, dict(old))
+    return {**old, **{key: _merge(old.get(key), value) for key, value in new.items()}}
 
 
 def _explain(error: ValidationError) -> str:
     """One line for each key at fault, in the words of the fleet file."""
     lines: dict[str, str] = {}
+    hourly = any("list[" in str(item["loc"]) for item in error.errors())
     for item in error.errors():
-        if item["type"] == "float_type" and isinstance(item["input"], list | np.ndarray):
-            if any("list[" in str(other["loc"]) for other in error.errors()):
-                continue  # an hourly capacity: the entry at fault has its own item
+        if hourly and item["type"] == "float_type" and isinstance(item["input"], list | np.ndarray):
+            continue  # an hourly capacity: the entry at fault has its own item
         key = ".".join(str(part) for part in item["loc"] if "[" not in str(part))
         if item["type"] == "missing":
             reason = "this key is required. Add it."

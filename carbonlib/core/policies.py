@@ -1,5 +1,6 @@
 """The baselines' decisions, shared by the one-day comparison and the backtest."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,19 @@ import numpy as np
 from carbonlib.core.model import Problem, allowed, home_shares, per_class, usage, work
 from carbonlib.core.program import Model, Solution
 from carbonlib.core.solving import Solver
+from carbonlib.errors import check_choice
 from carbonlib.fleet import Fleet
 
+POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")
 PERCENTILE = 97
+
+
+def chosen_policies(names: Iterable[str], *always: str) -> list[str]:
+    """The named policies and those always needed, in the usual order."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        check_choice("policy", name, POLICIES)
+    return [name for name in POLICIES if name in names or name in always]
 
 
 def no_shifting(fleet: Fleet, hour: int) -> np.ndarray:
@@ -55,6 +66,14 @@ def percentile(problem: Problem) -> Problem:
     """A VCC for the 97th percentile of every hour's load, with shifting in time only."""
     high = np.percentile(problem.samples, PERCENTILE, axis=0, keepdims=True)
     return replace(problem, samples=high, beta=0.5, epsilon=0.0, shares=home_shares(problem.fleet))
+
+
+# The policies that solve the LP, each with what it makes of the robust problem.
+PLANNERS: dict[str, Callable[[Problem], Problem]] = {
+    "robust": lambda problem: problem,
+    "sample_average": sample_average,
+    "percentile": percentile,
+}
 
 
 def perfect_foresight(problem: Problem, solver: Solver) -> Solution:

@@ -12,9 +12,10 @@ import scipy.sparse as sp
 from carbonlib.core.costs import peak_costs, slot_costs
 from carbonlib.core.limits import Limit, all_limits
 from carbonlib.core.model import Problem, occupancy, summing
-from carbonlib.core.reformulation import FORMS, Pieces, worst_case_cvar
+from carbonlib.core.reformulation import FORMS, Pieces, WorstCaseCVaR
 from carbonlib.core.support import SupportSet
 from carbonlib.errors import InputError
+from carbonlib.fleet import Fleet
 
 NOISE = 1e-6  # a smaller fraction is the solver's rounding, not a decision
 
@@ -89,7 +90,7 @@ class Model:
 Extension = Callable[[Model], None]
 
 
-def label_slots(fleet: Any, slots: np.ndarray) -> pd.DataFrame:
+def label_slots(fleet: Fleet, slots: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "submit_hour": slots["k"],
@@ -124,7 +125,7 @@ class Program(Model):
         matrix.eliminate_zeros()
         pieces = Pieces(matrix, problem.stream, y, b if penalty is None else b + self._short)
         support = SupportSet.of(problem.fleet, problem.samples.shape[1], unit)
-        robust, self._residual = worst_case_cvar(
+        self.cvar = WorstCaseCVaR(
             pieces,
             problem.s / unit,
             support,
@@ -133,7 +134,7 @@ class Program(Model):
             FORMS["printed" if len(support.bound) else form],
         )
 
-        constraints = [*robust, *self._constraints, *self._schedule_sums()]
+        constraints = [*self.cvar.constraints, *self._constraints, *self._schedule_sums()]
         constraints.append(self._v <= problem.capacity[0].ravel() / unit)
         if penalty == np.inf:
             objective = cp.sum(self._short)
@@ -141,7 +142,16 @@ class Program(Model):
             cost, peaks = self._cost()
             constraints += peaks
             objective = cost if penalty is None else cost + penalty * cp.sum(self._short)
-        self.lp = cp.Problem(cp.Minimize(objective), constraints)
+        self._objective, self._certain = cp.Minimize(objective), constraints
+
+    def lp(self, rows: np.ndarray) -> cp.Problem:
+        """The LP with the sample rows that an (N, J) mask marks."""
+        return cp.Problem(self._objective, [*self._certain, self.cvar.residual(rows) <= 0])
+
+    @property
+    def is_linear(self) -> bool:
+        """False once a user has added a curved cost or constraint."""
+        return cp.Problem(self._objective, self._constraints).is_lp()
 
     def _schedule_sums(self) -> list[cp.Constraint]:
         """All work is placed (equation 3), split over the clusters in any fixed shares."""
@@ -193,10 +203,8 @@ class Program(Model):
             y.value = kept / np.maximum(np.bincount(group, kept), NOISE)[group]
         users = {id(constraint) for constraint in self._constraints}  # these are in users' units
         size = max(1.0, self._problem.unit)
-        errors = [
-            np.max(c.violation()) / (size if id(c) in users else 1) for c in self.lp.constraints
-        ]
-        return float(np.max(errors) / max(1.0, self._v.value.max()))
+        errors = [np.max(c.violation()) / (size if id(c) in users else 1) for c in self._certain]
+        return float(np.max([*errors, self.cvar.residuals().max()]) / max(1.0, self._v.value.max()))
 
     def solution(self, solver: str) -> Solution:
         problem = self._problem
@@ -218,7 +226,7 @@ class Program(Model):
         vcc = np.where(np.isfinite(problem.capacity), problem.capacity, 0).ravel()
         vcc[: self._v.size] = problem.unit * self._v.value
         if problem.fleet.resources:
-            slack = -self._residual.value.reshape(len(problem.s), -1).max(axis=0)
+            slack = -self.cvar.residuals().max(axis=0)
             cell = self._weights.indices[self._weights.indptr[:-1]]
             vcc[cell[cell >= self._v.size]] -= problem.unit * slack[cell >= self._v.size]
         return np.clip(vcc.reshape(problem.capacity.shape), 0, problem.capacity)

@@ -54,21 +54,41 @@ class Pieces:
 Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], tuple[Any, list[cp.Constraint]]]
 
 
-def worst_case_cvar(
-    pieces: Pieces, s: np.ndarray, support: SupportSet, beta: float, epsilon: float, form: Form
-) -> tuple[list[cp.Constraint], cp.Expression]:
-    """The constraints, and the residual of the sample rows (N * J of them, all <= 0)."""
-    days, count = len(s), pieces.count
-    check_size("coefficients", days * pieces.matrix.nnz)
-    q, p, lam = cp.Variable(), cp.Variable(days, nonneg=True), cp.Variable(nonneg=True)
-    premium, constraints = form(pieces, s, support, lam) if epsilon else (0, [])
+class WorstCaseCVaR:
+    """The constraint: ``constraints``, and ``residual(rows) <= 0`` for the N * J sample rows."""
 
-    i, j = np.divmod(np.arange(days * count), count)
-    a_dot_s = pieces.matrix[j]
-    a_dot_s.data *= s[np.repeat(i, np.diff(a_dot_s.indptr)), pieces.stream[a_dot_s.indices]]
-    residual = a_dot_s @ pieces.y + premium - pieces.b[j] + q - p[i]
-    budget = (lam * epsilon if epsilon else 0) + cp.sum(p) / days <= beta * q
-    return [*constraints, budget, residual <= 0], residual
+    def __init__(
+        self,
+        pieces: Pieces,
+        s: np.ndarray,
+        support: SupportSet,
+        beta: float,
+        epsilon: float,
+        form: Form,
+    ) -> None:
+        check_size("coefficients", len(s) * pieces.matrix.nnz)
+        q, p, lam = cp.Variable(), cp.Variable(len(s), nonneg=True), cp.Variable(nonneg=True)
+        premium, constraints = form(pieces, s, support, lam) if epsilon else (0, [])
+        budget = (lam * epsilon if epsilon else 0) + cp.sum(p) / len(s) <= beta * q
+        self.pieces, self.s, self.q, self.p, self.premium = pieces, s, q, p, premium
+        self.constraints = [*constraints, budget]
+
+    def residual(self, rows: np.ndarray) -> cp.Expression:
+        """a_j . s_i + premium_ij - b_j + q - p_i, for the rows marked in an (N, J) mask."""
+        i, j = np.nonzero(rows)
+        a_dot_s = self.pieces.matrix[j]
+        a_dot_s.data *= self.s[
+            np.repeat(i, np.diff(a_dot_s.indptr)), self.pieces.stream[a_dot_s.indices]
+        ]
+        premium = (
+            self.premium[np.flatnonzero(rows)] if isinstance(self.premium, cp.Expression) else 0
+        )
+        return a_dot_s @ self.pieces.y + premium - self.pieces.b[j] + self.q - self.p[i]
+
+    def residuals(self) -> np.ndarray:
+        """(N, J): the value of every row at the solution."""
+        every = np.full((len(self.s), self.pieces.count), True)
+        return self.residual(every).value.reshape(every.shape)
 
 
 def printed_form(

@@ -1,5 +1,6 @@
 """Calling Clarabel and HiGHS with the settings that suit this LP (see docs/performance.md)."""
 
+import time
 import warnings
 from typing import Any
 
@@ -8,15 +9,20 @@ import numpy as np
 import scipy.sparse as sp
 
 SOLVERS = ("clarabel", "highs")  # the faster first
+SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
-SUPERNODAL = 600_000  # coefficients; above this, faer factorises faster than QDLDL
+SUPERNODAL = 400_000  # coefficients; above this, faer factorises faster than QDLDL
 
 
-def run(lp: cp.Problem, solver: str, seconds: float) -> str:
-    """Solve on one thread, fill in the variables' values, and return cvxpy's status."""
+def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> str:
+    """Solve on one thread, fill in the variables' values, and return cvxpy's status.
+
+    ``deadline`` is on the monotonic clock. A ``rough`` solve may stop at four digits.
+    """
     try:
         data, chain, inverse = lp.get_problem_data(solver.upper(), solver_opts={})
-        options = _clarabel(data) if solver == "clarabel" else _highs(data)
+        options = _clarabel(data, rough) if solver == "clarabel" else _highs(data)
+        seconds = max(deadline - time.monotonic(), 1e-3)
         raw = chain.solve_via_data(lp, data, solver_opts={**options, "time_limit": seconds})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the caller checks for itself
@@ -32,11 +38,13 @@ def _highs(data: dict[str, Any]) -> dict[str, Any]:
     return {"highs_options": {"solver": "ipx", "run_crossover": "off"}}
 
 
-def _clarabel(data: dict[str, Any]) -> dict[str, Any]:
+def _clarabel(data: dict[str, Any], rough: bool) -> dict[str, Any]:
     accuracy = {f"reduced_tol_{name}": 1e-6 for name in ("gap_abs", "gap_rel", "feas")}
     options = {"max_threads": 1, "direct_solve_method": "qdldl", **accuracy}
     if data["A"].nnz < SMALL:
         return options
+    if rough:
+        options |= {f"tol_{name}": 1e-4 for name in ("gap_abs", "gap_rel", "feas", "ktratio")}
     if data["A"].nnz > SUPERNODAL:
         options["direct_solve_method"] = "faer"
     data["A"] = _equalities_last(data["A"], data["dims"].zero)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from carbonlib.core import solvers
 from carbonlib.core.model import Problem
 from carbonlib.core.program import Extension, Program, Solution
 from carbonlib.core.reformulation import FORMS
+from carbonlib.core.rows import solve_on_demand
 from carbonlib.core.sizes import check_problem_size
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
 from carbonlib.notices import heartbeat, notify
@@ -62,12 +64,14 @@ class Solver:
         deadline = time.monotonic() + (self.time_limit or np.inf)
         program, failures = Program(problem, self.form, self.extend, penalty), []
         names = sorted(solvers.SOLVERS, key=lambda name: name != self.name)
-        for name in names if program.lp.is_lp() else ["clarabel"]:
+        for name in names if program.is_linear else ["clarabel"]:
             with heartbeat(f"Solving with {name}"):
-                status = solvers.run(program.lp, name, max(deadline - time.monotonic(), 1e-3))
+                status = solve_on_demand(
+                    program, partial(solvers.run, solver=name, deadline=deadline)
+                )
             if status in INFEASIBLE:
                 return None
-            if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            if status in solvers.SOLVED:
                 if (error := program.clean()) <= TOLERANCE:
                     if failures:
                         notify(f"{failures[0]}, so {name} solved the problem.")

@@ -52,11 +52,11 @@ class Readings:
 
 
 def read_layout(
-    table: Table, names: Sequence[str], options: Options, *, any_name: bool = False
+    table: Table, names: Sequence[str], options: Options, *, sole: Sequence[str] = ()
 ) -> tuple[dict[str, Readings], list[str]]:
     """The series that the table holds for these names, and the names of those it holds besides.
 
-    With ``any_name``, a table of one series serves the first name whatever it is headed.
+    A table of one series that bears none of the names serves all the ``sole`` ones.
     """
     if table.cells.empty:
         raise InputError(f"{table.name} has a header but no rows. Export it again.")
@@ -65,9 +65,9 @@ def read_layout(
     rest = [column for column in table.cells if column not in [*keys, *wide.values()]]
     if not wide and (label := _label_column(table, rest, names)):
         return _read_long(table, keys, label, [c for c in rest if c != label], names, options)
-    if not wide and any_name and (only := _value_column(table, rest)):
-        wide, rest = {names[0]: only}, []
-    readings = read_columns(table, keys, list(wide.values()), options)
+    if not wide and sole and (only := _value_column(table, rest)):
+        wide, rest = dict.fromkeys(sole, only), []
+    readings = read_columns(table, keys, list(dict.fromkeys(wide.values())), options)
     return {name: readings[column] for name, column in wide.items()}, rest
 
 
@@ -192,11 +192,10 @@ def _read_index(
         return pd.Index(_hours(table, keys[0]), name="hour") if counted else stamps(table, keys[0])
 
     day, hour = _days(table, keys[0], options), _hours(table, keys[1])
-    if pd.api.types.is_datetime64_dtype(day) and 23 <= hour.max() < 24:
-        if options.timezone or (day.max() - day.min()).days < day.nunique():
-            header = " ".join(keys)
-            clock = day + pd.to_timedelta((hour * 3600).round(), "s")
-            return stamps(Table(clock.to_frame(header), table.name), header)
+    dated = pd.api.types.is_datetime64_dtype(day) and 23 <= hour.max() < 24
+    if dated and (options.timezone or (day.max() - day.min()).days < day.nunique()):
+        header, clock = " ".join(keys), day + pd.to_timedelta((hour * 3600).round(), "s")
+        return stamps(Table(clock.to_frame(header), table.name), header)
     return pd.MultiIndex.from_arrays([day, hour], names=["day", "hour"])
 
 

@@ -17,7 +17,7 @@ from carbonlib.fleet import Fleet
 from carbonlib.notices import collecting, notify
 from carbonlib.signals import Signal
 
-SignalSource = Signal | Source | Mapping[str, Source]
+SignalSource = Signal | Source | Mapping[str, Source] | list[str]
 MEASURES = ("life-cycle", "direct", "actual", "forecast")
 
 
@@ -36,7 +36,8 @@ def read_signal(
     """Read carbon intensities or prices, averaged to hours.
 
     Args:
-        source: A table with a column per cluster, a provider's file, or ``{cluster: file}``.
+        source: A table with a column per cluster, a provider's file, ``{cluster: file}``, or
+            a list of ``"FILE"`` and ``"CLUSTER=FILE"`` as on the command line.
         unit: The unit of tables whose headers give none, such as ``"g/kWh"`` or ``"EUR/MWh"``.
         prefer: ``"direct"`` over life-cycle, ``"forecast"`` over actual, or both.
         locations: ``{cluster: location}``, for a provider's file that holds several.
@@ -55,7 +56,8 @@ def read_signal(
     if unit and not providers.standard_unit(unit):
         raise InputError(f"Unknown unit {unit!r}. Use one like g/kWh, lbs/MWh or EUR/MWh.")
     options = Options(timezone, fill_gaps, date_order, decimal)
-    places = by_cluster(locations or {}, fleet)
+    source = _from_arguments(source, fleet) if isinstance(source, list) else source
+    places = _by_cluster(locations or {}, fleet)
 
     with collecting() as notes:
         feeds: dict[str, Feed] = {}
@@ -72,7 +74,33 @@ def read_signal(
     return Signal(table, shared_unit, sources, tuple(notes))
 
 
-def by_cluster(given: Mapping, fleet: Fleet) -> dict:
+def _from_arguments(texts: list[str], fleet: Fleet) -> str | dict[str, str]:
+    """A FILE serves every cluster that has no CLUSTER=FILE of its own."""
+    general = [text for text in map(str, texts) if "=" not in text or Path(text).exists()]
+    own = cluster_pairs([text for text in map(str, texts) if text not in general], fleet)
+    if len(general) > 1:
+        raise InputError(f"{listing(general)} are each for all clusters. Write CLUSTER=FILE.")
+    if general and not own:
+        return general[0]
+    return {cluster: file for cluster in fleet.clusters for file in general} | own
+
+
+def cluster_pairs(texts: list[str], fleet: Fleet) -> dict[str, str]:
+    """CLUSTER=VALUE, where either side may itself hold an equals sign."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        cuts = [n for n, sign in enumerate(text) if sign == "=" and match(text[:n], fleet.clusters)]
+        if (cut := cuts[-1] if cuts else text.find("=", 1)) < 0:
+            raise InputError(f"{text!r} names no cluster. Write CLUSTER={text}.")
+        ((cluster, value),) = _by_cluster({text[:cut]: text[cut + 1 :]}, fleet).items()
+        if pairs.setdefault(cluster, value) != value:
+            raise InputError(
+                f"Cluster {cluster!r} is given {pairs[cluster]} and {value}. Keep one."
+            )
+    return pairs
+
+
+def _by_cluster(given: Mapping, fleet: Fleet) -> dict:
     """The mapping with its keys spelt as the fleet spells its clusters."""
     for name in given:
         if not match(name, fleet.clusters):
@@ -86,7 +114,7 @@ def _files(source: Source | Mapping[str, Source], fleet: Fleet) -> list[tuple[So
     """Each distinct file, with the clusters that it serves."""
     if not isinstance(source, Mapping):
         return [(source, list(fleet.clusters))]
-    files = by_cluster(source, fleet)
+    files = _by_cluster(source, fleet)
     if missing := [name for name in fleet.clusters if name not in files]:
         raise InputError(f"No signal for cluster {listing(missing)}. Add --signal CLUSTER=FILE.")
     served: dict[object, tuple[Source, list[str]]] = {}
@@ -113,10 +141,7 @@ def _read(
 def _own_feeds(
     table: Table, clusters: list[str], fleet: Fleet, options: Options, unit: str | None, alone: bool
 ) -> dict[str, Feed]:
-    found, _ = read_layout(table, clusters, options, any_name=alone)
-    if len(found) == 1 and not match(next(iter(found.values())).header, fleet.clusters):
-        if "column" in (only := next(iter(found.values()))).where.removeprefix(table.name)[:9]:
-            found = dict.fromkeys(clusters, only)
+    found, _ = read_layout(table, list(fleet.clusters), options, sole=clusters if alone else ())
     if missing := [cluster for cluster in clusters if cluster not in found]:
         raise table.lacks(f"the signal of cluster {listing(missing)}")
     units = {

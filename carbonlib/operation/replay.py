@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.calibration import AdaptiveMargin
-from carbonlib.core import policies as baseline
 from carbonlib.core.costs import total_rate
 from carbonlib.core.model import DAY, Problem
+from carbonlib.core.policies import PLANNERS, POLICIES, chosen_policies
 from carbonlib.core.sizes import check_problem_size
 from carbonlib.core.solving import Solver
 from carbonlib.errors import InputError, check_choice
@@ -40,8 +40,6 @@ from carbonlib.operation.timeline import (
 from carbonlib.parallel import Workers, pool
 from carbonlib.plan import curve_table
 from carbonlib.signals import moment
-
-POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")
 
 
 def backtest(
@@ -89,11 +87,7 @@ def backtest(
     """
     check_risk(beta, epsilon)
     check_choice("scenario method", scenarios, METHODS)
-    names = list(
-        dict.fromkeys([*([policies] if isinstance(policies, str) else policies), "no_shifting"])
-    )
-    for name in names:
-        check_choice("policy", name, POLICIES)
+    names = chosen_policies(policies, "no_shifting")
     if replan_every not in range(1, DAY + 1) or history < 1:
         raise InputError(
             f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
@@ -126,7 +120,7 @@ def backtest(
 
     def operator(name: str) -> Operator:
         common = (fleet, hours, log is None)
-        if name in ("robust", "sample_average", "percentile"):
+        if name in PLANNERS:
             adaptive = AdaptiveMargin(beta) if adapt and name == "robust" else None
             return Receding(
                 *common, partial(_formulate, name, beta, epsilon), method, hard_cap, adaptive
@@ -158,8 +152,7 @@ def backtest(
 
 
 def _formulate(policy: str, beta: float, epsilon: float, outlook: Problem) -> Problem:
-    problem = replace(outlook, beta=beta, epsilon=epsilon)
-    return problem if policy == "robust" else getattr(baseline, policy)(problem)
+    return PLANNERS[policy](replace(outlook, beta=beta, epsilon=epsilon))
 
 
 def _check_foresight(fleet: Fleet, days: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from carbonlib.plots.theme import GREY, INK, MARKERS, SERIES, grid, legend, text
+from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, legend, text
 
 if TYPE_CHECKING:
     from carbonlib.operation.result import Backtest
@@ -36,11 +36,16 @@ def _mark(line: Any, label: str, marks: Marks | None) -> dict:
 
 
 def lines(
-    panels: Mapping[str, pd.DataFrame | pd.Series], *, marks: Marks | None = None, title: str = ""
+    panels: Mapping[str, pd.DataFrame | pd.Series],
+    *,
+    marks: Marks | None = None,
+    title: str = "",
+    clusters: bool = False,
 ) -> Figure:
     """A line for each column, over the index, whose name labels the x axis.
 
     An index of text is spaced evenly. ``marks`` draws a level as ``{panel: (label, value)}``.
+    With ``clusters``, the columns are a fleet's clusters and take their colours.
     """
     figure, parts = _panels(panels, 3.4)
     series = list(dict.fromkeys(name for _, _, table in parts for name in table))
@@ -49,9 +54,15 @@ def lines(
         evenly = not pd.api.types.is_numeric_dtype(table.index)
         x = np.arange(len(table)) if evenly else table.index
         for name, column in table.items():
-            n = series.index(name) % len(SERIES)
-            style = {"marker": MARKERS[n], "markersize": 4, "markevery": max(len(table) // 20, 1)}
-            (entries[name],) = axis.plot(x, column.to_numpy(float), color=SERIES[n], **style)
+            n, colours = series.index(name), CLUSTERS if clusters else SERIES
+            style = {
+                "marker": MARKERS[n % len(MARKERS)],
+                "markersize": 4,
+                "markevery": max(len(table) // 20, 1),
+            }
+            (entries[name],) = axis.plot(
+                x, column.to_numpy(float), color=colours[n % len(colours)], **style
+            )
         if evenly:
             axis.set_xticks(x, [text(tick) for tick in table.index], rotation=45 * (len(table) > 7))
         axis.set(xlabel=text(table.index.name or ""), ylabel=text(label))
