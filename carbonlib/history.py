@@ -163,8 +163,8 @@ def add_demand_response(
     """The fleet and days with a demand-response class added at one cluster.
 
     In each hour, an event takes ``reserve`` load units with that hour's ``probability``. The
-    default of 1 is the uniform reserve. The class's ``max_load`` is the reserve; without that
-    bound, its fraction of 1 would force lambda to 1 and pad every cluster's VCC.
+    default of 1 is the uniform reserve. The class's ``max_load`` is the reserve: without that
+    bound, its fraction of 1 always forces lambda to 1, which pads every cluster's VCC.
     """
     if name in fleet.classes:
         raise InputError(f"The fleet already has a class {name!r}. Pass another name.")

@@ -39,7 +39,7 @@ class Placer:
         except KeyError:
             check_choice("class", job_class, self._fleet.classes)
             raise self._bad_hour("The job", submit_hour) from None
-        if not 0 <= volume < inf:
+        if not 0.0 <= volume < 1e308:
             raise self._bad_volume("The job", volume)
         if not stream.slots:
             raise PlacementError(

@@ -11,7 +11,7 @@ from carbonlib.core.program import Program
 from carbonlib.core.solvers import SOLVED
 
 MANY_DAYS = 150  # with fewer, one solve of the whole LP is faster than two of its parts
-FIRST_SHARE, LATER_SHARE = 0.15, 0.22
+FIRST_SHARE, LATER_SHARE = 0.2, 0.28
 VIOLATED = 1e-7
 
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 SOLVERS = ("clarabel", "highs")  # the faster first
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
-SUPERNODAL = 400_000  # coefficients; above this, faer factorises faster than QDLDL
+SUPERNODAL = 650_000  # coefficients; above this, faer factorises faster than QDLDL
 
 
 def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> str:
@@ -44,7 +44,9 @@ def _clarabel(data: dict[str, Any], rough: bool) -> dict[str, Any]:
     if data["A"].nnz < SMALL:
         return options
     if rough:
-        options |= {f"tol_{name}": 1e-4 for name in ("gap_abs", "gap_rel", "feas", "ktratio")}
+        options["tol_ktratio"] = 1e-4
+    # Without iterative refinement, which takes a quarter of the time, progress stalls near 1e-8.
+    options |= {f"tol_{name}": 1e-4 if rough else 1e-7 for name in ("gap_abs", "gap_rel", "feas")}
     if data["A"].nnz > SUPERNODAL:
         options["direct_solve_method"] = "faer"
     data["A"] = _equalities_last(data["A"], data["dims"].zero)

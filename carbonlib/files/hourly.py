@@ -88,6 +88,7 @@ def fill_gaps(hours: pd.Series, where: str, ends: bool = False) -> pd.Series:
     filled = hours.reset_index(drop=True).interpolate(**area).set_axis(hours.index)
     if len(new := hours.index[hours.isna() & filled.notna()]):
         notify(
-            f"{where}: filled {len(new)} missing h by interpolation, between {moment(new[0])} and {moment(new[-1])}."
+            f"{where}: filled {len(new)} missing h by interpolation, "
+            f"between {moment(new[0])} and {moment(new[-1])}."
         )
     return filled

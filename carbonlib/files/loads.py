@@ -85,10 +85,8 @@ def _parse_loads(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
 
     columns = {name: found[name].hourly(options.fill_gaps) for name in fleet.classes}
     loads = pd.concat(columns, axis=1, sort=True)
-    if isinstance(loads.index, pd.DatetimeIndex):
-        loads = loads.asfreq("h")
-    else:
-        loads = _whole_days(loads, table.name)
+    stamped = isinstance(loads.index, pd.DatetimeIndex)
+    loads = loads.asfreq("h") if stamped else _whole_days(loads, table.name)
     for name in fleet.classes:
         if options.fill_gaps:
             loads[name] = interpolate(loads[name], found[name].where, ends=True)

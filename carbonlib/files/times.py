@@ -86,7 +86,8 @@ def read_times(
     twice = ~absolute & clock.dt.tz_localize(zone, "NaT", "shift_forward").isna()
     if twice.any() and events:
         notify(
-            f"{table.name}: {twice.sum()} times lie in an hour that the clocks repeat, and were put in the first."
+            f"{table.name}: {twice.sum()} times lie in an hour that the clocks repeat, "
+            "and were put in the first."
         )
     elif twice.any():
         for _, times in clock.groupby(np.zeros(len(clock)) if series is None else series):
@@ -116,7 +117,7 @@ def _first_pass(times: pd.Series, twice: pd.Series, table: Table, column: str) -
     """For the times that occur twice, whether each is the earlier."""
     usual = times[~twice]
     if not (usual.is_monotonic_increasing or usual.is_monotonic_decreasing):
-        reason = "occurs twice as the clocks go back, and the rows are not in time order. Sort them, or add offsets."
+        reason = "occurs twice as the clocks go back, in unsorted rows. Sort them, or add offsets."
         table.refuse(column, twice, reason)
     repeated = times[twice] if usual.is_monotonic_increasing else times[twice][::-1]
     return ~repeated.duplicated()

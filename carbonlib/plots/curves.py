@@ -63,9 +63,10 @@ def loads(
     first = next((plan for plan, _ in panels.values() if plan), None)
     if first is None:
         raise InputError("No panel has a plan. Give one, for the fleet and the signal.")
+    longest = max((plan for plan, _ in panels.values() if plan), key=lambda plan: len(plan.vcc))
     colours = cluster_colours(first.fleet.clusters)
     shown = [c for c in colours if c in first.vcc.max().nlargest(MOST_CLUSTERS).index]
-    height = 1.1 + 1.15 * (len(shown) + 1)
+    height = 1.1 + (1.35 if names else 1.15) * (len(shown) + 1)
     figure, axes = grid(
         len(shown) + 1,
         len(panels),
@@ -89,16 +90,17 @@ def loads(
                 (entries[reference[0]],) = axis.plot(
                     *curve, color=SERIES[4], linestyle=(0, (2, 1.5)), linewidth=1.1
                 )
-        _hour_axis(column[-1], first)
+        _hour_axis(column[-1], longest)
     axes[0, 0].set_ylabel(
         text(
             first.signal.label.replace(" (", "\n(").replace("cost per load unit", "per load unit")
         ),
         fontsize=9,
     )
+    top = 1.06 * max(axis.get_ylim()[1] for axis in axes[1:, 0])
     for axis, cluster in zip(axes[1:, 0], shown, strict=True):
         axis.set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
-        axis.set_ylim(0, 1.06 * axis.get_ylim()[1])
+        axis.set_ylim(0, top)
         if names:
             axis.set_title(text(names.get(cluster, "")), loc="left", fontsize=9, pad=2)
     figure.align_ylabels()
@@ -137,7 +139,7 @@ def _numbers(
     first: Plan, panels: Mapping[str, tuple], reference: tuple[str, Plan] | None
 ) -> pd.DataFrame:
     """One row for each curve, with a column for each hour."""
-    curves = {("", "signal", ""): first.signal.table.set_axis(first.vcc.index)}
+    curves = {("", "signal", ""): first.signal.table.reset_index(drop=True)}
     if reference:
         curves["", reference[0], ""] = reference[1].vcc
     for heading, (plan, load) in panels.items():
@@ -145,9 +147,7 @@ def _numbers(
             curves[heading, "vcc", ""] = plan.vcc
         if load is not None:
             days = load.groupby("day", sort=False) if "day" in load.index.names else [("", load)]
-            curves |= {
-                (heading, "load", str(day)): one.set_axis(first.vcc.index) for day, one in days
-            }
+            curves |= {(heading, "load", str(day)): one.reset_index(drop=True) for day, one in days}
     rows = {key: table.T for key, table in curves.items()}
     return pd.concat(rows, names=["panel", "curve", "day", "cluster"]).add_prefix("hour_")
 
@@ -186,7 +186,7 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
 
 
 def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
-    """For each ``title: load``, the hourly changes of power against the ramp limits of ``limited``'s fleet."""
+    """For each ``title: load``, the hourly changes of power against one plan's ramp limits."""
     powers = {
         name: cluster.power for name, cluster in limited.fleet.clusters.items() if cluster.power
     }

@@ -64,11 +64,16 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
     figure, axes = grid(1, len(plans), 3.6, data.add_prefix("run_hour_"), sharey=True)
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
         image = axis.imshow(
-            table, cmap="mako_r", vmin=0, vmax=data.max().max(), origin="lower", aspect="auto"
+            table.where(table > 0),
+            cmap="mako_r",
+            vmin=0,
+            vmax=data.max().max(),
+            origin="lower",
+            aspect="auto",
         )
         axis.plot(
             [-0.5, len(table) - 0.5],
-            [0.5, len(table) + 0.5],
+            [-0.5, len(table) - 0.5],
             color=GREY,
             linewidth=0.8,
             scaley=False,

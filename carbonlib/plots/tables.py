@@ -1,6 +1,7 @@
 """Small tables of results as lines, bars and boxes. Panels are given as ``{axis label: table}``."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def lines(
             )
         if evenly:
             axis.set_xticks(x, [text(tick) for tick in table.index], rotation=45 * (len(table) > 7))
-        axis.set(xlabel=text(table.index.name or ""), ylabel=text(label))
+        axis.set(xlabel=text(table.index.name or ""), ylabel=fill(text(label), 32))
     entries = entries if len(series) > 1 else {}
     for axis, label, _ in parts:
         entries |= _mark(axis.axhline, label, marks)
@@ -115,7 +116,7 @@ def boxes(panels: Mapping[str, pd.DataFrame], *, title: str = "") -> Figure:
         )
         x = np.arange(table.shape[1]) + 1 + np.linspace(-0.15, 0.15, len(table))[:, None]
         axis.scatter(x, table, s=5, color=SERIES[0], linewidth=0, zorder=3)
-        axis.set(xlabel=text(table.columns.name or ""), ylabel=text(label))
+        axis.set(xlabel=text(table.columns.name or ""), ylabel=fill(text(label), 32))
     return _finish(figure, {}, title)
 
 

@@ -1,0 +1,73 @@
+"""Local processes and a real Dask cluster give what a serial run gives."""
+
+import os
+from pathlib import Path
+
+import pytest
+from distributed import LocalCluster
+from helpers import random_days, random_signal
+
+import carbonlib as cl
+from carbonlib.parallel import parallel_map
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def studies(fleet, workers):
+    loads, signal = random_days(fleet, days=6, hours=24), random_signal(fleet, hours=24 * 7)
+    plans = cl.sweep(
+        "beta", [0.1, 0.5, 1], fleet=fleet, loads=loads, signal=signal, workers=workers
+    )
+    return [
+        *(plan.vcc for plan in plans.values()),
+        cl.cross_validate(fleet, loads, signal, epsilons=[0, 0.1], folds=2, workers=workers).table,
+        cl.backtest(fleet, loads, signal, history=4, workers=workers).by_day,
+    ]
+
+
+@pytest.mark.parametrize("where", ["processes", "dask"])
+def test_results_do_not_depend_on_the_workers(fleet, scheduler, where):
+    parallel = studies(fleet, scheduler if where == "dask" else 2)
+    assert all(a.equals(b) for a, b in zip(studies(fleet, 1), parallel, strict=True))
+
+
+def test_a_worker_killed_midway_changes_nothing(fleet, scheduler, tmp_path):
+    def die_on_the_fourth_solve(model):
+        for count in range(4):
+            try:
+                Path(tmp_path, str(count)).touch(exist_ok=False)
+            except FileExistsError:
+                continue
+            if count == 3:
+                os._exit(1)
+            return
+
+    problem = (fleet, random_days(fleet), random_signal(fleet))
+    survived = cl.cross_validate(
+        *problem, epsilons=[0, 0.1], extend=die_on_the_fourth_solve, workers=scheduler
+    )
+    assert (tmp_path / "3").exists()
+    assert survived.table.equals(cl.cross_validate(*problem, epsilons=[0, 0.1], workers=1).table)
+
+
+def test_local_workers_use_one_thread_each():
+    threads = parallel_map(lambda _: os.environ["OPENBLAS_NUM_THREADS"], range(2), 2, "")
+    assert threads == ["1", "1"]
+
+
+def test_an_error_in_a_worker_arrives_whole(fleet):
+    with pytest.raises(cl.InfeasibleError) as caught:
+        cl.sweep(
+            "epsilon",
+            [0, 99],
+            fleet=fleet,
+            loads=random_days(fleet),
+            signal=random_signal(fleet),
+            workers=2,
+        )
+    assert not caught.value.shortfall.empty
