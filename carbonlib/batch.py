@@ -48,7 +48,8 @@ def run_notebooks(
     }
 
     cores = joblib.cpu_count()
-    at_once, failures = min(cores, len(settings)), []
+    at_once = min(cores, len(settings))
+    failures: list[str] = []
     with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:
         runs = [
             pool.submit(_run, path, values, folder, cores // at_once)

@@ -120,7 +120,9 @@ def _cross_validate(
         spread = inputs.samples.std(axis=0).mean()
         epsilons = [float(f"{beta * spread * multiple:.2g}") for multiple in RADII]
     radii = sorted(set(epsilons))
-    for radius in radii or [None]:
+    if not radii:
+        raise InputError("epsilons is empty. Give at least one radius.")
+    for radius in radii:
         check_risk(beta, radius)
     blocks = np.array_split(np.arange(days), days if folds == "loo" else min(folds, days))
     tasks = [(radius, block) for radius in radii for block in blocks]

@@ -138,7 +138,7 @@ def test_queued_work_keeps_its_deadline_and_gets_room_in_the_next_plan():
 
 def test_overload_is_reported_and_never_looks_like_a_saving(caplog):
     fleet = one_cluster(capacity=0.8, max_delay=2)
-    result = run(fleet, days_of(fleet, np.ones((6, 24))), signal_of(fleet, [1] * 24))
+    result = run(fleet, days_of(fleet, np.ones((6, 24))), signal_of(fleet, [1] * 24), epsilon=0)
     assert result.table.unfinished.to_numpy() == approx(1 - 0.8 * 50 / 48, abs=1e-3)
     assert result.table.cost.to_numpy() == approx(48)
     assert "could not keep within the limits" in caplog.text

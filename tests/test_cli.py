@@ -54,7 +54,8 @@ def test_a_failure_is_one_message(command, tmp_path, extra, message):
 def test_place_adds_two_columns_and_keeps_the_rest(command, write, tmp_path):
     command(*planning("robust", tmp_path))
     jobs = write(
-        'id;Class;Submit hour;volume;note\n007;East_Only;2;0,5;=1+1\n008;anywhere;0;1;"a;b"\n009;west_only;0;1;\n'
+        "id;Class;Submit hour;volume;note\n"
+        '007;East_Only;2;0,5;=1+1\n008;anywhere;0;1;"a;b"\n009;west_only;0;1;\n'
     )
     status, output, _ = command(
         "place", tmp_path, "--jobs", jobs, "--out", tmp_path / "placed.csv", "--down", "west"

@@ -122,7 +122,7 @@ def summing(group: np.ndarray, groups: int) -> sp.csr_array:
 class Carried:
     """What a plan inherits when it is not the first. Hours count from the new plan's start."""
 
-    placed: np.ndarray  # (R, T, D): load of work already placed or running
+    placed: np.ndarray  # (R, T, D): load of work placed or running, and of later days' arrivals
     queued: np.ndarray  # WORK: to start on cluster d no later than hour t
     last_load: np.ndarray | None  # (D,): load in the hour before, for ramps
 
@@ -166,21 +166,14 @@ class Problem:
         return float(self.samples.mean()) or self.epsilon or 1.0
 
     @cached_property
-    def occupancy(self) -> sp.csr_array:
-        return occupancy(self.fleet, self.slots, self.hours)
+    def typical_rate(self) -> float:
+        """What an hour of one load unit typically costs. The objective is in multiples of it."""
+        peak = np.mean([cluster.peak_cost for cluster in self.fleet.clusters.values()])
+        return float(np.abs(self.rate).mean() + peak / DAY) or 1.0
 
     @cached_property
-    def tomorrow(self) -> sp.csr_array:
-        """Like ``occupancy``, for the arrivals of later days that run within the horizon.
-
-        A plan on its own has none. In operation they are taken to repeat today's, 24 hours on.
-        """
-        later = sp.csr_array(self.occupancy.shape)
-        for shift in range(DAY, self.hours, DAY) if self.carried else ():
-            slots = self.slots.copy()
-            slots["t"] += shift
-            later += occupancy(self.fleet, slots, self.hours)
-        return later
+    def occupancy(self) -> sp.csr_array:
+        return occupancy(self.fleet, self.slots, self.hours)
 
     @property
     def peak_period(self) -> np.ndarray:

@@ -49,7 +49,8 @@ class Model:
         self._mean_work = problem.s.mean(axis=0)[problem.stream]
         self.fraction = cp.Variable(len(problem.slots), nonneg=True)
         self.vcc = cp.reshape(problem.unit * self._v, self._shape, order="C")
-        self.mean_load = cp.reshape(self._mean(problem.occupancy), self._shape, order="C")
+        mean_load = (problem.occupancy[: self._v.size] * self._mean_work).tocsr() @ self.fraction
+        self.mean_load = cp.reshape(mean_load, self._shape, order="C")
 
     @property
     def slots(self) -> pd.DataFrame:
@@ -82,9 +83,6 @@ class Model:
         matrix = sp.csr_array(weights.reshape(len(weights), -1))
         matrix.resize(len(weights), self._problem.capacity.size)
         self._limits.append(Limit(name, matrix, bound + np.zeros(len(weights))))
-
-    def _mean(self, matrix: sp.csr_array) -> cp.Expression:
-        return (matrix[: self._v.size] * self._mean_work).tocsr() @ self.fraction
 
 
 Extension = Callable[[Model], None]
@@ -121,7 +119,7 @@ class Program(Model):
 
         known, self._requeued = self._carried_load()
         b = (cp.hstack([limit.bound for limit in self._limits]) - self._weights @ known) / unit
-        matrix = self._weights @ (problem.occupancy + problem.tomorrow)
+        matrix = self._weights @ problem.occupancy
         matrix.eliminate_zeros()
         pieces = Pieces(matrix, problem.stream, y, b if penalty is None else b + self._short)
         support = SupportSet.of(problem.fleet, problem.samples.shape[1], unit)
@@ -182,8 +180,7 @@ class Program(Model):
     def _cost(self) -> tuple[cp.Expression, list[cp.Constraint]]:
         """The objective in units of a typical hour's cost, and the epigraph of the peaks."""
         problem, rate = self._problem, self._problem.rate.ravel()
-        # Later days' arrivals take room under the VCC, but their cost is not this plan's.
-        cost = rate @ (problem.unit * self._v - self._mean(problem.tomorrow)) + sum(self._costs)
+        cost = problem.unit * rate @ self._v + sum(self._costs)
         for per_unit in slot_costs(problem.fleet, problem.slots).values():
             cost += (per_unit * self._mean_work) @ self.fraction
 
@@ -193,8 +190,7 @@ class Program(Model):
             v = cp.reshape(self._v, self._shape, order="C")
             constraints.append(v[:, charged] <= peak[problem.peak_period])
             cost += problem.unit * problem.peak_periods @ peak @ rho[charged]
-        typical = np.abs(rate).mean() + rho.mean() / problem.hours
-        return cost / (problem.unit * (typical or 1.0)), constraints
+        return cost / (problem.unit * problem.typical_rate), constraints
 
     def clean(self) -> float:
         """Remove solver noise from the fractions; return the largest violation that remains."""

@@ -62,7 +62,8 @@ class Solver:
         """The optimum, or None if the problem is infeasible."""
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        program, failures = Program(problem, self.form, self.extend, penalty), []
+        program = Program(problem, self.form, self.extend, penalty)
+        failures: list[str] = []
         names = sorted(solvers.SOLVERS, key=lambda name: name != self.name)
         for name in names if program.is_linear else ["clarabel"]:
             with heartbeat(f"Solving with {name}"):

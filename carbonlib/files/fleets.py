@@ -1,5 +1,6 @@
 """Reading fleet.toml."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from carbonlib.files.text import FilePath, decode, match, plain, read_bytes
 from carbonlib.fleet import Fleet
 
 MAX_BYTES = 10_000_000
+# Quoted text, or else a no-break space, as pasting from a web page leaves them.
+_QUOTED = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0""")
 
 
 def read_fleet(source: FilePath | Fleet) -> Fleet:
@@ -18,7 +21,7 @@ def read_fleet(source: FilePath | Fleet) -> Fleet:
     name = Path(source).name
     text = decode(read_bytes(source, MAX_BYTES), name)
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(_QUOTED.sub(lambda found: found[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{name} is not valid TOML: {error}. Write numbers with a decimal point, and text "

@@ -10,7 +10,7 @@ from carbonlib.files.tables import Table
 from carbonlib.notices import notify
 
 MISSING = ["", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "\\n", "<na>"]
-NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?"
+NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
 
 
 def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = None) -> pd.DataFrame:
@@ -44,8 +44,12 @@ def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = Non
 
 def _tidy(column: pd.Series) -> pd.Series:
     text = column.astype("str").str.strip().str.lower()
-    if not text.dropna().str.fullmatch(r"[-+\d.,e]*").all():
-        text = text.str.replace("\u2212", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+    if not text.dropna().str.fullmatch(r"[-+0-9.,e]*").all():
+        text = text.str.normalize("NFKC").str.replace("\u2212", "-")
+        text = text.str.replace(" ?[€$£] ?", "", regex=True)
+        text = text.str.replace(
+            r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True
+        )  # as accountants write
         text = text.str.replace("[ \xa0\u202f\u2009'\u2019](\\d\\d\\d)", r"\1", regex=True)
         text = text.str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
     return text.mask(text.isin(MISSING)).str.removeprefix("+")

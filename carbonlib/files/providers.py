@@ -70,8 +70,8 @@ def from_table(table: Table, options: Options, prefer: Collection[str]) -> dict[
     if actual or forecast:
         return feeds({"actual": actual, "forecast": forecast}, "NESO", CARBON_UNIT)
     if (price := column("^day ahead price")) and column("^mtu"):
-        currency = table.cells[c].dropna() if (c := column("^currency$")) else ()
-        unit = f"{currency.iloc[0]}/MWh" if len(currency) else price
+        currency = list(table.cells[c].dropna()) if (c := column("^currency$")) else []
+        unit = price if standard_unit(price) or not currency else f"{currency[0]}/MWh"
         return feeds({"day-ahead price": price}, "ENTSO-E", unit)
     return None
 
@@ -91,6 +91,7 @@ def _feeds(
     places = (
         table.cells[place].fillna("").astype("str") if place else pd.Series("", table.cells.index)
     )
+    places = places.groupby(places.map(plain)).transform("first").str.strip()
     keys = key_columns(table, exclude=list(choices.values()))
     read = read_columns(table, keys, list(choices.values()), options, places)
     feeds = {}
@@ -150,7 +151,7 @@ def _electricity_maps(document: Any) -> Parsed:
     measure = ("direct" if direct else "life-cycle") + " forecast" * ("forecast" in document)
     zone = document.get("zone", "")
     rows = [
-        {"time": p["datetime"], "place": p.get("zone", zone), measure: p["carbonintensity"]}
+        {"time": p["datetime"], "place": p.get("zone") or zone, measure: p["carbonintensity"]}
         for p in points
     ]
     return "Electricity Maps", CARBON_UNIT, rows

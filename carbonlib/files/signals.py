@@ -1,8 +1,10 @@
 """Reading signals: one table for all clusters, or one file for each."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,7 +19,9 @@ from carbonlib.fleet import Fleet
 from carbonlib.notices import collecting, notify
 from carbonlib.signals import Signal
 
-SignalSource = Signal | Source | Mapping[str, Source] | list[str]
+SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
+# After any byte-order mark, or one stray line, which the JSON parser then names.
+JSON_START = re.compile(rb"""[\xef\xbb\xbf\xff\xfe]*((```|//).*)?\s*(\{|\[\s*[{\]])""")
 MEASURES = ("life-cycle", "direct", "actual", "forecast")
 
 
@@ -132,7 +136,7 @@ def _read(
         table = read_table(file, label="The signal table")
     else:
         data, name = read_bytes(file), Path(file).name
-        if data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"["):
+        if JSON_START.match(data[:500].replace(b"\0", b"")):
             return providers.from_json(decode(data, name), name, options, prefer), name
         table = parse_table(data, name, list(fleet.clusters))
     return providers.from_table(table, options, prefer) or table, table.name

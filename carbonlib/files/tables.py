@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ from carbonlib.files.text import (
 )
 from carbonlib.notices import notify
 
-Source = FilePath | pd.DataFrame
+Source: TypeAlias = FilePath | pd.DataFrame
 
 MAX_CELLS = 100_000_000
 HEAD = 60  # lines in which the header is looked for
@@ -85,10 +86,11 @@ def read_table(source: Source, names: Sequence[str] = (), label: str = "The tabl
 def parse_table(data: bytes, name: str, names: Sequence[str]) -> Table:
     def score(row: Iterable[object]) -> int:
         cells = [_unescape(str(cell).strip(' "')) for cell in row]
-        words = [HEADER_WORDS.fullmatch(without_unit(cell)) for cell in cells]
-        return sum(
-            bool(word or match(cell, names)) for word, cell in zip(words, cells, strict=True)
-        )
+        unnamed = [cell for cell in cells if not match(cell, names)]
+        if any(re.fullmatch(r"\d[\d .,:/TZ+-]*", cell) for cell in unnamed):
+            return 0  # a row of data, which may hold a name too
+        known = [cell for cell in unnamed if HEADER_WORDS.fullmatch(without_unit(cell))]
+        return len(cells) - len(unnamed) + len(known)
 
     if data.startswith(b"PAR1"):
         return _from_frame(_parquet(data, name), name)
@@ -212,6 +214,13 @@ def _under_header(
     if grid.empty:
         raise InputError(f"{name} holds no table. Export it again.")
     header, body = grid.iloc[0], grid.iloc[1:]
+    if len(body) > 1 and not body.iloc[0].str.contains(r"^\W*\d").any():  # a row of units
+        notify(f"{name}, line {body.index[0]} has no numbers and was read as units.")
+        rates = body.iloc[0].str.contains("/") & header.notna()
+        header, body = (
+            header.mask(rates, header + " (" + body.iloc[0].str.strip("()[]") + ")"),
+            body.iloc[1:],
+        )
     body = body[~_not_data(body, header, name, names)]
     beyond = body.loc[:, body.columns > header.last_valid_index()].notna().any(axis=1)
     if beyond.any():

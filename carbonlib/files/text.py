@@ -7,6 +7,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from carbonlib.errors import InputError
@@ -21,7 +22,8 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949"]
+# Tried in this order, unless expected names point to one. The last two decode any bytes.
+CODE_PAGES = ["cp1252", "cp932", "gbk", "cp949", "cp1250", "cp1251", "mac_roman", "cp850"]
 FORMULA = r"'*[=+\-@\t\r]"  # what a spreadsheet would run, behind any apostrophes
 
 
@@ -74,11 +76,10 @@ def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:
         head = data[:1_000_000].decode(page, "replace").casefold()
         return sum(word in head for word in telling)
 
-    page = max(CODE_PAGES, key=found)
-    try:
-        text = data.decode(page)
-    except UnicodeDecodeError:
-        raise InputError(f"{name} is in an unknown encoding. Save it as UTF-8.") from None
+    for page in sorted(CODE_PAGES, key=found, reverse=True):
+        with suppress(UnicodeDecodeError):
+            text = data.decode(page)
+            break
     notify(f"{name} is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
     return text
 

@@ -130,7 +130,9 @@ def _parse(
     if text.str.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d+)?").all():
         return _from_numbers(text.str.replace(",", ".").astype(float))
     text = text.str.upper().str.replace("[\\s\xa0\u202f]+", " ", regex=True).str.strip()
-    text = text.str.replace(r"(:\d\d.*?) - .*$", r"\1", regex=True)  # an interval: its start
+    text = text.str.replace(
+        "(:\\d\\d.*?) [-\u2013\u2014] .*$", r"\1", regex=True
+    )  # an interval: its start
     text = text.str.replace(r"\[.*\]$", "", regex=True).str.replace(
         r"(:\d\d),(\d)", r"\1.\2", regex=True
     )

@@ -34,7 +34,7 @@ class Checkpoints:
         return operators, traces
 
     def save(self, operators: Any, traces: list) -> None:
-        states = {len(traces) - 1: traces[-1], "state": (len(traces), operators)}
+        states = {str(len(traces) - 1): traces[-1], "state": (len(traces), operators)}
         write_files(self.folder, {self._file(k).name: pickle.dumps(v) for k, v in states.items()})
 
     def _file(self, part: int | str) -> Path:

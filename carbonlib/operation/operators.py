@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
+import cvxpy as cp
 import numpy as np
 
 from carbonlib.calibration import AdaptiveMargin, margin_scale, moved
 from carbonlib.core import policies
-from carbonlib.core.model import DAY, Carried, Problem, capacity, per_class, work
+from carbonlib.core.model import DAY, Carried, Problem, capacity, load_of, per_class, work
+from carbonlib.core.program import Model
 from carbonlib.core.queues import Queues
 from carbonlib.core.solving import Solver
 from carbonlib.core.tracking import Stream
 from carbonlib.fleet import Fleet
 from carbonlib.operation.timeline import Day
 from carbonlib.scoring import tolerance
+
+HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
 
 
 @dataclass
@@ -73,7 +78,7 @@ class Operator:
             pieces = np.repeat(pieces, len(slots))
             pieces["amount"] *= chosen["amount"]
         else:
-            stream = Stream(slots["amount"], range(len(slots)))
+            stream = Stream(slots["amount"].tolist(), range(len(slots)))
             chosen = slots[[stream.choose(volume).where for volume in pieces["amount"].tolist()]]
         pieces["t"], pieces["d"] = chosen["t"], chosen["d"]
         self.queues.add(pieces)
@@ -126,6 +131,9 @@ class Receding(Operator):
             adaptive,
         )
         self.planned_at, self.schedule, self.vcc = 0, work(0), self.capacity(0)
+        self.last_used = [
+            policies.no_shifting(fleet, hour) for hour in range(DAY)
+        ]  # by hour of day
 
     def run(self, day: Day) -> Trace:
         self.score, self.exceeded, self.overloaded = -np.inf, False, 0
@@ -141,13 +149,19 @@ class Receding(Operator):
         return self.schedule[self.schedule["k"] == now]
 
     def begin_hour(self, now: int, day: Day) -> None:
-        if now not in day.outlooks:
-            return
+        if now in day.outlooks:
+            self._replan(now, day.outlooks[now])
+        if not self.draining:
+            self.last_used[now % DAY] = self.schedule[self.schedule["k"] == now]
+
+    def _replan(self, now: int, outlook: Problem) -> None:
         queued, groups, group = self._take_queued(now)
         last_load = self.queues.running[0, now - 1] if now else None
-        carried = Carried(self.queues.committed(now, self.horizon), groups, last_load)
-        solution = self.solver.best_effort(
-            self.formulate(replace(day.outlooks[now], carried=carried))
+        placed = self.queues.committed(now, self.horizon) + self._later_days(now, outlook)
+        carried = Carried(placed, groups, last_load)
+        problem = self.formulate(replace(outlook, carried=carried))
+        solution = replace(self.solver, extend=partial(self._leave_room, problem)).best_effort(
+            problem
         )
         self.overloaded += not solution.shortfall.empty
         self.planned_at, self.vcc = now, solution.vcc
@@ -157,6 +171,28 @@ class Receding(Operator):
         requeued["t"] += now
         for number in range(len(groups)):
             self.queue(queued[group == number], requeued[requeued["id"] == number])
+
+    def _leave_room(self, problem: Problem, model: Model) -> None:
+        """Where it can, keep the VCC low enough for the margin to fit under the capacity."""
+        if (
+            self.adaptive
+            and (margin := min(self.adaptive.margin, max(self.adaptive.scores, default=0))) > 0
+        ):
+            over = cp.pos((model.vcc - problem.capacity[0] / (1 + margin)) / problem.unit)
+            model.add_cost(HEADROOM_PENALTY * problem.typical_rate * problem.unit * cp.sum(over))
+
+    def _later_days(self, now: int, outlook: Problem) -> np.ndarray:
+        """(R, T, D): the load to expect from work that arrives after this plan's 24 hours.
+
+        It is the mean of the scenarios, placed as the same hour of the day was placed last.
+        """
+        mean, pieces = outlook.samples.mean(axis=0), [work(0)]
+        for hour in range(DAY, self.horizon):
+            slots = self.last_used[(now + hour) % DAY].copy()
+            slots["t"] += hour - slots["k"]
+            slots["amount"] *= mean[hour % DAY, slots["c"]]
+            pieces.append(slots)
+        return load_of(self.fleet, np.concatenate(pieces), self.horizon)
 
     def _take_queued(self, now: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Work that missed its planned hour, grouped by class, cluster and hours to its deadline."""

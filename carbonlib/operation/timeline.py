@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from carbonlib.fleet import Fleet
 from carbonlib.history import past_days
 from carbonlib.signals import HOUR, Signal
 
-Forecast = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
+Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
 
 
 @dataclass(frozen=True)

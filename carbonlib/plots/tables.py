@@ -79,7 +79,7 @@ def bars(
     """A bar, with its value, for each row and column. All panels have the same rows."""
     first = pd.DataFrame(next(iter(panels.values())))
     figure, parts = _panels(panels, 1.3 + 0.26 * len(first) * max(first.shape[1], 1.5), sharey=True)
-    entries = {}
+    entries: dict = {}
     for axis, label, table in parts:
         width = 0.8 / table.shape[1]
         for n, (name, column) in enumerate(table.items()):
