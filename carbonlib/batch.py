@@ -8,12 +8,12 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
+from concurrent.futures import as_completed
 from pathlib import Path
 from typing import Any
 
 import joblib
+from joblib.externals.loky import ProcessPoolExecutor
 
 from carbonlib.bundled import NOTEBOOKS
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
@@ -50,7 +50,7 @@ def run_notebooks(
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
     failures: list[str] = []
-    with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(at_once) as pool:
         runs = [
             pool.submit(_run, path, values, folder, cores // at_once)
             for path, values in settings.items()
@@ -59,7 +59,8 @@ def run_notebooks(
             for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
                 failures += filter(None, [run.result()])
         finally:
-            pool.shutdown(cancel_futures=True)
+            for run in runs:  # after an interrupt, start no more
+                run.cancel()
     if failures:
         raise CarbonlibError("\n".join(sorted(failures)))
     return [folder / "executed" / path.name for path in settings]
@@ -153,7 +154,7 @@ def _use_own_kernel(scratch: Path, cores: int) -> None:
         "ipykernel_launcher",
         "-f",
         "{connection_file}",
-        "--log-level=ERROR",
+        "--log-level=CRITICAL",
     ]
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     env = {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores), **threads}

@@ -54,9 +54,8 @@ class Placer:
         """
         stream, volume = self._read(jobs)
         streams = [s for by_hour in self._streams.values() for s in by_hour.values()]
-        places = [[slot.where for slot in s.slots] or [(-1, "")] for s in streams]
-        index = np.cumsum([0, *map(len, places)])[stream] + choose_all(streams, stream, volume)
-        hours, names = zip(*(place for of_stream in places for place in of_stream), strict=True)
+        index, nowhere = choose_all(streams, stream, volume), (-1, "")  # the last place, at -1
+        hours, names = zip(*(slot.where for s in streams for slot in s.slots), nowhere, strict=True)
         clusters = pd.Index(list(self._fleet.clusters))
         run_hour, cluster = (
             np.array(hours)[index],
@@ -112,7 +111,9 @@ class Placer:
                 f"The jobs already have {listing(taken)}, which placing would overwrite. Rename it."
             )
         try:
-            hour, volume = (jobs[column].to_numpy(float) for column in ("submit_hour", "volume"))
+            hour, volume = (
+                jobs[column].to_numpy(float, copy=True) for column in ("submit_hour", "volume")
+            )
         except (TypeError, ValueError):
             raise InputError(
                 "submit_hour and volume must be numbers. Read the jobs with read_jobs."

@@ -43,6 +43,8 @@ def save_plan(plan: Plan, folder: FilePath) -> None:
     lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
     # plan.json goes last: the plan changes with that one rename, even if the process is killed.
     write_files(folder, {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()})
+    if not plan.resource_vcc:
+        Path(folder, "resource_vcc.csv").expanduser().unlink(missing_ok=True)  # an earlier plan's
 
 
 def read_plan(folder: FilePath) -> Plan:

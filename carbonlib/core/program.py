@@ -134,12 +134,14 @@ class Program(Model):
 
         constraints = [*self.cvar.constraints, *self._constraints, *self._schedule_sums()]
         constraints.append(self._v <= problem.capacity[0].ravel() / unit)
+        # Counting the largest shortfall too spreads it, where the sum alone would heap it up.
+        shortfall = cp.sum(self._short) + problem.hours * cp.max(self._short)
         if penalty == np.inf:
-            objective = cp.sum(self._short)
+            objective = shortfall
         else:
             cost, peaks = self._cost()
             constraints += peaks
-            objective = cost if penalty is None else cost + penalty * cp.sum(self._short)
+            objective = cost if penalty is None else cost + penalty * shortfall
         self._objective, self._certain = cp.Minimize(objective), constraints
 
     def lp(self, rows: np.ndarray) -> cp.Problem:

@@ -35,7 +35,10 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
 def _highs(data: dict[str, Any]) -> dict[str, Any]:
     if data["A"].nnz < SMALL:
         return {"highs_options": {"solver": "ipx"}}
-    return {"highs_options": {"solver": "ipx", "run_crossover": "off"}}
+    # No simplex: for an infeasible LP, cvxpy would spend minutes on a certificate that we never use.
+    return {
+        "highs_options": {"solver": "ipx", "run_crossover": "off", "simplex_iteration_limit": 0}
+    }
 
 
 def _clarabel(data: dict[str, Any], rough: bool) -> dict[str, Any]:
@@ -64,6 +67,7 @@ def _equalities_last(matrix: sp.csc_array, equalities: int) -> sp.csc_array:
     pattern = sp.csr_array(matrix).astype(bool)
     top, rest = pattern[:equalities], pattern[equalities:]
     rest = rest[np.diff(rest.indptr) <= 500]  # a user's long row would pad everything
-    padding, given = ((top @ rest.T) @ rest).tocoo(), matrix.tocoo()
+    shared = sp.diags_array(np.diff(matrix.indptr) > 4, dtype=bool)  # not one row's own multipliers
+    padding, given = ((top @ rest.T) @ (rest @ shared)).tocoo(), matrix.tocoo()
     where = (np.r_[given.row, padding.row], np.r_[given.col, padding.col])
     return sp.csc_array((np.r_[given.data, np.zeros(padding.nnz)], where), matrix.shape)

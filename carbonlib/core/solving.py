@@ -20,7 +20,7 @@ from carbonlib.notices import heartbeat, notify
 
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
-INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Solver:
             raise InfeasibleError("The constraints added by extend cannot be met. Loosen them.")
         raise InfeasibleError(
             f"No plan keeps within the limits at beta = {problem.beta:g} and epsilon = "
-            f"{problem.epsilon:g}. The least extra room that would do, in load units:\n"
+            f"{problem.epsilon:g}. This much extra room would do, in load units:\n"
             f"{_describe(closest.shortfall)}\n{self._remedy(problem)}",
             closest.shortfall,
         )
@@ -64,13 +64,14 @@ class Solver:
         deadline = time.monotonic() + (self.time_limit or np.inf)
         program = Program(problem, self.form, self.extend, penalty)
         failures: list[str] = []
-        names = sorted(solvers.SOLVERS, key=lambda name: name != self.name)
-        for name in names if program.is_linear else ["clarabel"]:
+        able = solvers.SOLVERS if program.is_linear else ("clarabel",)
+        names = sorted(able, key=lambda name: name != self.name)
+        for name in names:
             with heartbeat(f"Solving with {name}"):
                 status = solve_on_demand(
                     program, partial(solvers.run, solver=name, deadline=deadline)
                 )
-            if status in INFEASIBLE:
+            if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
                 return None
             if status in solvers.SOLVED:
                 if (error := program.clean()) <= TOLERANCE:
@@ -94,6 +95,11 @@ class Solver:
             changed = (beta, epsilon) != (problem.beta, problem.epsilon)
             return changed and bool(self.attempt(replace(problem, beta=beta, epsilon=epsilon)))
 
+        if not feasible(1.0, 0.0):
+            return (
+                "No smaller epsilon or larger beta would do: even the average day does not fit. "
+                "Add that room, or allow classes more delay or more clusters."
+            )
         smaller, larger = feasible(problem.beta, 0.0), feasible(1.0, problem.epsilon)
         if smaller and larger:
             return "Add that room; or use a smaller epsilon or a larger beta: either would do."
@@ -105,12 +111,7 @@ class Solver:
             return (
                 "Add that room; or use a larger beta, which would do. A smaller epsilon would not."
             )
-        if feasible(1.0, 0.0):
-            return "Add that room; or use a smaller epsilon and a larger beta: only both would do."
-        return (
-            "No smaller epsilon or larger beta would do: even the average day does not fit. Add "
-            "that room, or allow classes more delay or more clusters."
-        )
+        return "Add that room; or use a smaller epsilon and a larger beta: only both would do."
 
 
 def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:

@@ -9,13 +9,13 @@ positive fraction take part, largest first, so that a tie goes to the largest. T
 so the chosen slot is not ahead, and no slot ever exceeds its share by more than one job.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-BLOCK = 512  # steps prepared at a time
-FEW = 10  # streams; fewer are faster one job at a time
+WORTH_COMPILING = 20_000  # jobs; compiling takes about a second, once in a process
 
 
 class Slot:
@@ -47,54 +47,47 @@ class Stream:
 
 
 def choose_all(streams: Sequence[Stream], stream: np.ndarray, volume: np.ndarray) -> np.ndarray:
-    """For each job, the position of its slot in its stream: what ``choose`` gives, to the bit.
+    """What ``choose`` gives each job, to the bit, as a position among all the streams' slots.
 
-    The rule is sequential within a stream, so all streams take their n-th job in one numpy step.
+    A job whose stream has no slots gets -1.
     """
-    order = np.argsort(stream.astype(np.min_scalar_type(len(streams))), kind="stable")
-    counts = np.bincount(stream, minlength=len(streams))
-    volumes = np.split(volume[order], counts.cumsum()[:-1])
-    chosen = np.zeros(len(order), np.int32)
-    choices = np.split(chosen, counts.cumsum()[:-1])
-
-    open_ = [n for n, s in enumerate(streams) if len(s.slots) > 1]
-    done = 0
-    while len(active := [n for n in open_ if counts[n] > done]) >= FEW:
-        steps = slice(done, done + BLOCK)
-        _step_together(
-            [streams[n] for n in active],
-            [volumes[n][steps] for n in active],
-            [choices[n][steps] for n in active],
-        )
-        done += BLOCK
-    for n in active:
-        position = {slot: i for i, slot in enumerate(streams[n].slots)}
-        choices[n][done:] = [position[streams[n].choose(v)] for v in volumes[n][done:].tolist()]
-
-    result = np.empty_like(chosen)
-    result[order] = chosen
-    return result
+    slots = [slot for one in streams for slot in one.slots]
+    fraction, placed = np.array([s.fraction for s in slots]), np.array([s.placed for s in slots])
+    totals = np.array([one.total for one in streams])
+    first, chosen = (
+        np.cumsum([0, *(len(one.slots) for one in streams)]),
+        np.empty(len(stream), np.int32),
+    )
+    loop = _compiled() if len(stream) >= WORTH_COMPILING else _loop
+    loop(stream, volume, first, fraction, placed, totals, chosen)
+    for slot, value in zip(slots, placed.tolist(), strict=True):
+        slot.placed = value
+    for one, total in zip(streams, totals.tolist(), strict=True):
+        one.total = total
+    return chosen
 
 
-def _step_together(streams: list[Stream], volumes: list[np.ndarray], out: list[np.ndarray]) -> None:
-    """Short streams are padded with jobs of no volume, and narrow ones with slots that never win."""
-    count, width = len(streams), max(len(stream.slots) for stream in streams)
-    fraction, placed = np.zeros((count, width)), np.full((count, width), np.inf)
-    added = np.zeros((1 + max(map(len, volumes)), count))
-    for n, stream in enumerate(streams):
-        fraction[n, : len(stream.slots)] = [slot.fraction for slot in stream.slots]
-        placed[n, : len(stream.slots)] = [slot.placed for slot in stream.slots]
-        added[0, n], added[1 : 1 + len(volumes[n]), n] = stream.total, volumes[n]
+def _loop(
+    stream: Any, volume: Any, first: Any, fraction: Any, placed: Any, totals: Any, chosen: Any
+) -> None:
+    """``choose`` on flat arrays, in which stream s has the slots first[s] to first[s + 1]."""
+    for job in range(len(stream)):
+        s = stream[job]
+        total, widest, best = totals[s], -1e308, -1
+        for slot in range(first[s], first[s + 1]):
+            gap = fraction[slot] * total - placed[slot]
+            if gap > widest:
+                widest, best = gap, slot
+        if best >= 0:
+            placed[best] += volume[job]
+            totals[s] += volume[job]
+        chosen[job] = best
 
-    totals, choices = added.cumsum(axis=0), np.empty((len(added) - 1, count), np.intp)
-    flat, first, gap = placed.ravel(), np.arange(count) * width, np.empty_like(placed)
-    for total, volume, choice in zip(totals[:, :, None], added[1:], choices, strict=False):
-        np.multiply(fraction, total, out=gap)
-        gap -= placed
-        gap.argmax(axis=1, out=choice)
-        flat[first + choice] += volume
 
-    for n, stream in enumerate(streams):
-        out[n][:], stream.total = choices[: len(out[n]), n], float(totals[-1, n])
-        for slot, value in zip(stream.slots, placed[n].tolist(), strict=False):
-            slot.placed = value
+@cache
+def _compiled() -> Callable[..., None]:
+    try:
+        from numba import njit
+    except ImportError:  # Numba follows new versions of Python by some months
+        return _loop
+    return njit(_loop)

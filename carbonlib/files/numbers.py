@@ -21,7 +21,7 @@ def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = Non
     text = {column: _tidy(cells[column]) for column in columns if column not in typed}
     mark = decimal or _decimal_mark(table, text)
     group = "," if mark == "." else "."
-    numbers = cells[typed].astype(float)
+    numbers = {column: cells[column].to_numpy(float, na_value=np.nan) for column in typed}
     for column, cell in text.items():
         if cell.str.contains(group, regex=False).any():
             grouped = cell.str.fullmatch(
@@ -37,13 +37,17 @@ def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = Non
             column, cell.notna() & ~cell.str.fullmatch(NUMBER), "is not a number. Correct it."
         )
         numbers[column] = cell.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    result = pd.DataFrame(numbers, cells.index, list(columns))
     for column in columns:
-        table.refuse(column, np.isinf(numbers[column]), "is infinite. Correct it.")
-    return numbers[list(columns)]
+        table.refuse(column, np.isinf(result[column]), "is infinite. Correct it.")
+    return result
 
 
 def _tidy(column: pd.Series) -> pd.Series:
-    text = column.astype("str").str.strip().str.lower()
+    text = column.astype("str")
+    if text.dropna().str.fullmatch(r"-?[0-9][0-9.,]*").all():
+        return text
+    text = text.str.strip().str.lower()
     if not text.dropna().str.fullmatch(r"[-+0-9.,e]*").all():
         text = text.str.normalize("NFKC").str.replace("\u2212", "-")
         text = text.str.replace(" ?[€$£] ?", "", regex=True)
@@ -57,12 +61,11 @@ def _tidy(column: pd.Series) -> pd.Series:
 
 def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
     """The mark that the cells prove. 1,234 and 1.234 prove nothing, as they may be grouped."""
-    if not text:
+    commas = any(cell.str.contains(",", regex=False).any() for cell in text.values())
+    if not (commas or (text and table.delimiter == ";")):
         return "."
     cells = pd.concat(text).dropna()
     has = {mark: cells.str.contains(mark, regex=False) for mark in ".,"}
-    if not has[","].any() and table.delimiter != ";":
-        return "."
     unclear = cells.str.fullmatch(r"-?[1-9]\d?\d?[.,]\d\d\d")
     clear = cells[~unclear]
     votes = {

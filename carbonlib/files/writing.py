@@ -86,4 +86,7 @@ def write_files(folder: FilePath, contents: Mapping[str, bytes]) -> None:
 
 def write_csv(table: pd.DataFrame, path: FilePath) -> None:
     """Write a table whole or not at all, with text that a spreadsheet will not run."""
-    write_files(Path(path).parent, {Path(path).name: csv_bytes(table)})
+    file = Path(path).expanduser().resolve()
+    if (file.exists() and not file.is_file()) or file.suffix.lower() in (".xlsx", ".parquet"):
+        raise InputError(f"Cannot write CSV to {path}. Give the name of a file, ending in .csv.")
+    write_files(file.parent, {file.name: csv_bytes(table)})
