@@ -1,0 +1,96 @@
+"""One solve of the paper's set-up, at any size and by any route."""
+
+import resource
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
+
+import carbonlib as cl
+from carbonlib import examples
+from carbonlib.core import rows
+from carbonlib.core.model import Problem
+from carbonlib.inputs import Inputs
+
+BETA, EPSILON = 0.2, 0.008
+BASELINE = "whole small LP, HiGHS"
+ROUTES = {
+    BASELINE: {"solver": "highs"},
+    "planner, Clarabel": {"solver": "clarabel"},
+    "planner, HiGHS": {"solver": "highs"},
+    "printed LP, HiGHS": {"solver": "highs", "form": "printed"},
+}
+
+
+def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any]:
+    """The run of median time. Call it in a fresh process: it patches, and reads the peak memory."""
+    sites = clusters // 2
+    fleet, signal = examples.fleet(sites=sites), examples.sinusoids(sites=sites)
+    loads = examples.scenarios(train=days, sites=sites)[0]
+    if route == BASELINE:
+        rows.MANY_DAYS = sys.maxsize
+    solve, inside = SolvingChain.solve_via_data, []
+
+    def timed(*arguments: Any, **options: Any) -> Any:
+        began = time.perf_counter()
+        result = solve(*arguments, **options)
+        inside.append(time.perf_counter() - began)
+        return result
+
+    SolvingChain.solve_via_data = timed
+    runs = []
+    for _ in range(repeats):
+        inside.clear()
+        began = time.perf_counter()
+        if route in ROUTES:
+            options: dict[str, Any] = ROUTES[route]
+            plan = cl.plan_day(fleet, loads, signal, beta=BETA, epsilon=EPSILON, **options)
+            assert plan.solver == options["solver"], "the fallback ran"
+            cost = plan.cost
+        else:
+            cost = with_rsome(Inputs.read(fleet, loads, signal, None, None).problem(BETA, EPSILON))
+        seconds = time.perf_counter() - began
+        runs.append(
+            {"seconds": seconds, "outside_solver": seconds - sum(inside) if inside else np.nan}
+        )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+    return {
+        **sorted(runs, key=lambda run: run["seconds"])[repeats // 2],
+        "megabytes": peak,
+        "cost": cost,
+    }
+
+
+def with_rsome(problem: Problem) -> float:
+    """The robust problem as RSOME's own ambiguity set, with none of our reformulation."""
+    from rsome import E, dro, norm
+
+    model, (days, size) = dro.Model(len(problem.s)), problem.s.shape
+    s, distance, ambiguity = model.rvar(size), model.rvar(), model.ambiguity()
+    for i in range(days):
+        ambiguity[i].suppset(s >= 0, norm(s - problem.s[i], 1) <= distance)
+    ambiguity.exptset(E(distance) <= problem.epsilon)
+    ambiguity.probset(model.p == 1 / days)
+
+    hours, clusters = problem.rate.shape
+    y, v, peak = model.dvar(len(problem.slots)), model.dvar(hours * clusters), model.dvar(clusters)
+    q, tail = model.dvar(), model.dvar()
+    tail.adapt(distance)
+    for i in range(days):
+        tail.adapt(i)
+    rho = np.array([cluster.peak_cost for cluster in problem.fleet.clusters.values()])
+    model.minsup(problem.rate.ravel() @ v + rho @ peak, ambiguity)
+    model.st(tail >= 0, E(tail) <= problem.beta * q, y >= 0, v >= 0, v <= problem.capacity.ravel())
+    model.st(y[np.flatnonzero(problem.stream == e)].sum() == 1 for e in range(size))
+    for cell in range(hours * clusters):
+        slots = problem.occupancy[[cell]].indices
+        model.st(
+            tail >= y[slots] @ s[problem.stream[slots]] - v[cell] + q,
+            v[cell] <= peak[cell % clusters],
+        )
+    model.solve(display=False)
+    return float(model.get())
