@@ -8,7 +8,7 @@ The names below are the public API, with the modules ``examples``, ``plots`` and
 
 from carbonlib.baselines import Comparison, compare
 from carbonlib.batch import run_notebooks
-from carbonlib.core.program import Model
+from carbonlib.core.variables import Model
 from carbonlib.downloads import download
 from carbonlib.errors import (
     CarbonlibError,

@@ -8,8 +8,9 @@ import pandas as pd
 
 from carbonlib.core.costs import curve_costs, grid_power, slot_costs, total_rate
 from carbonlib.core.model import Problem, capacity, resource_units
-from carbonlib.core.program import Solution, label_slots
+from carbonlib.core.program import Solution
 from carbonlib.core.sizes import check_problem_size
+from carbonlib.core.variables import label_slots
 from carbonlib.errors import InputError
 from carbonlib.files.fleets import read_fleet
 from carbonlib.files.loads import read_loads

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from carbonlib.calibration import calibrated, held_out_count
-from carbonlib.core.program import Extension
 from carbonlib.core.solving import Solver
+from carbonlib.core.variables import Extension
 from carbonlib.files.signals import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath

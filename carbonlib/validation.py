@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from carbonlib.core.program import Extension
 from carbonlib.core.solving import Solver
+from carbonlib.core.variables import Extension
 from carbonlib.errors import InfeasibleError, InputError
 from carbonlib.files.signals import SignalSource
 from carbonlib.files.tables import Source

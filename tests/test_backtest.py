@@ -7,7 +7,8 @@ from helpers import days_of, one_cluster, random_days, random_signal, signal_of,
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.operation import ledger, replay
+from carbonlib.core.policies import POLICIES
+from carbonlib.operation import ledger
 from carbonlib.operation.operators import Receding
 
 CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting"]
@@ -281,5 +282,5 @@ def test_the_command(command, write, tmp_path):
         and "24 hours before" in output
     )
     table = pd.read_csv(tmp_path / "out" / "table.csv", index_col="policy")
-    assert list(table.index) == list(replay.POLICIES)
+    assert list(table.index) == list(POLICIES)
     assert table.cost["perfect_foresight"] == approx(96, rel=1e-5)

@@ -268,6 +268,7 @@ def test_failed_requests(write, content, message):
 
 
 SAMPLES = Path(os.environ.get("CARBONLIB_FORMATS", ROOT.parent / "shared" / "data" / "formats"))
+GAPS = {"electricitymaps_portal_year_with_gap": 23, "electricitymaps_api_forecast_example": 46}
 
 
 @pytest.mark.parametrize("file", sorted(SAMPLES.glob("*.*")), ids=lambda file: file.name)
@@ -278,6 +279,4 @@ def test_providers_own_files_where_a_folder_of_them_exists(file):
     values = signal.table["here"]
     assert signal.kind == ("price" if "entsoe" in file.name else "carbon")
     assert values.dropna().between(0, 1000).all()
-    assert values.isna().sum() == {"gap": 23, "maps_api_forecast": 46}.get(
-        next((k for k in ("gap", "maps_api_forecast") if k in file.name), ""), 0
-    )
+    assert values.isna().sum() == GAPS.get(file.stem, 0)

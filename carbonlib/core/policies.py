@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from carbonlib.core.model import Problem, allowed, home_shares, per_class, usage, work
-from carbonlib.core.program import Model, Solution
+from carbonlib.core.program import Solution
 from carbonlib.core.solving import Solver
+from carbonlib.core.variables import Model
 from carbonlib.errors import check_choice
 from carbonlib.fleet import Fleet
 

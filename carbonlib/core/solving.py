@@ -11,10 +11,11 @@ import pandas as pd
 
 from carbonlib.core import solvers
 from carbonlib.core.model import Problem
-from carbonlib.core.program import Extension, Program, Solution
+from carbonlib.core.program import Program, Solution
 from carbonlib.core.reformulation import FORMS
 from carbonlib.core.rows import solve_on_demand
 from carbonlib.core.sizes import check_problem_size
+from carbonlib.core.variables import Extension
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
 from carbonlib.notices import heartbeat, notify
 

@@ -10,10 +10,10 @@ import numpy as np
 from carbonlib.calibration import AdaptiveMargin, margin_scale, moved
 from carbonlib.core import policies
 from carbonlib.core.model import DAY, Carried, Problem, capacity, load_of, per_class, work
-from carbonlib.core.program import Model
 from carbonlib.core.queues import Queues
 from carbonlib.core.solving import Solver
 from carbonlib.core.tracking import Stream
+from carbonlib.core.variables import Model
 from carbonlib.fleet import Fleet
 from carbonlib.operation.timeline import Day
 from carbonlib.scoring import tolerance

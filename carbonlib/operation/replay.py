@@ -4,11 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from carbonlib.calibration import AdaptiveMargin
-from carbonlib.core.costs import total_rate
 from carbonlib.core.model import DAY, Problem
 from carbonlib.core.policies import PLANNERS, POLICIES, chosen_policies
 from carbonlib.core.sizes import check_problem_size
@@ -23,22 +21,19 @@ from carbonlib.files.times import read_start
 from carbonlib.fleet import Fleet
 from carbonlib.history import METHODS, align, as_days, check_support
 from carbonlib.inputs import check_risk, read_signals
-from carbonlib.jobs import as_tasks
-from carbonlib.notices import notify, progress
-from carbonlib.operation import ledger
+from carbonlib.notices import progress
 from carbonlib.operation.checkpoints import Checkpoints
 from carbonlib.operation.operators import Foresight, Greedy, NoShifting, Operator, Receding, Trace
-from carbonlib.operation.result import Backtest
+from carbonlib.operation.result import Backtest, report
 from carbonlib.operation.timeline import (
     Clock,
     Day,
     Forecast,
+    Sampling,
     Timeline,
-    aggregate_arrivals,
     expected_signal,
 )
 from carbonlib.parallel import Workers, pool
-from carbonlib.plan import curve_table
 from carbonlib.signals import moment
 
 
@@ -99,27 +94,20 @@ def backtest(
     check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
     if "perfect_foresight" in names:
         _check_foresight(fleet, clock.days)
-    hours, replans = fleet.horizon(clock.days * DAY), range(0, clock.days * DAY, replan_every)
     _check_inside_support(fleet, loads, clock)
+    replans = range(0, clock.days * DAY, replan_every)
     expected, planned_with = expected_signal(forecast, signal, fleet, clock, replans)
-    prices = expected_signal("actual", price, fleet, clock, replans)[0] if price else {}
-    timeline = Timeline(
-        fleet,
-        clock,
-        loads.to_numpy(),
-        _arrivals(fleet, loads, log, clock),
-        clock.values(signal, 0, hours),
-        clock.values(price, 0, hours) if price else None,
-        {now: total_rate(fleet, values, prices.get(now)) for now, values in expected.items()},
+    point = (
         None
         if load_forecast is None
-        else align(read_loads(load_forecast, fleet), loads, len(loads) + DAY),
-        history,
-        scenarios,
+        else align(read_loads(load_forecast, fleet), loads, len(loads) + DAY)
+    )
+    timeline = Timeline.build(
+        fleet, clock, loads, log, signal, price, expected, Sampling(history, scenarios, point)
     )
 
     def operator(name: str) -> Operator:
-        common = (fleet, hours, log is None)
+        common = (fleet, len(timeline.signal), log is None)
         if name in PLANNERS:
             adaptive = AdaptiveMargin(beta) if adapt and name == "robust" else None
             return Receding(
@@ -142,7 +130,7 @@ def backtest(
         f"Planned with {planned_with}; scored on the actual signal. {signal.label}.\n"
         "Savings are against no shifting, with 95% intervals."
     )
-    return _report(
+    return report(
         timeline,
         dict(zip(names, operators, strict=True)),
         traces,
@@ -172,14 +160,6 @@ def _check_inside_support(fleet: Fleet, loads: pd.DataFrame, clock: Clock) -> No
     )
 
 
-def _arrivals(
-    fleet: Fleet, loads: pd.DataFrame, log: pd.DataFrame | None, clock: Clock
-) -> np.ndarray:
-    pieces = aggregate_arrivals(loads.to_numpy()) if log is None else as_tasks(log, fleet)[0]
-    pieces["k"] -= clock.first
-    return pieces[(pieces["k"] >= 0) & (pieces["k"] < clock.days * DAY) & (pieces["amount"] > 0)]
-
-
 def _fingerprint(timeline: Timeline) -> dict:
     return {**vars(timeline), "fleet": None, "clock": str(vars(timeline.clock))}
 
@@ -205,36 +185,3 @@ def _run(
             if saved:
                 saved.save(operators, traces)
     return operators, traces
-
-
-def _report(
-    timeline: Timeline,
-    operators: dict[str, Operator],
-    traces: list[list[Trace]],
-    carbon: bool,
-    description: str,
-) -> Backtest:
-    days, loads, curves = {}, {}, {}
-    for n, (name, operator) in enumerate(operators.items()):
-        own = [of_day[n] for of_day in traces]
-        days[name], load = ledger.account(timeline, own, operator.queues.waiting, carbon)
-        loads[name] = curve_table(timeline.fleet, load)
-        if isinstance(operator, Receding):
-            curves[name] = curve_table(
-                timeline.fleet, np.vstack([t.vcc for t in own[: timeline.clock.days]])
-            )
-        if overloaded := days[name]["overloaded_plans"].sum():
-            notify(
-                f"{name}: {overloaded} plans could not keep within the limits, and overstepped them least."
-            )
-    saved = {name: ledger.savings(table, days["no_shifting"]) for name, table in days.items()}
-    return Backtest(
-        pd.DataFrame({name: ledger.totals(table) for name, table in days.items()}).T.rename_axis(
-            "policy"
-        ),
-        pd.concat(saved, names=["policy"]),
-        pd.concat(days, names=["policy"]),
-        pd.concat(loads, names=["policy"]),
-        pd.concat(curves or {"": loads["no_shifting"][:0]}, names=["policy"]),
-        description,
-    )

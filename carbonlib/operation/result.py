@@ -4,10 +4,16 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import csv_bytes, write_files
+from carbonlib.notices import notify
+from carbonlib.operation import ledger
+from carbonlib.operation.operators import Operator, Receding, Trace
+from carbonlib.operation.timeline import Timeline
+from carbonlib.plan import curve_table
 from carbonlib.summary import inert_html
 
 if TYPE_CHECKING:
@@ -48,7 +54,7 @@ class Backtest:
 
     def _readable(self) -> pd.DataFrame:
         shown = self.table.filter(["cost", "emissions_kg", "peak", "peak_kw", "mean_delay"]).map(
-            "{:.5g}".format
+            lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}"
         )
         shares = self.table.filter(SHARES).map("{:.1%}".format)
         saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
@@ -65,3 +71,36 @@ class Backtest:
         return inert_html(
             f"<p>{escape(self.description)}</p>{self._readable().T.to_html(border=0)}"
         )
+
+
+def report(
+    timeline: Timeline,
+    operators: dict[str, Operator],
+    traces: list[list[Trace]],
+    carbon: bool,
+    description: str,
+) -> Backtest:
+    days, loads, curves = {}, {}, {}
+    for n, (name, operator) in enumerate(operators.items()):
+        own = [of_day[n] for of_day in traces]
+        days[name], load = ledger.account(timeline, own, operator.queues.waiting, carbon)
+        loads[name] = curve_table(timeline.fleet, load)
+        if isinstance(operator, Receding):
+            curves[name] = curve_table(
+                timeline.fleet, np.vstack([t.vcc for t in own[: timeline.clock.days]])
+            )
+        if overloaded := days[name]["overloaded_plans"].sum():
+            notify(
+                f"{name}: {overloaded} plans could not keep within the limits, and overstepped them least."
+            )
+    saved = {name: ledger.savings(table, days["no_shifting"]) for name, table in days.items()}
+    return Backtest(
+        pd.DataFrame({name: ledger.totals(table) for name, table in days.items()}).T.rename_axis(
+            "policy"
+        ),
+        pd.concat(saved, names=["policy"]),
+        pd.concat(days, names=["policy"]),
+        pd.concat(loads, names=["policy"]),
+        pd.concat(curves or {"": loads["no_shifting"][:0]}, names=["policy"]),
+        description,
+    )

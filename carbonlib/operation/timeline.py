@@ -1,8 +1,8 @@
 """Demand and signals on one clock, and what is known of them at each hour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from carbonlib.errors import InputError
 from carbonlib.files.signals import SignalSource, read_signal
 from carbonlib.fleet import Fleet
 from carbonlib.history import past_days
+from carbonlib.jobs import as_tasks
 from carbonlib.signals import HOUR, Signal
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
@@ -76,6 +77,14 @@ class Clock:
         return signal.window(hours, self.start + begin * HOUR).table.to_numpy()
 
 
+class Sampling(NamedTuple):
+    """How scenarios are taken from the past: the arguments of ``past_days``."""
+
+    days: int
+    method: str
+    forecast: np.ndarray | None
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     fleet: Fleet
@@ -85,9 +94,38 @@ class Timeline:
     signal: np.ndarray  # (hours replayed and drained, D): the truth, for scoring
     price: np.ndarray | None
     expected_rate: dict[int, np.ndarray]  # by hour of re-planning
-    load_forecast: np.ndarray | None
-    history: int
-    method: str
+    sampling: Sampling
+
+    @classmethod
+    def build(
+        cls,
+        fleet: Fleet,
+        clock: Clock,
+        loads: pd.DataFrame,
+        log: pd.DataFrame | None,
+        signal: Signal,
+        price: Signal | None,
+        expected: dict[int, np.ndarray],
+        sampling: Sampling,
+    ) -> "Timeline":
+        """``expected`` is the signal that each hour of re-planning expects. Prices are known."""
+        values, hours = loads.to_numpy(), fleet.horizon(clock.days * DAY)
+        k, c = np.nonzero(values)
+        pieces = (
+            work(len(k), id=np.arange(len(k)), k=k, c=c, amount=values[k, c])
+            if log is None
+            else as_tasks(log, fleet)[0]
+        )
+        pieces["k"] -= clock.first
+        arrivals = pieces[
+            (pieces["k"] >= 0) & (pieces["k"] < clock.days * DAY) & (pieces["amount"] > 0)
+        ]
+        prices = expected_signal("actual", price, fleet, clock, list(expected))[0] if price else {}
+        rates = {
+            now: total_rate(fleet, outlook, prices.get(now)) for now, outlook in expected.items()
+        }
+        truth = clock.values(signal, 0, hours), clock.values(price, 0, hours) if price else None
+        return cls(fleet, clock, values, arrivals, *truth, rates, sampling)
 
     @property
     def rate(self) -> np.ndarray:
@@ -115,20 +153,15 @@ class Timeline:
 
     def _outlook(self, now: int) -> Problem:
         position, rate = self.clock.first + now, self.expected_rate[now]
-        samples = past_days(self.loads[:position], self.history, self.method, self.load_forecast)
-        # Forecast errors, or a day cut at another hour, can lead outside the stated support.
+        samples = past_days(self.loads[:position], *self.sampling)
+        # A forecast plus an error can exceed max_load.
         support = SupportSet.of(self.fleet, DAY)
         samples = np.minimum(samples, support.upper.reshape(DAY, -1))
         return Problem(self.fleet, samples, rate, capacity(self.fleet, len(rate), daily_from=now))
 
 
-def aggregate_arrivals(loads: np.ndarray) -> np.ndarray:
-    k, c = np.nonzero(loads)
-    return work(len(k), id=np.arange(len(k)), k=k, c=c, amount=loads[k, c])
-
-
 def expected_signal(
-    forecast: Forecast, actual: Signal, fleet: Fleet, clock: Clock, replans: range
+    forecast: Forecast, actual: Signal, fleet: Fleet, clock: Clock, replans: Sequence[int]
 ) -> tuple[dict[int, np.ndarray], str]:
     """The signal that each re-planning hour expects over its horizon, and how to report that."""
     horizon = fleet.horizon(DAY)
