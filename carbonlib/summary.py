@@ -40,7 +40,7 @@ def _facts(plan: "Plan") -> dict[str, str]:
         "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
         "Settings": f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}, {plan.training_days} training days",
         "Planned cost": f"{plan.cost:.6g} = {parts}",
-        "Signal": plan.signal.label,
+        "Signal": plan.signal.label if plan.signal.unit else "no unit given",
     }
     if plan.price:
         facts["Price"] = plan.price.label

@@ -71,6 +71,15 @@ def test_place_adds_two_columns_and_keeps_the_rest(command, write, tmp_path):
     assert placed.run_hour[0] in ("2", "3")
 
 
+def test_place_takes_no_job_for_a_comment_or_a_total(command, write, tmp_path):
+    command(*planning("robust", tmp_path))
+    jobs = write(
+        "name,submit_hour,class,volume,blank\n# 5,0,anywhere,1,\n# a note, no job\nTotal,1,anywhere,1,\n"
+    )
+    command("place", tmp_path, "--jobs", jobs, "--out", tmp_path / "placed.csv")
+    assert pd.read_csv(tmp_path / "placed.csv").name.tolist() == ["# 5", "Total"]
+
+
 def test_place_with_a_bad_job_writes_nothing(command, write, tmp_path):
     command(*planning("robust", tmp_path))
     jobs, out = (

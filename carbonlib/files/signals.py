@@ -11,7 +11,7 @@ import pandas as pd
 from carbonlib.errors import InputError, check_choice, listing, suggestion
 from carbonlib.files import providers
 from carbonlib.files.hourly import fill_gaps as interpolate
-from carbonlib.files.layouts import Options, read_layout
+from carbonlib.files.layouts import Options, Readings, read_layout
 from carbonlib.files.providers import Feed
 from carbonlib.files.tables import Source, Table, parse_table, read_table
 from carbonlib.files.text import decode, match, read_bytes
@@ -187,20 +187,21 @@ def _common_unit(feeds: dict[str, Feed]) -> str:
 
 
 def _hourly_table(feeds: dict[str, Feed], fill: bool) -> pd.DataFrame:
-    columns = {}
-    for cluster, feed in feeds.items():
-        hours = feed.readings.hourly(fill)
-        if isinstance(hours.index, pd.MultiIndex):  # consecutive days, without clock times
-            day, hour = (
-                pd.factorize(hours.index.get_level_values("day"))[0],
-                hours.index.get_level_values("hour"),
-            )
-            hours.index = day * (hour.max() + 1) + hour
-        if not isinstance(hours.index, pd.DatetimeIndex):
-            hours = hours.reindex(pd.RangeIndex(hours.index.max() + 1, name="hour"))
-        columns[cluster] = interpolate(hours, feed.readings.where) if fill else hours
-    if len({column.index.name for column in columns.values()}) > 1:
+    distinct = {id(feed): feed for feed in feeds.values()}  # one may serve many clusters
+    hourly = {key: _hourly(feed.readings, fill) for key, feed in distinct.items()}
+    if len({column.index.name for column in hourly.values()}) > 1:
         raise InputError(
             "Some signals have time stamps and others count hours. Give all of them stamps."
         )
+    columns = {cluster: hourly[id(feed)] for cluster, feed in feeds.items()}
     return pd.concat(columns, axis=1, sort=True).rename_axis(columns="cluster")
+
+
+def _hourly(readings: Readings, fill: bool) -> pd.Series:
+    hours = readings.hourly(fill)
+    if isinstance(hours.index, pd.MultiIndex):  # consecutive days, without clock times
+        day, hour = (hours.index.get_level_values(level) for level in ("day", "hour"))
+        hours.index = pd.factorize(day)[0] * (hour.max() + 1) + hour
+    if not isinstance(hours.index, pd.DatetimeIndex):
+        hours = hours.reindex(pd.RangeIndex(hours.index.max() + 1, name="hour"))
+    return interpolate(hours, readings.where) if fill else hours

@@ -237,12 +237,18 @@ def _not_data(body: pd.DataFrame, header: pd.Series, name: str, names: Sequence[
     """Repeated headers, comments, and notes or totals below the table."""
     first, alone = body.iloc[:, 0].fillna(""), body.notna().sum(axis=1) == 1
     repeated = (body.loc[:, header.notna()] == header.dropna()).all(axis=1)
-    comment = first.str.match("#( |$)") | (first.str.startswith("#") & alone)
-    skipped = repeated | (comment & (body.notna().sum(axis=1) < header.count()))
+    marked = body[first.str.startswith("#")].iloc[:, 1:]
+    comments = [
+        line for line, row in marked.iterrows() if not row.astype("str").str.match(r"\W*\d").any()
+    ]
+    skipped = repeated | body.index.isin(comments)
     for line in body.index[::-1][:10]:
-        total = re.match(r"(grand )?(total|sum|summe|gesamt|average|mean)\b", first[line].lower())
+        total = re.fullmatch(
+            r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", first[line].lower()
+        )
         note = alone[line] and re.match(r"\D|\d+ rows", first[line])
-        if not (skipped[line] or total or note) or match(first[line], names):
+        named = any(match(cell, names) for cell in body.loc[line].dropna())
+        if named or not (skipped[line] or total or note):
             break
         if not skipped[line]:
             notify(f"{name}, line {line} ({first[line]!r:.40}) is not data and was left out.")

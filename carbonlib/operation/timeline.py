@@ -67,8 +67,12 @@ class Clock:
         return cls(first, days or available, start)
 
     def values(self, signal: Signal, begin: int, hours: int) -> np.ndarray:
-        """(hours, D) from hour ``begin``. A table without times begins where the loads do."""
-        if signal.start is None and len(signal.table) == DAY:
+        """(hours, D) from hour ``begin``. A table without times begins where the loads do.
+
+        If it holds one day, however often, that day repeats.
+        """
+        table = signal.table.to_numpy()
+        if signal.start is None and len(table) % DAY == 0 and (table[DAY:] == table[:-DAY]).all():
             return signal.window(DAY).table.to_numpy()[(begin + np.arange(hours)) % DAY]
         if signal.start is None:
             return signal.window(self.first + begin + hours).table.to_numpy()[self.first + begin :]
