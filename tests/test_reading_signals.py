@@ -160,6 +160,10 @@ def test_prices_across_both_clock_changes(write, content, start):
 def test_prices_as_a_spreadsheet_formats_them(write):
     signal = cl.read_signal(write("hour,here\n0,€91.12\n1,(3.50)\n2,2.5-\n3,\u22121\n"), HERE)
     assert signal.table["here"].tolist() == [91.12, -3.5, -2.5, -1]
+    assert cl.read_signal(write("hour,here\n0,1\n1,2.5-\n"), HERE).table["here"].tolist() == [
+        1,
+        -2.5,
+    ]
 
 
 def test_prices_and_intensities_do_not_mix(fleet, layout, write):

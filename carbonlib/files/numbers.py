@@ -48,14 +48,11 @@ def _tidy(column: pd.Series) -> pd.Series:
     if text.dropna().str.fullmatch(r"-?[0-9][0-9.,]*").all():
         return text
     text = text.str.strip().str.lower()
-    if not text.dropna().str.fullmatch(r"[-+0-9.,e]*").all():
-        text = text.str.normalize("NFKC").str.replace("\u2212", "-")
-        text = text.str.replace(" ?[€$£] ?", "", regex=True)
-        text = text.str.replace(
-            r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True
-        )  # as accountants write
-        text = text.str.replace("[ \xa0\u202f\u2009'\u2019](\\d\\d\\d)", r"\1", regex=True)
-        text = text.str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
+    text = text.str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.str.replace(" ?[€$£] ?", "", regex=True)
+    text = text.str.replace(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True)  # as accountants write
+    text = text.str.replace("[ \xa0\u202f\u2009'\u2019](\\d\\d\\d)", r"\1", regex=True)
+    text = text.str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
     return text.mask(text.isin(MISSING)).str.removeprefix("+")
 
 
