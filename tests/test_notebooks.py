@@ -1,0 +1,97 @@
+"""The batch runner, the notebooks' form, and the figures."""
+
+import json
+import re
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import ROOT, random_days, random_signal
+from matplotlib.text import Text
+
+import carbonlib as cl
+from carbonlib import batch, plots
+
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_stored_notebook_is_fit_to_publish(path):
+    notebook, text = nbformat.read(path, 4), path.read_text(encoding="utf-8")
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    tags = [tag for cell in code for tag in cell.metadata.get("tags", [])]
+    assert tags.count("parameters") == 1 and "nbval-check-output" in tags
+    assert {"dataset", "out"} <= set(batch._defaults(path))
+    assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
+    assert all(cell.execution_count for cell in code) and "image/png" in text
+    assert "widgets." in code[-1].source
+    assert '"stderr"' not in text and len(text) < 300_000
+    for figure in re.findall(r'out,\s+"(\w+)"', "".join(cell.source for cell in code)):
+        assert (ROOT / "figures" / f"{figure}.png").exists()
+
+
+def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
+    command, tmp_path, monkeypatch
+):
+    broken = {
+        "argv": ["no-such-python", "{connection_file}"],
+        "display_name": "x",
+        "language": "python",
+    }
+    (tmp_path / "kernels" / "python3").mkdir(parents=True)
+    (tmp_path / "kernels" / "python3" / "kernel.json").write_text(json.dumps(broken))
+    monkeypatch.setenv(
+        "JUPYTER_PATH", str(tmp_path)
+    )  # a user's own python3 kernel must not be used
+    before, tables = NOTEBOOKS[1].read_bytes(), []
+    for run, epsilon in enumerate(["0.05", "0.05", "0"]):
+        assert (
+            command("figures", "1", "-p", "epsilon", epsilon, "--out", tmp_path / str(run))[0] == 0
+        )
+        tables.append((tmp_path / str(run) / "fig01_load_and_vcc.csv").read_bytes())
+    assert tables[0] == tables[1] != tables[2]
+    assert {path.suffix for path in (tmp_path / "0").glob("fig01*")} == {".png", ".pdf", ".csv"}
+    assert NOTEBOOKS[1].read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-p", "btea", "0.1"], "Unknown parameter 'btea'. Did you mean 'beta'"),
+        (["2", "-p", "ramp", "3"], "Unknown parameter 'ramp'"),
+        (["2", "-p", "beta", "high"], "beta cannot be 'high'"),
+        (["99"], "no notebook '99'"),
+        (["1", "-p", "beta", "7"], r"01_model.ipynb failed in cell \[\d+\]: InputError: beta is 7"),
+    ],
+)
+def test_figures_refuses_or_names_the_failure(command, tmp_path, arguments, message):
+    status, _, error = command("figures", *arguments, "--out", tmp_path)
+    assert status == 1 and re.search(message, error)
+    assert not list(tmp_path.glob("*.png"))
+
+
+def test_names_stay_text_in_figures(tmp_path):
+    names = ["$x_1$", r"$\oops{$", "_hidden", "=A1"]
+    fleet = cl.Fleet(
+        clusters=dict.fromkeys(
+            names, {"capacity": 9, "power": {"idle": 1, "slope": 1, "ramp_up": 9}}
+        ),
+        classes=dict.fromkeys(names, {"clusters": names, "max_delay": 1}),
+    )
+    days = random_days(fleet)
+    plan = cl.plan_day(fleet, days, random_signal(fleet))
+    figures = [
+        plan.plot(days),
+        plots.class_stack(plan, days.loc[[0]], names[1]),
+        plots.spatial_shares(plan),
+        plots.ramps({"": plan.load(days)}, plan),
+        plots.lines({"VCC": plan.vcc}),
+        plots.bars({"VCC": plan.vcc.max()}),
+        plots.boxes({"VCC": plan.vcc}),
+        plots.layers(fleet),
+    ]
+    for number, figure in enumerate(figures):
+        plots.save(figure, tmp_path, str(number))  # would raise if the second name were typeset
+        shown = " ".join(item.get_text() for item in figure.findobj(Text))
+        assert r"\$x_1\$" in shown and "_hidden" in shown
+    assert "'=A1" in set(pd.read_csv(tmp_path / "0.csv").cluster)
