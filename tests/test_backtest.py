@@ -153,6 +153,15 @@ def test_the_margin_holds_violations_at_beta_while_load_grows():
     assert table.violating_days["robust"] == approx(0.2, abs=0.03)
 
 
+def test_plans_leave_room_under_the_capacity_for_the_margin():
+    fleet = one_cluster(
+        capacity=1.3, max_delay=3
+    )  # the plan would fill the cheap hours to the brim
+    loads, signal = random_days(fleet, days=44, hours=24), signal_of(fleet, [1, 5, 5, 5] * 6)
+    table = run(fleet, loads, signal, policies=["robust"]).table
+    assert table.violating_days["robust"] == approx(0.2, abs=0.06)
+
+
 def test_a_job_log_is_replayed_job_by_job(fleet):
     rng = np.random.default_rng(0)
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.linspace(0, 7 * 24 - 0.1, 2000), "h")

@@ -164,6 +164,16 @@ def test_ramp_limits_bind_the_realised_load():
     assert ramp["limited"] <= 0.8 + 1e-6 < ramp["free"]
 
 
+def test_a_ramp_can_be_broken_by_load_that_fails_to_come():
+    fleet = one_cluster(max_load=1).updated(
+        clusters={"here": {"power": {"idle": 0, "slope": 1, "ramp_up": 0.5}}}
+    )
+    problem = fleet, days_of(fleet, [[1, 1]]), signal_of(fleet, [1, 1])
+    assert cl.plan_day(*problem, beta=0.5, epsilon=0.2).vcc["here"].min() >= 1 - 1e-6
+    with pytest.raises(cl.InfeasibleError, match="ramp up: short in hours 1, by up to 0.1 "):
+        cl.plan_day(*problem, beta=0.5, epsilon=0.3)  # the first hour may fall by 0.6
+
+
 def test_no_load_at_all_needs_no_capacity(fleet):
     plan = cl.plan_day(fleet, 0 * random_days(fleet), random_signal(fleet), epsilon=0)
     assert plan.cost == approx(0, abs=1e-6)
