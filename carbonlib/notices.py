@@ -1,6 +1,7 @@
 """Telling the user things: notices (the ``carbonlib`` logger) and progress (standard error)."""
 
 import logging
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
 logger = logging.getLogger("carbonlib")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
@@ -46,9 +47,8 @@ def quietly() -> Iterator[None]:
 
 def progress(label: str, **options: Any) -> tqdm:
     """A bar that appears once the work has taken a few seconds. TQDM_DISABLE=1 hides it."""
-    if _quiet.get():
-        options["disable"] = True
-    interval = 0.5 if sys.stderr.isatty() else 5
+    options["disable"] = _quiet.get() or bool(os.environ.get("TQDM_DISABLE"))
+    interval = 0.5 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5  # spare log files
     return tqdm(desc=label, leave=False, delay=4, mininterval=interval, miniters=0, **options)
 
 
