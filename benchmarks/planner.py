@@ -1,8 +1,9 @@
 """One solve of the paper's set-up, at any size and by any route."""
 
-import resource
+import re
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -55,14 +56,15 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
         runs.append(
             {"seconds": seconds, "outside_solver": seconds - sum(inside) if inside else np.nan}
         )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
-    return {
-        **sorted(runs, key=lambda run: run["seconds"])[repeats // 2],
-        "megabytes": peak,
-        "cost": cost,
-    }
+    median = sorted(runs, key=lambda run: run["seconds"])[repeats // 2]
+    return {**median, "megabytes": peak_memory(), "cost": cost}
+
+
+def peak_memory() -> float:
+    """MB, on Linux. getrusage would report the parent's peak if that is higher."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) / 1e3 if found else np.nan
 
 
 def with_rsome(problem: Problem) -> float:
