@@ -26,7 +26,7 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     assert all(cell.execution_count for cell in code) and "image/png" in text
     assert "widgets." in code[-1].source
     assert '"stderr"' not in text and len(text) < 300_000
-    for figure in re.findall(r'out,\s+"(\w+)"', "".join(cell.source for cell in code)):
+    for figure in re.findall(r',\s+out,\s+"(\w+)"', "".join(cell.source for cell in code)):
         assert (ROOT / "figures" / f"{figure}.png").exists()
 
 
