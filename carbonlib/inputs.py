@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from carbonlib.core.costs import curve_costs, grid_power, slot_costs, total_rate
+from carbonlib.core.costs import grid_power, total_rate
 from carbonlib.core.model import Problem, capacity, resource_units
 from carbonlib.core.program import Solution
 from carbonlib.core.sizes import check_problem_size
@@ -22,7 +22,7 @@ from carbonlib.fleet import Fleet
 from carbonlib.history import as_samples, check_support, to_days
 from carbonlib.notices import notify
 from carbonlib.plan import Plan, curve_table
-from carbonlib.scoring import rate_parts, volumes_of
+from carbonlib.scoring import cost_parts, volumes_of
 from carbonlib.signals import Signal
 
 
@@ -105,8 +105,7 @@ class Inputs:
         fleet, schedule = self.fleet, solution.schedule
         vcc, *others = solution.vcc * resource_units(fleet)[:, None, None]
         mean_volumes = volumes_of(schedule, self.samples.mean(axis=0, keepdims=True))[0]
-        costs = curve_costs(fleet, rate_parts(fleet, self.signal, self.price), vcc)
-        costs |= {name: mean_volumes @ unit for name, unit in slot_costs(fleet, schedule).items()}
+        costs = cost_parts(fleet, self.signal, self.price, vcc, schedule, mean_volumes)
         custom = {} if solution.custom_cost is None else {"custom": solution.custom_cost}
         return Plan(
             fleet=fleet,

@@ -27,8 +27,18 @@ def volumes_of(schedule: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return schedule["amount"] * samples[:, schedule["k"], schedule["c"]]
 
 
-def rate_parts(fleet: Fleet, signal: Signal, price: Signal | None) -> dict[str, np.ndarray]:
-    return rates(fleet, signal.table.to_numpy(), price.table.to_numpy() if price else None)
+def cost_parts(
+    fleet: Fleet,
+    signal: Signal,
+    price: Signal | None,
+    curve: np.ndarray,
+    slots: np.ndarray,
+    volumes: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """f of a (..., T, D) curve, and what the (..., slots) volumes pay for moving and waiting."""
+    parts = rates(fleet, signal.table.to_numpy(), price.table.to_numpy() if price else None)
+    shifting = {name: volumes @ unit for name, unit in slot_costs(fleet, slots).items()}
+    return curve_costs(fleet, parts, curve) | shifting
 
 
 def ramp_excess(fleet: Fleet, load: np.ndarray) -> np.ndarray:
@@ -68,8 +78,7 @@ def score_days(
     ceiling = capacity(fleet, hours) if vcc is None else vcc
     excess = np.maximum((load - ceiling).max(axis=1), ramp_excess(fleet, load))
     over = excess > tolerance(load if vcc is None else vcc)
-    costs = curve_costs(fleet, rate_parts(fleet, signal, price), load[:, 0])
-    costs |= {name: volumes @ unit for name, unit in slot_costs(fleet, slots).items()}
+    costs = cost_parts(fleet, signal, price, load[:, 0], slots, volumes)
     return pd.DataFrame(
         {
             "realised_cost": sum(costs.values()),

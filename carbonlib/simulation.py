@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from carbonlib.core.costs import curve_costs, slot_costs
 from carbonlib.core.model import capacity, per_class, resource_units, work
 from carbonlib.core.queues import Queues
 from carbonlib.jobs import class_codes
 from carbonlib.notices import notify
 from carbonlib.placer import Placer
 from carbonlib.plan import Plan, curve_table
-from carbonlib.scoring import energy, ramp_excess, rate_parts, tolerance
+from carbonlib.scoring import cost_parts, energy, ramp_excess, tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +58,8 @@ def simulate(
         d=jobs["cluster"].cat.codes,
         amount=jobs["volume"],
     )
-    queues, cap = (
-        Queues(fleet, hours, divisible=False),
-        (vcc if hard_cap else capacity(fleet, hours)) + tolerance(vcc),
-    )
+    cap = (vcc if hard_cap else capacity(fleet, hours)) + tolerance(vcc)
+    queues = Queues(fleet, hours, divisible=False)
     queues.add(pieces[pieces["d"] >= 0])
 
     start, excess, queue = np.full(len(jobs), -1), [], []
@@ -110,8 +107,7 @@ def simulate(
 
 def _delay_and_cost(plan: Plan, ran: np.ndarray, load: np.ndarray) -> dict:
     delay, volume = ran["t"] - ran["k"], ran["amount"]
-    costs = curve_costs(plan.fleet, rate_parts(plan.fleet, plan.signal, plan.price), load)
-    costs |= {name: volume @ unit for name, unit in slot_costs(plan.fleet, ran).items()}
+    costs = cost_parts(plan.fleet, plan.signal, plan.price, load, ran, volume)
     return {
         "mean_delay": delay @ volume / (volume.sum() or 1),
         "max_delay": delay.max(initial=0),

@@ -22,13 +22,10 @@ def solve_on_demand(program: Program, run: Callable[..., str]) -> str:
         return run(program.lp(np.full((len(cvar.s), cvar.pieces.count), True)))
 
     stream = cvar.pieces.stream
-    even = (cvar.s / np.bincount(stream))[
-        :, stream
-    ] @ cvar.pieces.matrix.T  # under an even schedule
-    rows, rough = (
-        _tightest(even - np.quantile(even, 0.97, axis=0), FIRST_SHARE, overall=False),
-        True,
-    )
+    volumes = (cvar.s / np.bincount(stream))[:, stream]  # under an even schedule
+    even = volumes @ cvar.pieces.matrix.T
+    rows = _tightest(even - np.quantile(even, 0.97, axis=0), FIRST_SHARE, overall=False)
+    rough = True
     while (status := run(program.lp(rows), rough=rough)) in SOLVED:
         residuals = cvar.residuals()
         violated = ~rows & (residuals > VIOLATED)

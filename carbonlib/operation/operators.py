@@ -91,8 +91,9 @@ class NoShifting(Operator):
 
 class Greedy(Operator):
     def fractions(self, now: int, volumes: np.ndarray, rate: np.ndarray) -> np.ndarray:
-        room = self.capacity(now) - self.queues.committed(now, self.horizon)
-        room[:, 0] = self.capacity(now)[:, 0] - self.queues.offered(now)
+        physical = self.capacity(now)
+        room = physical - self.queues.committed(now, self.horizon)
+        room[:, 0] = physical[:, 0] - self.queues.offered(now)
         return policies.greedy(self.fleet, now, volumes, rate, room)
 
 
@@ -124,16 +125,11 @@ class Receding(Operator):
         adaptive: AdaptiveMargin | None,
     ) -> None:
         super().__init__(fleet, hours, divisible)
-        self.formulate, self.solver, self.hard_cap, self.adaptive = (
-            formulate,
-            solver,
-            hard_cap,
-            adaptive,
-        )
+        self.formulate, self.solver = formulate, solver
+        self.hard_cap, self.adaptive = hard_cap, adaptive
         self.planned_at, self.schedule, self.vcc = 0, work(0), self.capacity(0)
-        self.last_used = [
-            policies.no_shifting(fleet, hour) for hour in range(DAY)
-        ]  # by hour of day
+        # The fractions that each hour of the day was last placed by.
+        self.last_used = [policies.no_shifting(fleet, hour) for hour in range(DAY)]
 
     def run(self, day: Day) -> Trace:
         self.score, self.exceeded, self.overloaded = -np.inf, False, 0
