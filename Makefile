@@ -1,36 +1,50 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.ready
+PINS := pyproject.toml requirements.txt
 
 .PHONY: figures test lab bench notebooks lock
 
-figures: $(READY)  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
+figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
 	$(BIN)/carbonlib figures $(ARGS) --out figures
 
-test: $(READY)  ## nbval runs on a copy, so that it does not rewrite figures/
+lab: .venv/.lab
+	$(BIN)/carbonlib lab . $(ARGS)
+
+test: .venv/.test  ## nbval runs on a copy, so that it does not rewrite figures/
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n auto
 	rm -rf build/nbval && mkdir -p build/nbval && cp -R notebooks build/nbval/
-	TQDM_DISABLE=1 $(BIN)/pytest --nbval-lax --nbval-current-env build/nbval/notebooks
+	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
 
-lab: $(READY)
-	$(BIN)/jupyter lab notebooks/00_start_here.ipynb
-
-bench: $(READY)
-	$(BIN)/python -m pip install --quiet -c requirements.txt -e ".[bench]"
+bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 notebooks: figures  ## Store the outputs of that run in notebooks/
 	$(BIN)/python scripts/store_outputs.py
 
-lock:  ## Needs uv
-	uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
-		--no-header --no-annotate -o requirements.txt
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.txt
 
-$(READY): pyproject.toml requirements.txt
+# Each target installs what it needs, at the pinned versions. pip takes over where uv fails, as it
+# does on a machine whose package index only pip has been told about.
+.venv/.figures .venv/.lab: PACKAGE := .
+.venv/.figures: OMIT := jupyterlab
+.venv/.test: PACKAGE := .[test]
+.venv/.bench: PACKAGE := .[bench]
+
+.venv/.figures .venv/.lab .venv/.test .venv/.bench: .venv/.%: $(PINS) | $(BIN)/uv
+	@echo "Installing what 'make $*' needs into .venv; the first time, this takes about a minute."
+	@echo $(OMIT) > .venv/omitted.txt
+	$(BIN)/uv pip install -p .venv --compile-bytecode --excludes .venv/omitted.txt -c requirements.txt -e "$(PACKAGE)" \
+		|| $(BIN)/python -m pip install -c requirements.txt -e "$(PACKAGE)"
+	@touch $@
+
+$(BIN)/uv:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
+	@echo "Creating .venv, with the installer uv."
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt -e .
-	touch $@
+	$(BIN)/python -m pip install --quiet "uv>=0.10"

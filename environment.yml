@@ -5,5 +5,5 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - -r requirements.txt
+      - -c requirements.txt
       - -e .

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import carbonlib as cl
 from carbonlib import examples
-from carbonlib.core import rows
-from carbonlib.core.model import Problem
-from carbonlib.inputs import Inputs
+from carbonlib.day.inputs import Inputs
+from carbonlib.dro.fast import rows, solvers
+from carbonlib.model.problem import Problem
 
 BETA, EPSILON = 0.2, 0.008
 BASELINE = "whole small LP, HiGHS"
@@ -30,9 +29,10 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
     sites = clusters // 2
     fleet, signal = examples.fleet(sites=sites), examples.sinusoids(sites=sites)
     loads = examples.scenarios(train=days, sites=sites)[0]
+    cl.plan_day(examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids())  # imports
     if route == BASELINE:
         rows.MANY_DAYS = sys.maxsize
-    solve, inside = SolvingChain.solve_via_data, []
+    solve, inside = solvers.call, []
 
     def timed(*arguments: Any, **options: Any) -> Any:
         began = time.perf_counter()
@@ -40,7 +40,7 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
         inside.append(time.perf_counter() - began)
         return result
 
-    SolvingChain.solve_via_data = timed
+    solvers.call = timed
     runs = []
     for _ in range(repeats):
         inside.clear()
@@ -61,10 +61,13 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
 
 
 def peak_memory() -> float:
-    """MB, on Linux. getrusage would report the parent's peak if that is higher."""
-    status = Path("/proc/self/status")
-    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-    return int(found[1]) / 1e3 if found else np.nan
+    """MB of this process and the solver's, on Linux. getrusage would count the parent's peak."""
+    children = [
+        p for f in Path("/proc/self/task").glob("*/children") for p in f.read_text().split()
+    ]
+    files = [Path("/proc", process, "status") for process in ["self", *children]]
+    peaks = [re.findall(r"VmHWM:\s*(\d+)", file.read_text()) for file in files if file.exists()]
+    return sum(int(peak[0]) for peak in peaks) / 1e3 or np.nan
 
 
 def with_rsome(problem: Problem) -> float:

@@ -15,9 +15,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import carbonlib as cl
-from benchmarks import planner, real_time
+from benchmarks import planner, real_time, starting
 from carbonlib import plots
-from carbonlib.core.rows import MANY_DAYS
+from carbonlib.dro.fast.rows import MANY_DAYS
 
 QUICK = [(60, 4), (150, 4), (60, 10)]  # days and clusters
 FULL = [(2, 2), (2, 4), *QUICK, (300, 4), (600, 4), (60, 20), (60, 40), (60, 100)]
@@ -91,7 +91,9 @@ def main() -> None:
     print(
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
     )
-    figures = alone(real_time.placer) | ({} if arguments.quick else real_time.backtest())
+    figures = starting.start() | alone(real_time.placer)
+    if not arguments.quick:
+        figures |= starting.stop() | real_time.backtest()
     others = pd.Series(figures, name="value").rename_axis("measure")
     print(others.to_string(float_format="{:,.2f}".format), flush=True)
     table = planner_table(QUICK if arguments.quick else FULL)

@@ -15,11 +15,11 @@ from typing import Any
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
-from carbonlib.bundled import NOTEBOOKS
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
+from carbonlib.files.bundled import NOTEBOOKS
 from carbonlib.files.text import FilePath
-from carbonlib.files.writing import write_files
-from carbonlib.notices import progress
+from carbonlib.files.writing import check_folder, write_files
+from carbonlib.notices import notify, progress
 
 CELL_TIME_LIMIT = 1800  # seconds
 
@@ -35,12 +35,10 @@ def run_notebooks(
     that have it; one that none has is refused. The notebooks themselves are not changed.
     """
     defaults = {path: _defaults(path) for path in _chosen(numbers)}
-    known, given = (
-        sorted({name for names in defaults.values() for name in names} - {"out"}),
-        parameters or {},
-    )
+    known, given = sorted(set().union(*defaults.values()) - {"out"}), parameters or {}
     for name in given:
         check_choice("parameter", name, known)
+    check_folder(out)
     folder = Path(out).expanduser().resolve()
     settings = {
         path: {name: _typed(name, v, own[name]) for name, v in given.items() if name in own}
@@ -50,17 +48,22 @@ def run_notebooks(
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
     failures: list[str] = []
-    with ProcessPoolExecutor(at_once) as pool:
-        runs = [
-            pool.submit(_run, path, values, folder, cores // at_once)
+    notify(f"Running {len(settings)} of the notebooks, {at_once} at a time.")
+    with tempfile.TemporaryDirectory() as scratch:
+        pool = ProcessPoolExecutor(at_once)
+        runs = {
+            pool.submit(_run, path, values, Path(scratch, path.stem), cores // at_once): path
             for path, values in settings.items()
-        ]
+        }
         try:
             for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
-                failures += filter(None, [run.result()])
+                notebook, failure = runs[run], run.result()
+                _keep(Path(scratch, notebook.stem, "out"), folder, only_copy=bool(failure))
+                if failure:
+                    copy = folder / "executed" / notebook.name
+                    failures.append(f"{notebook.name} failed in {failure} (see {copy})")
         finally:
-            for run in runs:  # after an interrupt, start no more
-                run.cancel()
+            pool.shutdown(kill_workers=True)  # after an interrupt, with their kernels
     if failures:
         raise CarbonlibError("\n".join(sorted(failures)))
     return [folder / "executed" / path.name for path in settings]
@@ -91,71 +94,53 @@ def _typed(name: str, value: Any, default: Any) -> Any:
     if isinstance(default, str):
         return str(value)
     try:
-        parsed = (
-            ast.literal_eval(value.title() if isinstance(default, bool) else value)
-            if isinstance(value, str)
-            else value
-        )
+        text = value.title() if isinstance(default, bool) and isinstance(value, str) else value
+        parsed = ast.literal_eval(text) if isinstance(value, str) else value
     except (ValueError, SyntaxError):
         parsed = value
     if isinstance(default, list) and not (default and isinstance(parsed, str)):
         return list(parsed) if isinstance(parsed, list | tuple) else [parsed]
-    if type(parsed) is type(default) or (
-        isinstance(default, float) and isinstance(parsed, int | float)
-    ):
+    whole_for_float = isinstance(default, float) and isinstance(parsed, int | float)
+    if type(parsed) is type(default) or whole_for_float:
         return parsed
     raise InputError(f"Parameter {name} cannot be {value!r}. Give a value like {default!r}.")
 
 
-def _run(path: Path, parameters: dict[str, Any], out: Path, cores: int) -> str | None:
-    """Run one notebook in a process of its own; return what failed, if anything did.
-
-    It writes to a scratch folder, so one that fails leaves its earlier figures as they were.
-    """
+def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> str | None:
+    """Run one notebook in a process of its own; return what failed, if anything did."""
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as scratch:
-        results, copy = Path(scratch, "out"), Path(scratch, path.name)
-        _use_own_kernel(Path(scratch), cores)
-        failure = None
-        try:
-            papermill.execute_notebook(
-                path,
-                copy,
-                {**parameters, "out": str(results)},
-                kernel_name="python3",
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                execution_timeout=CELL_TIME_LIMIT,
-            )
-        except papermill.PapermillExecutionError as error:
-            failure = f"cell [{error.exec_count}]: {error.ename}: {error.evalue}"
-        except (TimeoutError, RuntimeError) as error:  # a cell overran, or the kernel died
-            failure = f"a cell that did not finish: {error}"
-        for file in [] if failure else sorted(p for p in results.rglob("*") if p.is_file()):
-            write_files(out / file.parent.relative_to(results), {file.name: file.read_bytes()})
-        if copy.exists():
-            write_files(out / "executed", {path.name: copy.read_bytes()})
-    if failure is None:
-        return None
-    return re.sub(
-        r"\x1b\[[\d;]*m",
-        "",
-        f"{path.name} failed in {failure} (see {out / 'executed' / path.name})",
-    )
+    _use_own_kernel(scratch, cores)
+    (copies := scratch / "out" / "executed").mkdir(parents=True)
+    try:
+        papermill.execute_notebook(
+            path,
+            copies / path.name,
+            {**parameters, "out": str(scratch / "out")},
+            kernel_name="python3",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            execution_timeout=CELL_TIME_LIMIT,
+        )
+    except papermill.PapermillExecutionError as error:
+        cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
+        return f"cell [{error.exec_count}]: {cause}"
+    except (TimeoutError, RuntimeError) as error:  # a cell overran, or the kernel died
+        return f"a cell that did not finish: {error}"
+    return None
+
+
+def _keep(results: Path, folder: Path, only_copy: bool) -> None:
+    """A notebook that fails leaves its earlier figures as they were."""
+    files = sorted(filter(Path.is_file, results.glob("executed/*" if only_copy else "**/*")))
+    write_files(folder, {str(file.relative_to(results)): file.read_bytes() for file in files})
 
 
 def _use_own_kernel(scratch: Path, cores: int) -> None:
     """Make ``python3`` mean this interpreter, whatever kernels the user has installed."""
-    command = [
-        sys.executable,
-        "-m",
-        "ipykernel_launcher",
-        "-f",
-        "{connection_file}",
-        "--log-level=CRITICAL",
-    ]
+    options = ["-f", "{connection_file}", "--log-level=CRITICAL"]
+    command = [sys.executable, "-m", "ipykernel_launcher", *options]
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     env = {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores), **threads}
     spec = {"argv": command, "display_name": "Python 3", "language": "python", "env": env}

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class CarbonlibError(Exception):
@@ -21,7 +23,9 @@ class InfeasibleError(CarbonlibError):
     ``hour`` and ``shortfall`` in load units.
     """
 
-    def __init__(self, message: str, shortfall: pd.DataFrame | None = None) -> None:
+    def __init__(self, message: str, shortfall: "pd.DataFrame | None" = None) -> None:
+        import pandas as pd
+
         super().__init__(message)
         self.shortfall = pd.DataFrame() if shortfall is None else shortfall
 

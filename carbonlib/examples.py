@@ -9,16 +9,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from carbonlib.bundled import DATA
-from carbonlib.core.model import DAY
-from carbonlib.downloads import downloaded
 from carbonlib.errors import check_choice
+from carbonlib.files.bundled import DATA
+from carbonlib.files.downloads import downloaded
 from carbonlib.files.signals import read_signal
 from carbonlib.files.times import read_start
-from carbonlib.fleet import Fleet
-from carbonlib.history import as_days
-from carbonlib.jobs import aggregate_jobs
-from carbonlib.signals import CARBON_UNIT, Signal
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import aggregate_jobs
+from carbonlib.model.labels import as_days
+from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
 
 __all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "scenarios", "sinusoids"]
 
@@ -95,15 +94,11 @@ def scenarios(
     shapes, classes = _shapes(dataset), list(fleet(sites=sites).classes)
     split = round(shapes.shape[1] * 22 / 28)
     pools = [part.reshape(-1, DAY) for part in (shapes[:, :split], shapes[:, split:])]
-    training, unseen = (
-        as_days(
-            pool[rng.integers(len(pool), size=(count, len(classes)))].transpose(0, 2, 1), classes
-        )
-        for pool, count, rng in zip(
-            pools, (train, validation), np.random.default_rng(seed).spawn(2), strict=True
-        )
-    )
-    return training, unseen
+    drawn, generators = [], np.random.default_rng(seed).spawn(2)
+    for pool, count, rng in zip(pools, (train, validation), generators, strict=True):
+        picks = rng.integers(len(pool), size=(count, len(classes)))
+        drawn.append(as_days(pool[picks].transpose(0, 2, 1), classes))
+    return drawn[0], drawn[1]
 
 
 def consecutive(dataset: str = "embedded") -> pd.DataFrame:
@@ -139,22 +134,16 @@ def _shapes(dataset: str) -> np.ndarray:
 
 def _google_cell(cell: str) -> pd.Series:
     """The 28 whole days of one cell."""
-    table = pd.read_csv(
-        downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"]
-    ).dropna()
-    return (
-        table.set_index("timestamp")["avgcpu"].resample("h").mean().loc["2019-05-02":"2019-05-29"]
-    )
+    table = pd.read_csv(downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"])
+    hourly = table.dropna().set_index("timestamp")["avgcpu"].resample("h").mean()
+    return hourly.loc["2019-05-02":"2019-05-29"]
 
 
 def _helios() -> pd.DataFrame:
     """The jobs of the 180 complete days from 1 April 2020."""
     raw, classes = pd.read_csv(downloaded("helios_venus_jobs.csv")), list(fleet().classes)
-    since = (
-        pd.Timestamp("2020-03-18 04:01:39")
-        - pd.Timestamp("2020-04-01")
-        + pd.to_timedelta(raw["arrival_s"], "s")
-    )
+    origin = pd.Timestamp("2020-03-18 04:01:39") - pd.Timestamp("2020-04-01")
+    since = origin + pd.to_timedelta(raw["arrival_s"], "s")
     log = pd.DataFrame(
         {
             "submit_time": pd.Timestamp("2023-04-01", tz="UTC") + since,
@@ -164,6 +153,5 @@ def _helios() -> pd.DataFrame:
         }
     )[since.dt.days.between(0, 179)]
     mean_demand = log["size"] @ log["runtime"] / (180 * DAY * len(classes))
-    return log.assign(size=log["size"] / mean_demand).sort_values(
-        "submit_time", kind="stable", ignore_index=True
-    )
+    log["size"] /= mean_demand
+    return log.sort_values("submit_time", kind="stable", ignore_index=True)

@@ -14,11 +14,11 @@ import ipywidgets as ui
 import pandas as pd
 from IPython.display import Markdown
 
+from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.files.fleets import read_fleet
 from carbonlib.notices import collecting, quietly
 from carbonlib.plots.theme import Chart
-from carbonlib.summary import inert_html
 
 __all__ = ["explore", "upload"]
 
@@ -36,9 +36,7 @@ class _Result(ui.VBox):
         self.status.value = "<b>Working…</b>"
         try:
             parts = compute()
-        except (
-            Exception
-        ) as error:  # else it would vanish into JupyterLab's log, with a stale figure left
+        except Exception as error:  # else it would vanish into the log, and leave a stale figure
             parts = [_message(f"{type(error).__name__}: {error}")]
         for old in self.body.children:
             old.close()
@@ -134,11 +132,8 @@ def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdow
     """
     if os.environ.get("CARBONLIB_BATCH"):
         return Markdown(_SKIPPED)
-    scratch, controls, result = (
-        tempfile.TemporaryDirectory(),
-        _controls(function, choices),
-        _Result(),
-    )
+    scratch = tempfile.TemporaryDirectory()
+    controls, result = _controls(function, choices), _Result()
 
     def button(label: str) -> ui.FileUpload:
         return ui.FileUpload(description=label, layout={"width": "auto"})

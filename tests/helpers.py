@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.history import as_days
+from carbonlib.model.labels import as_days
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"

@@ -1,1 +1,4 @@
-"""Reading users' files and writing ours. docs/formats.md describes what is accepted."""
+"""Reading users' files, writing ours, and downloads. None of this is in the paper.
+
+Read docs/formats.md for what is accepted, then ``tables``, through which every reader goes.
+"""

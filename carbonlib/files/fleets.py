@@ -7,7 +7,7 @@ from typing import Any
 
 from carbonlib.errors import InputError
 from carbonlib.files.text import FilePath, decode, match, plain, read_bytes
-from carbonlib.fleet import Fleet
+from carbonlib.model.fleet import Fleet
 
 MAX_BYTES = 10_000_000
 # Quoted text, or else a no-break space, as pasting from a web page leaves them.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
+from carbonlib.model.signal import HOUR, moment
 from carbonlib.notices import notify
-from carbonlib.signals import HOUR, moment
 
 MAX_HOURS = 24 * 366 * 20
 
@@ -20,9 +20,8 @@ def without_duplicates(readings: pd.Series, where: str) -> pd.Series:
         low, high = groups.min(), groups.max()
         if (differ := ~np.isclose(low, high, rtol=1e-9, atol=0)).any():
             label = low.index[differ][0]
-            clocks = " If the clocks went back then, add --timezone." * isinstance(
-                label, pd.Timestamp
-            )
+            stamped = isinstance(label, pd.Timestamp)
+            clocks = " If the clocks went back then, add --timezone." if stamped else ""
             raise InputError(
                 f"{where} has conflicting duplicates at {moment(label)}: {low[label]:g} and "
                 f"{high[label]:g}. Keep one of them.{clocks}"
@@ -56,15 +55,11 @@ def average_hours(readings: pd.Series, where: str, fill: bool) -> pd.Series:
 
     times, hours = readings.index, readings.resample("h").mean()
     wait = pd.Series(times.diff(), times)
-    usual = (wait / step).rolling(5, center=True, min_periods=1).median().clip(
-        1, HOUR / step
-    ) * step
+    steps = (wait / step).rolling(5, center=True, min_periods=1).median()
+    usual = steps.clip(1, HOUR / step) * step
     late = wait > 1.5 * usual
-    holes = (
-        (times[late] - wait[late].to_numpy() + step)
-        .floor("h")
-        .union((times[late] - step).floor("h"))
-    )
+    first, last = times[late] - wait[late].to_numpy() + step, times[late] - step
+    holes = first.floor("h").union(last.floor("h"))
     holes = holes.intersection(hours.dropna().index)
     if fill and len(holes):
         notify(

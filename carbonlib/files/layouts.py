@@ -152,24 +152,16 @@ def key_columns(table: Table, exclude: Sequence[str] = ()) -> list[str]:
     free = replace(table, cells=table.cells.drop(columns=list(exclude)))
     sample = {c: free.cells[c].dropna().head(20).astype("str") for c in free.cells}
     worded = [c for c in free.cells if TIME_WORDS.search(re.sub(r"\W", " ", plain(c)))]
-    dated = [
-        c
-        for c, cells in sample.items()
-        if cells.str.contains(r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}").any()
-    ]
+    date = r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}"
+    dated = [c for c, cells in sample.items() if cells.str.contains(date).any()]
     stamped = [c for c in dated if sample[c].str.contains(r"\d:\d\d|\dT\d").any()]
     clocks = [c for c in worded if len(sample[c]) and sample[c].str.fullmatch(CLOCK).all()]
     hour = free.find("hour", "hour of day", "hr") or next(iter(clocks), None)
     day = free.find("day", "date", "scenario") or next(iter(dated), None)
     if day and hour and hour not in dated and not (day in stamped and _has_hours(table.cells[day])):
         return [day, hour]
-    candidates = (
-        [c for c in worded if c in stamped]
-        or stamped
-        or dated
-        or [c for c in [hour] if c]
-        or worded
-    )
+    candidates = [c for c in worded if c in stamped] or stamped or dated
+    candidates = candidates or ([hour] if hour else worded)
     if not candidates:
         raise table.lacks("a time column: 'timestamp', 'hour', or 'day' and 'hour'")
     return [max(candidates, key=lambda column: "utc" in plain(column))]

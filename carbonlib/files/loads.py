@@ -5,13 +5,15 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.files.hourly import fill_gaps as interpolate
-from carbonlib.files.jobs import is_job_log, parse_job_log
+from carbonlib.files.job_tables import is_job_log, parse_job_log
 from carbonlib.files.layouts import Options, Readings, read_layout
 from carbonlib.files.tables import Source, Table, read_table
-from carbonlib.fleet import Fleet
-from carbonlib.jobs import aggregate_jobs
+from carbonlib.files.times import read_start
+from carbonlib.model.days import cut_days
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import aggregate_jobs
+from carbonlib.model.signal import moment
 from carbonlib.notices import collecting, notify
-from carbonlib.signals import moment
 
 
 def read_loads(
@@ -33,6 +35,15 @@ def read_loads(
         decimal: ``"."`` or ``","``, for numbers such as 1,234.
     """
     return read_demand(source, fleet, Options(timezone, fill_gaps, date_order, decimal))[0]
+
+
+def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:
+    """Cut hourly loads into days that begin at the same UTC hour as ``start`` (default 00:00).
+
+    The result is indexed by ``day`` and ``hour``. Loads that already are stay as they are.
+    """
+    first = read_start(start)
+    return cut_days(loads, first.hour if first else 0)
 
 
 def read_demand(

@@ -12,7 +12,7 @@ from carbonlib.errors import InputError
 from carbonlib.files.layouts import Options, Readings, key_columns, read_columns
 from carbonlib.files.tables import Table
 from carbonlib.files.text import plain
-from carbonlib.signals import CARBON_UNIT
+from carbonlib.model.signal import CARBON_UNIT
 
 GRAMS_PER_KWH = {
     "g/kwh": 1,
@@ -60,10 +60,8 @@ def from_table(table: Table, options: Options, prefer: Collection[str]) -> dict[
         found = {name: column for name, column in choices.items() if column}
         return _feeds(table, column("^(zone id|area)$"), found, provider, unit, options, prefer)
 
-    life, direct = (
-        column(r"carbon intensity.*\b(life ?cycle|lca)"),
-        column(r"carbon intensity.*direct"),
-    )
+    life = column(r"carbon intensity.*\b(life ?cycle|lca)")
+    direct = column(r"carbon intensity.*direct")
     actual, forecast = column("^actual carbon intensity"), column("^forecast carbon intensity")
     if life or direct:
         return feeds({"life-cycle": life, "direct": direct}, "Electricity Maps", CARBON_UNIT)
@@ -148,7 +146,8 @@ def _electricity_maps(document: Any) -> Parsed:
         document.get("history") or document.get("forecast") or document.get("data") or [document]
     )
     direct = points[0].get("emissionfactortype", document.get("emissionfactortype")) == "direct"
-    measure = ("direct" if direct else "life-cycle") + " forecast" * ("forecast" in document)
+    measure = "direct" if direct else "life-cycle"
+    measure += " forecast" if "forecast" in document else ""
     zone = document.get("zone", "")
     rows = [
         {"time": p["datetime"], "place": p.get("zone") or zone, measure: p["carbonintensity"]}
@@ -163,7 +162,7 @@ def _watttime(document: Any) -> Parsed:
     if "forecast" in points[0]:  # for each time, the latest forecast
         issues = sorted(points, key=lambda issue: issue["generated_at"])
         points = {p["point_time"]: p for issue in issues for p in issue["forecast"]}.values()
-    measure += " forecast" * ("generated_at_period_seconds" in meta)
+    measure += " forecast" if "generated_at_period_seconds" in meta else ""
     rows = [
         {"time": p["point_time"], "place": meta.get("region"), measure: p["value"]} for p in points
     ]

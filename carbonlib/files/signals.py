@@ -15,14 +15,14 @@ from carbonlib.files.layouts import Options, Readings, read_layout
 from carbonlib.files.providers import Feed
 from carbonlib.files.tables import Source, Table, parse_table, read_table
 from carbonlib.files.text import decode, match, read_bytes
-from carbonlib.fleet import Fleet
+from carbonlib.model.choices import MEASURES
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import Signal
 from carbonlib.notices import collecting, notify
-from carbonlib.signals import Signal
 
 SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
 # After any byte-order mark, or one stray line, which the JSON parser then names.
 JSON_START = re.compile(rb"""[\xef\xbb\xbf\xff\xfe]*((```|//).*)?\s*(\{|\[\s*[{\]])""")
-MEASURES = ("life-cycle", "direct", "actual", "forecast")
 
 
 def read_signal(
@@ -74,7 +74,7 @@ def read_signal(
                 feeds |= {c: _locate(content, c, places.get(c), name) for c in clusters}
         feeds = {cluster: feeds[cluster] for cluster in fleet.clusters}
         shared_unit, table = _common_unit(feeds), _hourly_table(feeds, fill_gaps)
-    sources = {c: f.readings.where + f" ({f.measure})" * bool(f.measure) for c, f in feeds.items()}
+    sources = {c: f"{f.readings.where} ({f.measure})".removesuffix(" ()") for c, f in feeds.items()}
     return Signal(table, shared_unit, sources, tuple(notes))
 
 

@@ -217,10 +217,8 @@ def _under_header(
     if len(body) > 1 and not body.iloc[0].str.contains(r"^\W*\d").any():  # a row of units
         notify(f"{name}, line {body.index[0]} has no numbers and was read as units.")
         rates = body.iloc[0].str.contains("/") & header.notna()
-        header, body = (
-            header.mask(rates, header + " (" + body.iloc[0].str.strip("()[]") + ")"),
-            body.iloc[1:],
-        )
+        header = header.mask(rates, header + " (" + body.iloc[0].str.strip("()[]") + ")")
+        body = body.iloc[1:]
     body = body[~_not_data(body, header, name, names)]
     beyond = body.loc[:, body.columns > header.last_valid_index()].notna().any(axis=1)
     if beyond.any():

@@ -160,12 +160,8 @@ def _parse(
 def _from_numbers(number: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Compact dates, spreadsheet serials, or Unix time in any unit."""
     size, local = number.median(), pd.Series(False, index=number.index)
-    for digits, layout in [
-        (8, "%Y%m%d"),
-        (10, "%Y%m%d%H"),
-        (12, "%Y%m%d%H%M"),
-        (14, "%Y%m%d%H%M%S"),
-    ]:
+    for digits in (8, 10, 12, 14):
+        layout = "%Y%m%d%H%M%S"[: digits - 2]
         if 2000 <= size / 10 ** (digits - 4) < 2100:
             text = number.map("{:.0f}".format)
             return pd.to_datetime(text, format=layout, errors="coerce").dt.as_unit("us"), local
@@ -183,11 +179,8 @@ def _year_first(text: pd.Series, order: str | None, table: Table, column: str) -
     if not numeric.any():
         return text
     parts = text[numeric].str.extract(DAY_MONTH)
-    a, b, year = (
-        parts[0].str.zfill(2),
-        parts[2].str.zfill(2),
-        parts[3].str.replace(r"^(\d\d)$", r"20\1", regex=True),
-    )
+    a, b = parts[0].str.zfill(2), parts[2].str.zfill(2)
+    year = parts[3].str.replace(r"^(\d\d)$", r"20\1", regex=True)
     dates = {"dmy": year + "-" + b + "-" + a, "mdy": year + "-" + a + "-" + b}
     if order is None:
         days = {

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, listing
+from carbonlib.files.bundled import PACKAGE
 from carbonlib.files.text import FORMULA, FilePath
 
 _NUMBER = r"[+-][\d.,]*\d([eE][+-]?\d+)?"
@@ -34,8 +35,13 @@ def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
 
 
 def check_folder(folder: FilePath) -> None:
-    """Refuse, before any long work, an output folder that could not be written."""
+    """Refuse, before any long work, an output folder that cannot or must not be written."""
     path = Path(folder).expanduser().absolute()
+    if path.resolve().is_relative_to(PACKAGE):
+        raise InputError(
+            f"Cannot write to {folder}, which is inside the installed carbonlib. Copy the notebooks "
+            "to a folder of your own with 'carbonlib init DIR', and work there."
+        )
     nearest = next(part for part in [path, *path.parents] if part.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(
@@ -48,13 +54,15 @@ def write_files(folder: FilePath, contents: Mapping[str, bytes]) -> None:
 
     Everything is written under temporary names first, then renamed in the order given.
     """
+    check_folder(folder)
     folder, mark = Path(folder).expanduser(), uuid.uuid4().hex[:8]
-    new = {name: folder / f".{name}.{mark}.new" for name in contents}
-    old = {name: folder / f".{name}.{mark}.old" for name in contents}
+    paths = {name: folder / name for name in contents}
+    new = {name: path.with_name(f".{path.name}.{mark}.new") for name, path in paths.items()}
+    old = {name: path.with_suffix(".old") for name, path in new.items()}
     created, replaced = not folder.exists(), []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
+            new[name].parent.mkdir(parents=True, exist_ok=True)
             with new[name].open("wb") as file:
                 file.write(content)
                 file.flush()
@@ -72,16 +80,16 @@ def write_files(folder: FilePath, contents: Mapping[str, bytes]) -> None:
                 (folder / name).unlink()
         if isinstance(error, OSError):
             raise InputError(
-                f"Cannot write {', '.join(contents)} in {folder}: {error.strerror or error}. "
+                f"Cannot write {listing(contents, 3)} in {folder}: {error.strerror or error}. "
                 "Nothing was changed. Check the path, its permissions and the free space."
             ) from None
         raise
     finally:
-        if folder.is_dir():
-            for path in [*new.values(), *old.values()]:
-                path.unlink(missing_ok=True)
-            if created and not any(folder.iterdir()):
-                folder.rmdir()
+        for path in [*new.values(), *old.values()]:
+            if path.exists():
+                path.unlink()
+        if created and folder.is_dir() and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def write_csv(table: pd.DataFrame, path: FilePath) -> None:

@@ -1,5 +1,6 @@
-"""Operation over consecutive days: a timeline, operators that act on it, and a ledger of results.
+"""Consecutive days, which the paper leaves as future work (its section VIII).
 
-Hours count from the first one replayed. An operator is handed one day at a time and never sees the
-timeline, so it cannot look ahead; the ledger alone knows the signal that is used for scoring.
+Read ``backtest``. It hands each policy one day of the ``timeline`` at a time, so that none can look
+ahead; the ``ledger`` alone knows the signal that is used for scoring. Hours count from the first
+one replayed.
 """

@@ -21,9 +21,9 @@ class Checkpoints:
         self.folder, self.key = Path(folder), joblib.hash((inputs, code))
 
     def load(self) -> tuple[Any, list]:
-        """The operators after the last saved day, and each day's traces; (None, []) at first."""
+        """The policies after the last saved day, and each day's traces; (None, []) at first."""
         try:
-            days, operators = pickle.loads(self._file("state").read_bytes())
+            days, policies = pickle.loads(self._file("state").read_bytes())
             traces = [pickle.loads(self._file(day).read_bytes()) for day in range(days)]
         except FileNotFoundError:
             return None, []
@@ -31,10 +31,10 @@ class Checkpoints:
             notify(f"The checkpoint in {self.folder} is damaged, so the run starts again.")
             return None, []
         notify(f"Resuming from a checkpoint, with {days} days done.")
-        return operators, traces
+        return policies, traces
 
-    def save(self, operators: Any, traces: list) -> None:
-        states = {str(len(traces) - 1): traces[-1], "state": (len(traces), operators)}
+    def save(self, policies: Any, traces: list) -> None:
+        states = {str(len(traces) - 1): traces[-1], "state": (len(traces), policies)}
         write_files(self.folder, {self._file(k).name: pickle.dumps(v) for k, v in states.items()})
 
     def _file(self, part: int | str) -> Path:

@@ -3,74 +3,46 @@
 import numpy as np
 import pandas as pd
 
-from carbonlib.core.costs import grid_power, peak_costs, rates, slot_costs
-from carbonlib.core.model import DAY, load_of, occupancy, per_class
-from carbonlib.operation.operators import Trace
+from carbonlib.model.arrays import peak_costs, per_class, ramp_limits
+from carbonlib.model.scores import account, ramp_excess, tolerance
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Work, load_of, summing
 from carbonlib.operation.timeline import Timeline
-from carbonlib.scoring import ramp_excess, tolerance
+from carbonlib.placing.dispatch import Trace
 
 SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
 RESAMPLES = 4000
 
 
-def account(
-    timeline: Timeline, traces: list[Trace], unfinished: np.ndarray, carbon: bool
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """One row per day, and the (hours, D) load.
+def by_day(timeline: Timeline, traces: list[Trace], left: Work) -> tuple[pd.DataFrame, np.ndarray]:
+    """One row per day, and the (hours, D) load. ``left`` is the work that never started."""
+    fleet, days, hours = timeline.fleet, timeline.clock.days, timeline.hours
+    work = Work.joined([*(trace.started for trace in traces), left.updated(run_hour=hours)])
+    volumes = summing(work.submit_hour // DAY, days) * work.volume
+    load, calendar = load_of(fleet, work, hours)[0], np.arange(days * DAY).reshape(days, DAY)
+    undone = np.maximum(work.run_hour + per_class(fleet, "runtime")[work.job_class] - hours, 0)
+    table = account(timeline.tariff, work, volumes, load[calendar], calendar, volumes @ undone)
 
-    Work is charged when and where it ran, to the day on which it was submitted, so every policy's
-    day holds the same work. Work that never ran is charged at the highest rate, so that leaving it
-    undone saves nothing. Peaks are charged by calendar day.
-    """
-    fleet, days, hours = timeline.fleet, timeline.clock.days, len(timeline.signal)
-    started, unfinished = np.concatenate([trace.started for trace in traces]), unfinished.copy()
-    unfinished["t"] = hours
-    pieces = np.concatenate([started, unfinished])
-    volume, delay, runtime = (
-        pieces["amount"],
-        pieces["t"] - pieces["k"],
-        per_class(fleet, "runtime")[pieces["c"]],
-    )
-    holds = occupancy(fleet, pieces, hours)[: timeline.signal.size].T
-    not_run = runtime - holds.sum(axis=1)
-
-    def by_day(per_unit: np.ndarray) -> np.ndarray:
-        return np.bincount(pieces["k"] // DAY, per_unit * volume, days)
-
-    def charged(rate: np.ndarray) -> np.ndarray:
-        return by_day(holds @ rate.ravel() + not_run * rate.max())
-
-    def with_drain(periods: np.ndarray) -> np.ndarray:
-        return np.bincount(np.minimum(np.arange(len(periods)), days - 1), periods)
-
-    load, starts = load_of(fleet, started, hours), np.arange(0, hours, DAY)
-    peaks = np.maximum.reduceat(load[0], starts)
-    costs = {
-        name: charged(rate) for name, rate in rates(fleet, timeline.signal, timeline.price).items()
-    }
-    costs["peak"] = with_drain(timeline.peak_periods * (peaks @ peak_costs(fleet)))
-    costs |= {name: by_day(unit) for name, unit in slot_costs(fleet, pieces).items()}
-    late = (delay > per_class(fleet, "max_delay")[pieces["c"]]) | (pieces["t"] == hours)
-    table = {
-        "cost": sum(costs.values()),
-        **{f"{name}_cost": cost for name, cost in costs.items()},
+    peaks = np.maximum.reduceat(load, np.arange(0, hours, DAY))
+    drain = timeline.peak_periods[days:] @ peaks[days:] @ peak_costs(fleet)
+    table.loc[days - 1, ["cost", "peak_cost"]] += drain
+    unfinished = work.run_hour == hours
+    late = unfinished | (work.delay > per_class(fleet, "max_delay")[work.job_class])
+    added = {
         "peak": peaks[:days].sum(axis=1),
-        "violated": [trace.violated for trace in traces[:days]],
+        "violated": [bool(trace.excess.any()) for trace in traces[:days]],
         "violated_without_margin": [trace.violated_without_margin for trace in traces[:days]],
         "overloaded_plans": [trace.overloaded_plans for trace in traces[:days]],
-        "submitted": by_day(np.ones(len(pieces))),
-        "delay": by_day(delay),
-        "missed": by_day(late),
-        "unfinished": by_day(pieces["t"] == hours),
+        **table[["submitted", "delay"]],
+        "missed": volumes @ late,
+        "unfinished": volumes @ unfinished,
     }
-    if np.isfinite(ramps := ramp_excess(fleet, load[None])[0].max(axis=1)).any():
-        table["ramp_violated"] = np.maximum.reduceat(ramps, starts)[:days] > tolerance(load)
-    if power := grid_power(fleet):
-        table["peak_kw"] = np.maximum.reduceat(power[0].sum() + load[0] @ power[1], starts)[:days]
-    if power and carbon:
-        idle = np.add.reduceat(timeline.signal @ power[0], starts)[:days]
-        table["emissions_kg"] = (idle + charged(timeline.signal * power[1])) / 1000
-    return pd.DataFrame(table).rename_axis("day"), load[0]
+    if np.isfinite(ramp_limits(fleet)).any():
+        added["ramp_violated"] = ramp_excess(fleet, load)[calendar].max(axis=(1, 2)) > tolerance(
+            load
+        )
+    table = table.filter(like="cost").assign(**added, **table.filter(["peak_kw", "emissions_kg"]))
+    return table.rename_axis("day"), load
 
 
 def totals(days: pd.DataFrame) -> pd.Series:
@@ -102,8 +74,6 @@ def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
         base = np.abs(theirs[rows].sum(axis=-2))
         return (theirs - ours)[rows].sum(axis=-2) / np.where(base > 0, base, np.nan)
 
-    low, high = (
-        np.quantile(saved(drawn), [0.025, 0.975], axis=0) if count >= 3 else (np.nan, np.nan)
-    )
+    low, high = np.quantile(saved(drawn), [0.025, 0.975], axis=0) if count >= 3 else [np.nan] * 2
     columns = {"saving": saved(np.arange(count)), "low": low, "high": high}
     return pd.DataFrame(columns, pd.Index(measures, name="measure"))

@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from carbonlib.day.summary import inert_html
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import csv_bytes, write_files
+from carbonlib.model.labels import curve_table
 from carbonlib.notices import notify
 from carbonlib.operation import ledger
-from carbonlib.operation.operators import Operator, Receding, Trace
+from carbonlib.operation.receding import Receding
 from carbonlib.operation.timeline import Timeline
-from carbonlib.plan import curve_table
-from carbonlib.summary import inert_html
+from carbonlib.placing.dispatch import Dispatcher, Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay"]
 SHARES = ["violating_days", "ramp_days", "missed_deadlines", "unfinished"]
 
 
@@ -53,9 +55,10 @@ class Backtest:
         return plots.savings(self)
 
     def _readable(self) -> pd.DataFrame:
-        shown = self.table.filter(["cost", "emissions_kg", "peak", "peak_kw", "mean_delay"]).map(
-            lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}"
-        )
+        def figure(value: float) -> str:
+            return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+        shown = self.table.filter(AMOUNTS).map(figure)
         shares = self.table.filter(SHARES).map("{:.1%}".format)
         saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
         saved = saved.str.replace(" (nan% to nan%)", "").unstack(sort=False).add_suffix(" saved")
@@ -68,39 +71,27 @@ class Backtest:
         return "\n\n".join([self.description, *blocks])
 
     def _repr_html_(self) -> str:
-        return inert_html(
-            f"<p>{escape(self.description)}</p>{self._readable().T.to_html(border=0)}"
-        )
+        table = self._readable().T.to_html(border=0)
+        return inert_html(f"<p>{escape(self.description)}</p>{table}")
 
 
 def report(
-    timeline: Timeline,
-    operators: dict[str, Operator],
-    traces: list[list[Trace]],
-    carbon: bool,
-    description: str,
+    timeline: Timeline, policies: dict[str, Dispatcher], traces: list[list[Trace]], description: str
 ) -> Backtest:
     days, loads, curves = {}, {}, {}
-    for n, (name, operator) in enumerate(operators.items()):
-        own = [of_day[n] for of_day in traces]
-        days[name], load = ledger.account(timeline, own, operator.queues.waiting, carbon)
+    for (name, policy), own in zip(policies.items(), zip(*traces, strict=True), strict=True):
+        days[name], load = ledger.by_day(timeline, list(own), policy.queues.waiting)
         loads[name] = curve_table(timeline.fleet, load)
-        if isinstance(operator, Receding):
-            curves[name] = curve_table(
-                timeline.fleet, np.vstack([t.vcc for t in own[: timeline.clock.days]])
-            )
+        if isinstance(policy, Receding):
+            vcc = np.vstack([trace.vcc for trace in own[: timeline.clock.days]])
+            curves[name] = curve_table(timeline.fleet, vcc)
         if overloaded := days[name]["overloaded_plans"].sum():
             notify(
                 f"{name}: {overloaded} plans could not keep within the limits, and overstepped them least."
             )
     saved = {name: ledger.savings(table, days["no_shifting"]) for name, table in days.items()}
-    return Backtest(
-        pd.DataFrame({name: ledger.totals(table) for name, table in days.items()}).T.rename_axis(
-            "policy"
-        ),
-        pd.concat(saved, names=["policy"]),
-        pd.concat(days, names=["policy"]),
-        pd.concat(loads, names=["policy"]),
-        pd.concat(curves or {"": loads["no_shifting"][:0]}, names=["policy"]),
-        description,
-    )
+    totals = pd.DataFrame({name: ledger.totals(table) for name, table in days.items()})
+    curves = curves or {"": loads["no_shifting"][:0]}
+    savings, *rest = (pd.concat(part, names=["policy"]) for part in (saved, days, loads, curves))
+    by_day, load, vcc = rest
+    return Backtest(totals.T.rename_axis("policy"), savings, by_day, load, vcc, description)

@@ -7,27 +7,20 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from carbonlib.core.costs import total_rate
-from carbonlib.core.model import DAY, Problem, capacity, work
-from carbonlib.core.support import SupportSet
 from carbonlib.errors import InputError
 from carbonlib.files.signals import SignalSource, read_signal
-from carbonlib.fleet import Fleet
-from carbonlib.history import past_days
-from carbonlib.jobs import as_tasks
-from carbonlib.signals import HOUR, Signal
+from carbonlib.model.arrays import capacity
+from carbonlib.model.costs import Tariff
+from carbonlib.model.days import past_days
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import as_tasks
+from carbonlib.model.problem import Problem
+from carbonlib.model.signal import DAY, HOUR, Signal
+from carbonlib.model.slots import Work, arrivals
+from carbonlib.model.support import SupportSet
+from carbonlib.placing.dispatch import Period
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
-
-
-@dataclass(frozen=True)
-class Day:
-    """What an operator is given to run one day, or the hours after the last."""
-
-    hours: range
-    arrivals: np.ndarray  # WORK submitted in these hours
-    live_rate: np.ndarray  # (hours, D): each row is known once its hour has come
-    outlooks: dict[int, Problem]  # for each hour of re-planning: past days, and the expected rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +87,8 @@ class Timeline:
     fleet: Fleet
     clock: Clock
     loads: np.ndarray  # (hours, C): all of them, history first
-    arrivals: np.ndarray  # WORK
-    signal: np.ndarray  # (hours replayed and drained, D): the truth, for scoring
-    price: np.ndarray | None
+    arrivals: Work
+    tariff: Tariff  # over the hours replayed and drained: the truth, for scoring
     expected_rate: dict[int, np.ndarray]  # by hour of re-planning
     sampling: Sampling
 
@@ -114,46 +106,37 @@ class Timeline:
     ) -> "Timeline":
         """``expected`` is the signal that each hour of re-planning expects. Prices are known."""
         values, hours = loads.to_numpy(), fleet.horizon(clock.days * DAY)
-        k, c = np.nonzero(values)
-        pieces = (
-            work(len(k), id=np.arange(len(k)), k=k, c=c, amount=values[k, c])
-            if log is None
-            else as_tasks(log, fleet)[0]
-        )
-        pieces["k"] -= clock.first
-        arrivals = pieces[
-            (pieces["k"] >= 0) & (pieces["k"] < clock.days * DAY) & (pieces["amount"] > 0)
-        ]
+        work = (arrivals(values) if log is None else as_tasks(log, fleet)[0]).later(-clock.first)
+        replayed = (work.submit_hour >= 0) & (work.submit_hour < clock.days * DAY)
         prices = expected_signal("actual", price, fleet, clock, list(expected))[0] if price else {}
-        rates = {
-            now: total_rate(fleet, outlook, prices.get(now)) for now, outlook in expected.items()
-        }
+        rates = {now: Tariff(fleet, seen, prices.get(now)).rate for now, seen in expected.items()}
         truth = clock.values(signal, 0, hours), clock.values(price, 0, hours) if price else None
-        return cls(fleet, clock, values, arrivals, *truth, rates, sampling)
+        tariff = Tariff(fleet, *truth, signal.kind == "carbon")
+        return cls(
+            fleet, clock, values, work[replayed & (work.volume > 0)], tariff, rates, sampling
+        )
 
     @property
-    def rate(self) -> np.ndarray:
-        return total_rate(self.fleet, self.signal, self.price)
+    def hours(self) -> int:
+        return len(self.tariff.signal)
 
-    def day(self, number: int) -> Day:
+    def day(self, number: int) -> Period:
         """Day ``clock.days`` is the drain: no arrivals, while deferred work finishes."""
-        draining = number == self.clock.days
-        hours = range(number * DAY, len(self.signal) if draining else (number + 1) * DAY)
-        since, until = self.arrivals["k"].searchsorted([hours.start, hours.stop])
+        hours = range(number * DAY, self.hours if number == self.clock.days else (number + 1) * DAY)
+        since, until = self.arrivals.submit_hour.searchsorted([hours.start, hours.stop])
         outlooks = {now: self._outlook(now) for now in hours if now in self.expected_rate}
-        return Day(hours, self.arrivals[since:until], self.rate[hours.start : hours.stop], outlooks)
+        return Period(hours, self.arrivals[since:until], self.tariff.rate[hours], outlooks)
 
     def hindsight(self) -> Problem:
         """The whole replay as one problem with known load: for perfect foresight alone."""
         known = self.loads[None, self.clock.first :][:, : self.clock.days * DAY]
-        limits = capacity(self.fleet, len(self.signal), daily_from=0)
-        return Problem(self.fleet, known, self.rate, limits, peak_periods=self.peak_periods)
+        limits = capacity(self.fleet, self.hours, daily_from=0)
+        return Problem(self.fleet, known, self.tariff.rate, limits, peak_periods=self.peak_periods)
 
     @property
     def peak_periods(self) -> np.ndarray:
         """Peaks are charged by the day, and for the hours of the drain in proportion."""
-        hours = np.bincount(np.arange(len(self.signal)) // DAY)
-        return hours / DAY
+        return np.bincount(np.arange(self.hours) // DAY) / DAY
 
     def _outlook(self, now: int) -> Problem:
         position, rate = self.clock.first + now, self.expected_rate[now]
@@ -184,11 +167,9 @@ def expected_signal(
     given = actual if perfect else _like(actual, read_signal(forecast, fleet))
     values = clock.values(given, 0, (clock.days - 1) * DAY + horizon)
     values = np.vstack([values, values[-DAY:]])  # only hours that nothing is scored on
-    source = (
-        "the actual signal (a perfect forecast)"
-        if perfect
-        else "a forecast: " + next(iter(given.sources.values()), "given")
-    )
+    source = "a forecast: " + next(iter(given.sources.values()), "given")
+    if perfect:
+        source = "the actual signal (a perfect forecast)"
     return {now: values[now : now + horizon] for now in replans}, source
 
 

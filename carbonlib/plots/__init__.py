@@ -1,4 +1,7 @@
-"""Figures. Each function returns a matplotlib Figure that keeps its numbers, for ``save``."""
+"""Figures. Each function returns a matplotlib Figure that keeps its numbers, for ``save``.
+
+They draw the paper's sections VI and VII. Read ``theme`` first: all the others build on it.
+"""
 
 from carbonlib.plots.curves import class_stack, loads, ramps
 from carbonlib.plots.layers import layers

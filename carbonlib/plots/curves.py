@@ -11,9 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from carbonlib.core.model import capacity
+from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plan import Plan
+from carbonlib.model.arrays import capacity
+from carbonlib.model.labels import as_curves
+from carbonlib.model.scores import tolerance
+from carbonlib.model.signal import moment
 from carbonlib.plots.theme import (
     ALERT,
     GREY,
@@ -25,8 +28,6 @@ from carbonlib.plots.theme import (
     steps,
     text,
 )
-from carbonlib.scoring import tolerance
-from carbonlib.signals import moment
 
 MOST_CLUSTERS = 8
 
@@ -67,23 +68,14 @@ def loads(
     colours = cluster_colours(first.fleet.clusters)
     shown = [c for c in colours if c in first.vcc.max().nlargest(MOST_CLUSTERS).index]
     height = 1.1 + (1.35 if names else 1.15) * (len(shown) + 1)
-    figure, axes = grid(
-        len(shown) + 1,
-        len(panels),
-        height,
-        _numbers(first, panels, reference),
-        sharex=True,
-        sharey="row",
-    )
+    numbers = _numbers(first, panels, reference)
+    figure, axes = grid(len(shown) + 1, len(panels), height, numbers, sharex=True, sharey="row")
     entries: dict[str, Any] = {}
     for column, (heading, (plan, load)) in zip(axes.T, panels.items(), strict=True):
         column[0].set_title(text(heading))
         for axis, cluster in zip(column[1:], shown, strict=True):
-            column[0].plot(
-                *steps((plan or first).signal.table[cluster].to_numpy()),
-                color=colours[cluster],
-                linewidth=1.3,
-            )
+            signal = (plan or first).signal.table[cluster].to_numpy()
+            column[0].plot(*steps(signal), color=colours[cluster], linewidth=1.3)
             entries |= _cluster_panel(axis, cluster, colours[cluster], plan, load)
             if reference:
                 curve = steps(reference[1].vcc[cluster].to_numpy())
@@ -91,12 +83,8 @@ def loads(
                     *curve, color=SERIES[4], linestyle=(0, (2, 1.5)), linewidth=1.1
                 )
         _hour_axis(column[-1], longest)
-    axes[0, 0].set_ylabel(
-        text(
-            first.signal.label.replace(" (", "\n(").replace("cost per load unit", "per load unit")
-        ),
-        fontsize=9,
-    )
+    label = first.signal.label.replace(" (", "\n(").replace("cost per load", "per load")
+    axes[0, 0].set_ylabel(text(label), fontsize=9)
     top = 1.06 * max(axis.get_ylim()[1] for axis in axes[1:, 0])
     for axis, cluster in zip(axes[1:, 0], shown, strict=True):
         axis.set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
@@ -104,9 +92,10 @@ def loads(
         if names:
             axis.set_title(text(names.get(cluster, "")), loc="left", fontsize=9, pad=2)
     figure.align_ylabels()
-    hidden = f" (the {len(shown)} largest of {len(colours)} clusters)" * (len(shown) < len(colours))
-    if title or hidden:
-        figure.suptitle(text(title + hidden))
+    if len(shown) < len(colours):
+        title += f" (the {len(shown)} largest of {len(colours)} clusters)"
+    if title:
+        figure.suptitle(text(title))
     legend(figure, entries)
     return figure
 
@@ -128,7 +117,8 @@ def _cluster_panel(
         entries["Load, one line a day"] = _many_lines(axis, values)
     if plan:
         highest, vcc = values.max(axis=0), plan.vcc[cluster].to_numpy()
-        if len(over := np.flatnonzero(highest > vcc + tolerance(plan._curves))):
+        rounding = tolerance(as_curves(plan.fleet, plan.vcc, plan.resource_vcc))
+        if len(over := np.flatnonzero(highest > vcc + rounding)):
             (entries["Load above the VCC"],) = axis.plot(
                 over + 0.5, highest[over], "v", color=ALERT, markersize=3, zorder=4
             )
@@ -166,22 +156,13 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     areas = axis.stackplot(
         *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.8, linewidth=0
     )
-    (vcc,) = axis.plot(
-        *steps(limits["VCC"].to_numpy()),
-        color=cluster_colours(plan.fleet.clusters)[cluster],
-        linewidth=2.2,
-    )
+    colour = cluster_colours(plan.fleet.clusters)[cluster]
+    (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=2.2)
     (top,) = axis.plot(*steps(true), color=INK, linestyle="--")
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
     _hour_axis(axis, plan)
-    legend(
-        figure,
-        {
-            **{f"Class {name}": a for name, a in zip(here, areas, strict=True)},
-            "VCC": vcc,
-            "True capacity": top,
-        },
-    )
+    classes = {f"Class {name}": area for name, area in zip(here, areas, strict=True)}
+    legend(figure, {**classes, "VCC": vcc, "True capacity": top})
     return figure
 
 
@@ -206,23 +187,14 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
     figure, axes = grid(
         len(powers), len(panels), 1.0 + 1.15 * len(powers), spans, sharex=True, sharey=True
     )
-    colours, entries = (
-        cluster_colours(limited.fleet.clusters),
-        {"Range over the days": Patch(color=GREY)},
-    )
+    colours = cluster_colours(limited.fleet.clusters)
+    entries = {"Range over the days": Patch(color=GREY)}
     for column, heading in zip(axes.T, panels, strict=True):
         column[0].set_title(text(heading))
         for axis, (name, power) in zip(column, powers.items(), strict=True):
             span = spans.loc[heading].loc[name]
-            axis.bar(
-                span.index,
-                span["max"] - span["min"],
-                0.7,
-                span["min"],
-                color=colours[name],
-                edgecolor=colours[name],
-                linewidth=0.8,
-            )
+            look = {"color": colours[name], "edgecolor": colours[name], "linewidth": 0.8}
+            axis.bar(span.index, span["max"] - span["min"], 0.7, span["min"], **look)
             axis.use_sticky_edges = False
             for limit in filter(None, [power.ramp_up, power.ramp_down and -power.ramp_down]):
                 entries["Ramp limit"] = axis.axhline(

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
-from carbonlib.fleet import Fleet
+from carbonlib.model.fleet import Fleet
 from carbonlib.plots.theme import GREY, INK, SERIES, cluster_colours, grid, text
 
 
@@ -39,14 +39,8 @@ def layers(fleet: Fleet) -> Figure:
     axis.axhline(23.5, color=GREY, linestyle=":")
     axis.text(0, 20, "Real-time placement: every job", weight="bold")
     box(11, 10, 21, 7, "Arriving job\nclass, volume", GREY)
-    box(
-        46,
-        10,
-        26,
-        11,
-        "Placer\npicks the hour and cluster\nfurthest behind the schedule",
-        SERIES[0],
-    )
+    rule = "Placer\npicks the hour and cluster\nfurthest behind the schedule"
+    box(46, 10, 26, 11, rule, SERIES[0])
     arrow((21.5, 10), (33, 10))
     arrow((46, 27), (46, 15.5))
     axis.text(47, 20, "schedule Y", va="center")

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plan import Plan
 from carbonlib.plots.theme import GREY, cluster_colours, grid, legend, text
 
 
@@ -30,20 +30,10 @@ def spatial_shares(plan: Plan) -> Figure:
     for axis, name in zip(axes[:, 0], flexible, strict=True):
         table = shares.loc[name]
         for cluster, top in table.cumsum(axis=1).items():
-            axis.bar(
-                table.index,
-                table[cluster],
-                0.9,
-                top - table[cluster],
-                color=colours[cluster],
-                linewidth=0,
-            )
-        axis.set(
-            title=f"Class {text(name)}",
-            ylabel="Share (%)",
-            ylim=(0, 100),
-            xlim=(-0.6, plan.hours - 0.4),
-        )
+            share = table[cluster]
+            axis.bar(table.index, share, 0.9, top - share, color=colours[cluster], linewidth=0)
+        axis.set(title=f"Class {text(name)}", ylabel="Share (%)")
+        axis.set(ylim=(0, 100), xlim=(-0.6, plan.hours - 0.4))
         axis.grid(False)
     axes[-1, 0].set_xlabel("Submission hour")
     axes[-1, 0].xaxis.set_major_locator(MaxNLocator(12, integer=True))
@@ -63,21 +53,10 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
     data = pd.concat(tables, names=["panel", "submit_hour"])
     figure, axes = grid(1, len(plans), 3.6, data.add_prefix("run_hour_"), sharey=True)
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
-        image = axis.imshow(
-            table.where(table > 0),
-            cmap="mako_r",
-            vmin=0,
-            vmax=data.max().max(),
-            origin="lower",
-            aspect="auto",
-        )
-        axis.plot(
-            [-0.5, len(table) - 0.5],
-            [-0.5, len(table) - 0.5],
-            color=GREY,
-            linewidth=0.8,
-            scaley=False,
-        )
+        look = {"cmap": "mako_r", "origin": "lower", "aspect": "auto"}
+        image = axis.imshow(table.where(table > 0), vmin=0, vmax=data.max().max(), **look)
+        diagonal = [-0.5, len(table) - 0.5]
+        axis.plot(diagonal, diagonal, color=GREY, linewidth=0.8, scaley=False)
         axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")
         axis.grid(False)
     axes[0, 0].set_ylabel("Submission hour")

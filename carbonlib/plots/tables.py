@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, legend, text
 
 if TYPE_CHECKING:
+    from carbonlib.day.validation import CrossValidation
     from carbonlib.operation.result import Backtest
-    from carbonlib.validation import CrossValidation
 
 Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
 
@@ -65,7 +65,9 @@ def lines(
                 x, column.to_numpy(float), color=colours[n % len(colours)], **style
             )
         if evenly:
-            axis.set_xticks(x, [text(tick) for tick in table.index], rotation=45 * (len(table) > 7))
+            axis.set_xticks(
+                x, [text(tick) for tick in table.index], rotation=45 if len(x) > 7 else 0
+            )
         axis.set(xlabel=text(table.index.name or ""), ylabel=fill(text(label), 32))
     entries = entries if len(series) > 1 else {}
     for axis, label, _ in parts:
@@ -88,13 +90,8 @@ def bars(
             labels = [
                 "" if np.isnan(v) else f"{v:,.0f}" if abs(v) >= 100 else f"{v:.1f}" for v in values
             ]
-            axis.bar_label(
-                drawn,
-                labels,
-                padding=3,
-                fontsize=8,
-                bbox={"facecolor": "white", "pad": 0.5, "linewidth": 0},
-            )
+            backing = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
+            axis.bar_label(drawn, labels, padding=3, fontsize=8, bbox=backing)
             entries |= {name: drawn} if table.shape[1] > 1 else {}
         entries |= _mark(axis.axvline, label, marks)
         axis.set_xlabel(text(label))
@@ -126,11 +123,9 @@ def cross_validation(result: "CrossValidation") -> Figure:
         pd.Index([f"{e:g}" for e in result.table.index], name="Radius ε (load units)")
     )
     risk, costs = "Violating held-out days (%)", table[["planned_cost", "realised_cost"]]
-    chosen = (
-        "No radius keeps to β"
-        if result.epsilon is None
-        else f"Cross-validation chooses ε = {result.epsilon:g}"
-    )
+    chosen = "No radius keeps to β"
+    if result.epsilon is not None:
+        chosen = f"Cross-validation chooses ε = {result.epsilon:g}"
     figure = lines(
         {
             risk: 100 * table["violating_days"].rename("Violating days"),
@@ -164,14 +159,8 @@ def savings(result: "Backtest") -> Figure:
         axis.hlines(y, rows["low"], rows["high"], color=SERIES[0], linewidth=1.5)
         axis.plot(rows["saving"], y, "o", color=SERIES[0], markersize=4)
         for row, value in zip(y, rows["saving"], strict=True):
-            axis.annotate(
-                f"{value:.1f}",
-                (value, row),
-                (0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
+            above = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
+            axis.annotate(f"{value:.1f}", (value, row), fontsize=8, **above)
         axis.set_xlabel(f"{names[measure]} saved (%)")
         axis.margins(x=0.12)
         _name_rows(axis, rows.index)

@@ -15,25 +15,9 @@ from carbonlib.files.writing import csv_bytes, write_files
 
 WIDTH = 9.0  # inches
 INK, GREY, ALERT = "#222222", "#8a8a8a", "#b2182b"
-CLUSTERS = [
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#b8ad1a",
-    "#555555",
-]  # Okabe-Ito
-SERIES = [
-    "#332288",
-    "#cc6677",
-    "#44aa99",
-    "#999933",
-    "#882255",
-    "#88ccee",
-    "#555555",
-]  # Tol's muted
+# Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
+CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
+SERIES = ["#332288", "#cc6677", "#44aa99", "#999933", "#882255", "#88ccee", "#555555"]
 MARKERS = "osD^vPX"
 
 
@@ -59,9 +43,8 @@ class Chart(Figure):
         """With 256 colours, which looks the same and takes a third of the space."""
         raw, small = io.BytesIO(), io.BytesIO()
         self.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-        Image.open(raw).convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-        ).save(small, "png")
+        image = Image.open(raw).convert("RGB")
+        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
         return small.getvalue()
 
     def _repr_png_(self) -> bytes:

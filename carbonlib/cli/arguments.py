@@ -1,0 +1,115 @@
+"""The commands' arguments. Nothing heavy is imported here."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from carbonlib.model.choices import MEASURES, POLICIES, SCENARIO_METHODS, SOLVERS
+
+Add = Callable[..., Any]
+REPEATED: dict[str, Any] = {"action": "append", "default": []}
+SIGNALS: dict[str, Any] = {**REPEATED, "metavar": "[CLUSTER=]FILE"}
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    arguments, others = (parser := make_parser()).parse_known_args(argv)
+    if others and arguments.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    arguments.jupyter = others
+    return arguments
+
+
+def _number_or(kind: type, word: str | None) -> Callable[[str], Any]:
+    """Parse a number, or else the one word; with no word given, any text."""
+
+    def parse(text: str) -> Any:
+        try:
+            return kind(text)
+        except ValueError:
+            if word in (None, text.lower()):
+                return word or text
+            raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor {word!r}") from None
+
+    return parse
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # so that new flags break no old command
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
+
+
+def make_parser() -> _Parser:
+    parser = _Parser(prog="carbonlib", description="Carbon-aware planning for data centres.")
+    parser.add_argument("--version", action="version", version=version("carbonlib"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> Add:
+        return commands.add_parser(name, help=summary, description=summary).add_argument
+
+    add = command("init", "Copy the notebooks and example files to a folder, overwriting nothing.")
+    add("folder", metavar="DIR")
+
+    add = command("lab", "Open JupyterLab in a folder. Options such as --port=8890 are passed on.")
+    add("folder", nargs="?", default=".", metavar="DIR", help="(the current one)")
+
+    add = command("plan", "Plan a day: a schedule and virtual capacity curves.")
+    _add_shared(add)
+    radius, folds = _number_or(float, "auto"), _number_or(int, "loo")
+    add("--epsilon", type=radius, default=0.008, help="radius in load units, or auto (0.008)")
+    add("--folds", type=folds, default=5, help="folds for --epsilon auto, or loo (5)")
+    add("--calibrate", action="store_true", help="bound the chance of a violating day by beta")
+
+    add = command("place", "Add run_hour and cluster to a day's jobs.")
+    add("plan", metavar="PLAN_DIR")
+    add(
+        "--jobs", required=True, metavar="FILE", help="submit_hour, class, volume; in arrival order"
+    )
+    add("--out", required=True, metavar="FILE", help="the CSV file to write")
+    add("--down", **REPEATED, metavar="CLUSTER", help="place nothing there")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
+
+    add = command("figures", "Run the notebooks and write their figures.")
+    add("numbers", nargs="*", metavar="NUMBER", help="notebooks to run (all)")
+    add("-p", "--parameter", nargs=2, **REPEATED, metavar=("NAME", "VALUE"), help="set a parameter")
+    add("--out", default="figures", metavar="DIR", help="where to write (figures)")
+
+    add = command("backtest", "Replay consecutive days under the planner and the baselines.")
+    _add_shared(add)
+    add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
+    add("--days", type=int, help="days to replay (all after the history)")
+    add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan (28)")
+    add("--replan-every", type=int, default=24, metavar="HOURS", help="from 1 to 24 (24)")
+    add("--no-adapt", action="store_true", help="no adaptive margin on the VCC")
+    add("--hard-cap", action="store_true", help="enforce the VCC with queues")
+    add("--scenarios", choices=SCENARIO_METHODS, default="recent", help="which past days (recent)")
+    add("--load-forecast", metavar="FILE", help="plan on this point forecast plus its past errors")
+    add("--forecast", **SIGNALS, help="signal to plan with, or: actual (default), yesterday")
+    add("--policy", action="append", choices=POLICIES, help="may be repeated (all)")
+
+    add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
+    add("sets", nargs="*", metavar="SET", help="google, helios or carbon (all)")
+    return parser
+
+
+def _add_shared(add: Add) -> None:
+    add("fleet", metavar="FLEET", help="a fleet.toml")
+    add("--loads", required=True, metavar="FILE", help="load history, or a job log")
+    add("--signal", required=True, **SIGNALS, help="may be repeated")
+    add("--out", required=True, metavar="DIR", help="where to write")
+    add("--beta", type=float, default=0.2, help="share of worst days (0.2)")
+    add("--solver", choices=SOLVERS, type=str.lower, default=SOLVERS[0], help="which to try first")
+    add("--start", metavar="TIME", help="first hour, such as '2023-02-22 10:00'")
+    add("--timezone", metavar="ZONE", help="of --start and of stamps that name none (UTC)")
+    add("--price", **SIGNALS, help="weighed in by the fleet's [weights]")
+    add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
+    add("--location", **REPEATED, metavar="CLUSTER=NAME", help="in a signal file with several")
+    add("--unit", help="of a signal table whose header has none, such as g/kWh")
+    add("--fill-gaps", action="store_true", help="interpolate missing hours")
+    add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+    add("--workers", type=_number_or(int, None), help="processes, or a Dask address (all cores)")

@@ -1,0 +1,5 @@
+"""One day, with labels: the public face of the paper's sections IV to VII.
+
+Read ``planning``, which makes a ``plan``. Then ``placer``, ``simulation``, ``compare`` and
+``validation`` each put a plan to one use.
+"""

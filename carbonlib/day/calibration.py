@@ -1,0 +1,53 @@
+"""Calibrating a plan's VCC on days held out of it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from carbonlib.day.record import Calibration
+from carbonlib.dro.margin import conformal_rank, margin_scale, moved
+from carbonlib.dro.program import Solution
+from carbonlib.errors import InputError
+from carbonlib.model.problem import Problem
+from carbonlib.model.scores import tolerance
+from carbonlib.model.slots import loads_of
+from carbonlib.notices import notify
+
+FEWEST_TRAINING_DAYS = 2
+
+
+def held_out_count(days: int, beta: float) -> int:
+    """Up to a third of the days: the number whose bound comes closest to beta."""
+    fewest = max(math.ceil(round(1 / beta, 9)) - 1, 1)
+    if days < fewest + FEWEST_TRAINING_DAYS:
+        raise InputError(
+            f"There are too few days to calibrate at beta = {beta:g}, so no bound can be claimed: it "
+            f"takes {fewest} held-out days and {FEWEST_TRAINING_DAYS} to plan on, and the loads have "
+            f"{days}. Give more days, raise beta, or plan without calibration."
+        )
+    counts = range(max(fewest, days // 3), fewest - 1, -1)
+    return min(counts, key=lambda n: round(conformal_rank(n, beta) / (n + 1), 9))
+
+
+def calibrated(
+    problem: Problem, solution: Solution, held_out: np.ndarray
+) -> tuple[Solution, Calibration]:
+    """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
+    schedule, vcc, scale = solution.schedule, solution.vcc, margin_scale(solution.vcc)
+    load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
+    scores = np.where(load > problem.capacity + tolerance(vcc) / 2, np.inf, (load - vcc) / scale)
+    rank = conformal_rank(len(held_out), problem.beta)
+    margin = float(np.sort(scores.max(axis=(1, 2, 3)))[rank - 1])
+    if margin == np.inf:
+        notify(
+            "Calibration failed: the capacity or a power limit leaves no room. No bound is claimed."
+        )
+        return solution, Calibration(len(held_out), rank, None)
+    curves = moved(vcc, scale, margin, problem.capacity)
+    if held := ((curves >= problem.capacity) & (margin > 0)).sum():
+        notify(
+            f"The calibrated VCC stops at the capacity in {held} cluster-hours. The bound allows for "
+            "that: a held-out day above the capacity counts as violating whatever the margin."
+        )
+    return replace(solution, vcc=curves), Calibration(len(held_out), rank, margin)

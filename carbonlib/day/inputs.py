@@ -1,0 +1,132 @@
+"""A fleet, its days and its signals, checked and lined up for one horizon."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.day.plan import Plan
+from carbonlib.dro.program import Solution
+from carbonlib.dro.sizes import check_problem_size
+from carbonlib.errors import InputError
+from carbonlib.files.fleets import read_fleet
+from carbonlib.files.loads import read_loads, to_days
+from carbonlib.files.signals import SignalSource, read_signal
+from carbonlib.files.tables import Source
+from carbonlib.files.text import FilePath
+from carbonlib.files.times import read_start
+from carbonlib.model.arrays import capacity, grid_power
+from carbonlib.model.costs import Tariff, slot_costs
+from carbonlib.model.days import check_support
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.labels import as_samples, curve_tables, slot_table
+from carbonlib.model.problem import Problem
+from carbonlib.model.signal import Signal
+from carbonlib.notices import notify
+
+
+def check_risk(beta: object, epsilon: object = 0.0) -> None:
+    if not (isinstance(beta, Real) and 0 < float(beta) <= 1):
+        raise InputError(
+            f"beta is {beta}, out of range. Give a share of days above 0 and at most 1, such as 0.2."
+        )
+    if not (isinstance(epsilon, Real) and 0 <= float(epsilon) < np.inf):
+        raise InputError(
+            f"epsilon is {epsilon}, out of range. Give a radius of 0 or more, in load units."
+        )
+
+
+def read_signals(
+    fleet: Fleet, signal: SignalSource, price: SignalSource | None
+) -> tuple[Signal, Signal | None]:
+    if price is None and fleet.weights.price:
+        raise InputError(
+            "The fleet gives weights.price, but there are no prices. Add --price (price=)."
+        )
+    if price is not None and not fleet.weights.price:
+        raise InputError(
+            "Prices are given, but have no weight. Set price under [weights] in the fleet."
+        )
+    return read_signal(signal, fleet), None if price is None else read_signal(price, fleet)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    fleet: Fleet
+    samples: np.ndarray  # (N, K, C)
+    signal: Signal
+    price: Signal | None
+    start: pd.Timestamp | None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(
+        cls,
+        fleet: Fleet | FilePath,
+        loads: Source,
+        signal: SignalSource,
+        price: SignalSource | None,
+        start: object,
+    ) -> "Inputs":
+        fleet = read_fleet(fleet)
+        hourly, (signal, price) = read_loads(loads, fleet), read_signals(fleet, signal, price)
+        signals = [signal, price] if price else [signal]
+        first = read_start(start) or max((s.start for s in signals if s.start), default=None)
+        days = to_days(hourly, first)
+        samples = as_samples(days)
+        check_problem_size(fleet, *samples.shape[:2])
+        check_support(fleet, days)
+        hours = fleet.horizon(samples.shape[1])
+        notes = (*hourly.attrs["notes"], *(note for s in signals for note in s.notes))
+        signal, price = signal.window(hours, first), price and price.window(hours, first)
+        inputs = cls(fleet, samples, signal, price, first, notes)
+        inputs._point_out()
+        return inputs
+
+    def on(self, days: slice | np.ndarray) -> "Inputs":
+        return replace(self, samples=self.samples[days])
+
+    @property
+    def tariff(self) -> Tariff:
+        return Tariff.of(self.fleet, self.signal, self.price)
+
+    def problem(self, beta: float = 0.5, epsilon: float = 0.0) -> Problem:
+        limits = capacity(self.fleet, len(self.signal.table))
+        return Problem(self.fleet, self.samples, self.tariff.rate, limits, beta, epsilon)
+
+    def plan(self, solution: Solution, beta: float, epsilon: float) -> Plan:
+        """The solution with labels and costs."""
+        fleet, schedule = self.fleet, solution.schedule
+        costs = self.tariff.costs(solution.vcc[0].ravel(), solution.vcc[0].max(axis=0))
+        mean_volumes = schedule.volumes(self.samples.mean(axis=0))
+        costs |= {name: mean_volumes @ unit for name, unit in slot_costs(fleet, schedule).items()}
+        custom = {} if solution.custom_cost is None else {"custom": solution.custom_cost}
+        return Plan(
+            fleet,
+            *curve_tables(fleet, solution.vcc),
+            schedule=slot_table(fleet, schedule).assign(fraction=schedule.fraction),
+            costs=pd.Series({**costs, **custom}, dtype=float),
+            signal=self.signal,
+            price=self.price,
+            beta=float(beta),
+            epsilon=float(epsilon),
+            training_days=len(self.samples),
+            solver=solution.solver,
+            start=self.start,
+        )
+
+    def _point_out(self) -> None:
+        """Say where the paper's objective does something that a user may not expect."""
+        if negative := (self.problem().rate < 0).sum():
+            notify(
+                f"The signal is negative in {negative} cluster-hours. There the objective rewards a "
+                "higher VCC, up to the capacity, whether or not load fills it. Judge by realised cost."
+            )
+        power = grid_power(self.fleet)
+        differ = power and np.ptp(power[1]) > 1e-9
+        if differ and self.signal.unit and not self.fleet.weights.per_kwh:
+            notify(
+                "Clusters differ in kW per load unit, but the objective weighs load, not energy. "
+                "To weigh energy, set per_kwh = true under [weights]."
+            )

@@ -1,0 +1,90 @@
+"""Planning a day (paper, section IV)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+from carbonlib.day.calibration import calibrated, held_out_count
+from carbonlib.day.inputs import Inputs, check_risk
+from carbonlib.day.plan import Plan
+from carbonlib.day.validation import Folds, choose_epsilon
+from carbonlib.dro.extension import Extension
+from carbonlib.dro.solving import Solver
+from carbonlib.files.signals import SignalSource
+from carbonlib.files.tables import Source
+from carbonlib.files.text import FilePath
+from carbonlib.model.fleet import Fleet
+from carbonlib.notices import collecting
+from carbonlib.parallel import Workers, parallel_map
+
+
+def plan_day(
+    fleet: Fleet | FilePath,
+    loads: Source,
+    signal: SignalSource,
+    *,
+    beta: float = 0.2,
+    epsilon: float | Literal["auto"] = 0.008,
+    start: object = None,
+    price: SignalSource | None = None,
+    calibrate: bool = False,
+    folds: Folds = 5,
+    solver: str = "clarabel",
+    form: str = "small",
+    time_limit: float | None = None,
+    extend: Extension | None = None,
+    workers: Workers = None,
+) -> Plan:
+    """Choose the schedule Y and the VCC v that minimise f(v), subject to
+
+        sup over Q within epsilon of the days in ``loads``:  CVaR_{1-beta} of (largest excess) <= 0.
+
+    Args:
+        fleet, loads, signal: Files, or what ``read_fleet``, ``read_loads`` and ``read_signal`` return.
+        beta: The share of worst days whose mean excess must not be positive.
+        epsilon: The Wasserstein radius in load units, or ``"auto"`` to cross-validate over ``folds``.
+        start: The first hour; UTC unless it names a zone. Default: the first that all signals cover.
+        price: A second signal, weighed against the first by the fleet's ``[weights]``.
+        calibrate: Hold out the last third of the days, and move the VCC so that the chance of a
+            violating day is at most beta.
+        solver: ``"clarabel"`` or ``"highs"``. The other is the fallback.
+        form: ``"printed"`` solves Proposition 1 as printed: the same optimum, far more slowly.
+        time_limit: Seconds for each solve.
+        extend: A function that adds costs, constraints or limits to the ``Model`` it is given.
+        workers: Processes for cross-validation, or a Dask scheduler's address. Default: all cores.
+
+    Raises:
+        InputError, InfeasibleError, SolverError: each with the cause and a remedy.
+    """
+    check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
+    method = Solver(solver, form, time_limit, extend)
+    with collecting() as notes:
+        inputs = Inputs.read(fleet, loads, signal, price, start)
+        days = len(inputs.samples)
+        split = days - held_out_count(days, beta) if calibrate else days
+        training = inputs.on(slice(split))
+        auto = epsilon == "auto"
+        radius = choose_epsilon(training, beta, folds, method, workers) if auto else float(epsilon)
+        problem, calibration = training.problem(beta, radius), None
+        solution = method.solve(problem)
+        if calibrate:
+            solution, calibration = calibrated(problem, solution, inputs.samples[split:])
+    said = tuple(dict.fromkeys([*inputs.notes, *notes]))
+    return replace(training.plan(solution, beta, radius), calibration=calibration, notes=said)
+
+
+def sweep(
+    name: str, values: Iterable | Mapping, /, *, workers: Workers = None, **settings: Any
+) -> dict[Any, Plan]:
+    """Plan once for each value of one argument of ``plan_day``, in parallel.
+
+    ``sweep("beta", [0.1, 0.5], fleet=fleet, loads=loads, signal=signal)`` returns the plans by
+    value. Values that cannot be keys, such as fleets, are given as ``{label: value}``.
+    """
+    labelled = dict(values) if isinstance(values, Mapping) else {value: value for value in values}
+    calls = [{**settings, name: value, "workers": 1} for value in labelled.values()]
+    return dict(zip(labelled, parallel_map(_plan, calls, workers, f"Sweeping {name}"), strict=True))
+
+
+def _plan(arguments: dict[str, Any]) -> Plan:
+    return plan_day(**arguments)

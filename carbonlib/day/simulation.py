@@ -1,0 +1,117 @@
+"""Playing one day of discrete jobs through the placer and the clusters' queues."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.day.placer import Placer
+from carbonlib.day.plan import Plan
+from carbonlib.model.arrays import capacity, per_class
+from carbonlib.model.costs import Tariff
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import class_codes
+from carbonlib.model.labels import as_curves, curve_table, curve_tables
+from carbonlib.model.scores import ramp_excess, score_days, tolerance
+from carbonlib.model.slots import Work
+from carbonlib.notices import notify
+from carbonlib.placing.dispatch import Dispatcher, Period
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The result of ``simulate``. Curves are hours by clusters.
+
+    Attributes:
+        jobs: Each job with its placement, ``start_hour``, ``delay``, ``missed_deadline`` and
+            ``status``: run, queued, too_large (for every remaining hour's cap) or unplaced.
+        load: The load that ran. ``resource_load`` has the use of each further resource.
+        excess: How far the work due in each hour exceeded the VCC, in load units.
+        queue: The jobs still waiting at the end of each hour.
+        summary: Totals. ``submitted`` always equals ``run`` plus ``still_queued``.
+    """
+
+    jobs: pd.DataFrame
+    load: pd.DataFrame
+    resource_load: dict[str, pd.DataFrame]
+    excess: pd.DataFrame
+    queue: pd.DataFrame
+    summary: pd.Series
+
+
+class _Placed(Dispatcher):
+    """Runs jobs that have their slots already, and judges them by a plan's VCC."""
+
+    def __init__(self, fleet: Fleet, cap: np.ndarray, vcc: np.ndarray) -> None:
+        super().__init__(fleet, cap, divisible=False)
+        self.vcc = vcc
+
+    def place(self, now: int, arrivals: Work, rate: np.ndarray) -> None:
+        self.queues.add(arrivals)
+
+    def limits(self, now: int, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        return self.vcc[:, now], self.capacity[:, now:], tolerance(self.vcc)
+
+
+def simulate(
+    plan: Plan, jobs: pd.DataFrame, *, hard_cap: bool = False, down: Iterable[str] = ()
+) -> Simulation:
+    """Place the jobs and run them, hour by hour.
+
+    By default the VCC is information: violations are counted, and only the real capacity makes
+    jobs queue. With ``hard_cap``, the VCC does. Clusters named in ``down`` take no jobs.
+    """
+    fleet, hours, placer = plan.fleet, len(plan.vcc), Placer(plan)
+    for cluster in [down] if isinstance(down, str) else down:
+        placer.mark_down(cluster)
+    jobs = placer.place_all(jobs)
+    work = Work.of(
+        **jobs[["submit_hour", "volume"]].astype(float),
+        job_class=class_codes(jobs["class"], fleet),
+        run_hour=jobs["run_hour"].fillna(-1).astype(int),
+        cluster=jobs["cluster"].cat.codes,
+        job=np.arange(len(jobs)),
+    )
+    placed, tariff = work.cluster >= 0, Tariff.of(fleet, plan.signal, plan.price)
+    vcc = as_curves(fleet, plan.vcc, plan.resource_vcc)
+    cap = vcc if hard_cap else capacity(fleet, hours)
+    dispatcher = _Placed(fleet, cap, vcc)
+    trace, queues = (
+        dispatcher.run(Period(range(hours), work[placed], tariff.rate)),
+        dispatcher.queues,
+    )
+
+    start = np.full(len(jobs), hours)
+    start[trace.started.job] = trace.started.run_hour
+    ran, could_fit, queue = start < hours, np.full(len(jobs), False), []
+    for hour in range(hours):
+        waiting = work[placed & (work.run_hour <= hour) & (hour < start)]
+        could_fit[waiting.job] |= ~queues.too_large(waiting, cap[:, hour:] + tolerance(vcc))
+        queue.append(np.bincount(waiting.cluster, minlength=len(fleet.clusters)))
+    status = np.select([ran, ~placed, could_fit], ["run", "unplaced", "queued"], "too_large")
+    if stuck := (status == "too_large").sum():
+        notify(
+            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
+        )
+    start_hour = pd.arrays.IntegerArray(start, ~ran)
+    late = ~ran | (start - work.submit_hour > per_class(fleet, "max_delay")[work.job_class])
+    delay = start_hour - work.submit_hour
+    jobs = jobs.assign(start_hour=start_hour, delay=delay, missed_deadline=late, status=status)
+    scores = score_days(tariff, trace.started, trace.started.volume[None], vcc).iloc[0]
+    totals = {
+        "submitted": work.volume.sum(),
+        "run": work.volume[ran].sum(),
+        "still_queued": queues.waiting.volume.sum() + work.volume[~placed].sum(),
+        "violations": np.count_nonzero(trace.excess),
+        "max_excess": trace.excess.max(),
+        "ramp_violations": (ramp_excess(fleet, queues.running[0]) > tolerance(vcc)).sum(),
+        "longest_queue": np.max(queue),
+        "missed_deadlines": late.sum(),
+        "mean_delay": scores["mean_delay"],
+        "max_delay": trace.started.delay.max(initial=0),
+        **scores.filter(["realised_cost", "peak_kw", "emissions_kg"]),
+    }
+    curves = curve_table(fleet, trace.excess), curve_table(fleet, np.array(queue))
+    summary = pd.Series(totals, dtype=float)
+    return Simulation(jobs, *curve_tables(fleet, queues.running), *curves, summary)

@@ -1,0 +1,143 @@
+"""Choosing epsilon by cross-validation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.day.inputs import Inputs, check_risk
+from carbonlib.dro.extension import Extension
+from carbonlib.dro.solving import Solver
+from carbonlib.errors import InfeasibleError, InputError
+from carbonlib.files.signals import SignalSource
+from carbonlib.files.tables import Source
+from carbonlib.files.text import FilePath
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.labels import as_days
+from carbonlib.notices import notify
+from carbonlib.parallel import Workers, parallel_map
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Folds = int | Literal["loo"]
+
+# Default radii, in multiples of beta times the load's day-to-day deviation. The radius pads the
+# VCC by lambda * epsilon / beta, so these mean the same whatever beta and the unit of load.
+RADII = (0, 1, 2, 3, 4, 6, 8, 11, 16, 32, 64)
+RISKS = ["violating_days", "violating_cluster_hours", "max_excess"]
+COLUMNS = ["planned_cost", "realised_cost", *RISKS]
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """``table`` has the held-out scores of each radius; NaN where a fold is infeasible."""
+
+    table: pd.DataFrame
+    beta: float
+
+    @property
+    def epsilon(self) -> float | None:
+        """The cheapest radius that violates on at most beta of held-out days, if any does."""
+        safe = self.table.index[self.table["violating_days"] <= self.beta + 1e-12]
+        return float(safe.min()) if len(safe) else None  # cost never falls as the radius grows
+
+    def plot(self) -> "Figure":
+        from carbonlib import plots
+
+        return plots.cross_validation(self)
+
+
+def cross_validate(
+    fleet: Fleet | FilePath,
+    loads: Source,
+    signal: SignalSource,
+    *,
+    beta: float = 0.2,
+    epsilons: Iterable[float] | None = None,
+    folds: Folds = 5,
+    start: object = None,
+    price: SignalSource | None = None,
+    solver: str = "clarabel",
+    time_limit: float | None = None,
+    extend: Extension | None = None,
+    workers: Workers = None,
+) -> CrossValidation:
+    """Score each radius on days left out of its plan.
+
+    ``folds`` is a number of blocks of consecutive days, or ``"loo"`` to leave out one day at a
+    time. The default ``epsilons`` follow the spread of the loads. See ``plan_day`` for the rest.
+    """
+    check_risk(beta)
+    inputs = Inputs.read(fleet, loads, signal, price, start)
+    method = Solver(solver, "small", time_limit, extend)
+    return _cross_validate(inputs, beta, epsilons, folds, method, workers)
+
+
+def choose_epsilon(
+    inputs: Inputs, beta: float, folds: Folds, method: Solver, workers: Workers
+) -> float:
+    result = _cross_validate(inputs, beta, None, folds, method, workers)
+    table = result.table.dropna()
+    if table.empty:
+        method.solve(inputs.problem(beta, 0.0))  # raises with the shortfall, if all days fail too
+    shown = table.to_string(float_format="{:.4g}".format)
+    if result.epsilon is None:
+        raise InfeasibleError(
+            f"No feasible radius keeps the share of violating held-out days at {beta:g} or less. "
+            f"Add capacity or days, raise beta, or give epsilon yourself.\n{shown}"
+        )
+    notify(
+        f"Cross-validation chose epsilon = {result.epsilon:g}, from these held-out scores:\n{shown}"
+    )
+    return result.epsilon
+
+
+def _cross_validate(
+    inputs: Inputs,
+    beta: float,
+    epsilons: Iterable[float] | None,
+    folds: Folds,
+    method: Solver,
+    workers: Workers,
+) -> CrossValidation:
+    days = len(inputs.samples)
+    if days < 2 or not (folds == "loo" or (isinstance(folds, int) and folds >= 2)):
+        raise InputError(
+            f"Cannot cross-validate {days} days in {folds} folds. Give 2 or more of each, or 'loo'."
+        )
+    if epsilons is None:
+        spread = inputs.samples.std(axis=0).mean()
+        epsilons = [float(f"{beta * spread * multiple:.2g}") for multiple in RADII]
+    radii = sorted(set(epsilons))
+    if not radii:
+        raise InputError("epsilons is empty. Give at least one radius.")
+    for radius in radii:
+        check_risk(beta, radius)
+    blocks = np.array_split(np.arange(days), days if folds == "loo" else min(folds, days))
+    tasks = [(radius, block) for radius in radii for block in blocks]
+    scores = parallel_map(partial(_fold, inputs, beta, method), tasks, workers, "Cross-validating")
+
+    rows = {}
+    for n, radius in enumerate(radii):
+        of_radius = scores[n * len(blocks) : (n + 1) * len(blocks)]
+        if all(score is not None for score in of_radius):
+            by_day = pd.concat(of_radius)
+            rows[radius] = {**by_day.mean(), "max_excess": by_day["max_excess"].max()}
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(index=radii, columns=COLUMNS)
+    return CrossValidation(table.rename_axis("epsilon"), beta)
+
+
+def _fold(
+    inputs: Inputs, beta: float, method: Solver, task: tuple[float, np.ndarray]
+) -> pd.DataFrame | None:
+    radius, held_out = task
+    training = inputs.on(np.delete(np.arange(len(inputs.samples)), held_out))
+    if (solution := method.attempt(training.problem(beta, radius))) is None:
+        return None
+    plan = training.plan(solution, beta, radius)
+    scores = plan.score_by_day(as_days(inputs.samples[held_out], list(inputs.fleet.classes)))
+    return scores.assign(planned_cost=plan.cost, violating_days=scores["violated"])[COLUMNS]

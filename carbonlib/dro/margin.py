@@ -1,0 +1,50 @@
+"""Moving the VCC by a conformal margin, so that the share of violating days is beta.
+
+A margin m gives the curve min(v + m * scale, capacity). These curves are nested, so each day has a
+score: the least m that covers it, or infinity if it exceeds the capacity.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+def margin_scale(vcc: np.ndarray) -> np.ndarray:
+    """The margin is relative: busy hours get more room than idle ones, which costs less."""
+    return np.maximum(vcc, 0.05 * vcc.mean() or 1.0)
+
+
+def moved(vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray) -> np.ndarray:
+    return np.clip(vcc + min(margin, 1e30) * scale, 0, capacity)
+
+
+def conformal_rank(days: int, beta: float) -> int:
+    """ceil((n + 1)(1 - beta)), safe from rounding."""
+    return max(math.ceil(round((days + 1) * (1 - beta), 9)), 1)
+
+
+@dataclass
+class AdaptiveMargin:
+    """Adaptive conformal inference: level += step * (beta - violated), after each day.
+
+    The margin is the (1 - level) quantile of recent scores. Summing the updates over n days gives
+    |share of violating days - beta| = |level - beta| / (step * n), whatever the days were.
+    """
+
+    beta: float
+    step: float = 0.1
+    memory: int = 60
+    drift: float = 0.0  # level - beta
+    scores: list[float] = field(default_factory=list)
+
+    @property
+    def margin(self) -> float:
+        level, recent = self.beta + self.drift, sorted(self.scores[-self.memory :])
+        if level <= 0:
+            return np.inf
+        return recent[min(conformal_rank(len(recent), level), len(recent)) - 1] if recent else 0.0
+
+    def update(self, score: float, violated: bool) -> None:
+        self.scores.append(score)
+        self.drift += self.step * (self.beta - violated)

@@ -1,0 +1,132 @@
+"""From a Problem to a checked Solution, or to an error that explains why there is none."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from carbonlib.dro.extension import Extension
+from carbonlib.dro.fast import solvers
+from carbonlib.dro.fast.rows import solve_on_demand
+from carbonlib.dro.fast.small_form import small_form
+from carbonlib.dro.program import Program, Solution
+from carbonlib.dro.proposition import printed_form
+from carbonlib.dro.sizes import check_problem_size
+from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
+from carbonlib.model.choices import SOLVERS
+from carbonlib.model.problem import Problem
+from carbonlib.notices import heartbeat, notify
+
+FORMS = {"small": small_form, "printed": printed_form}
+TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
+OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
+DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How to solve. The named solver goes first, and the other is the fallback."""
+
+    name: str = SOLVERS[0]
+    form: str = "small"
+    time_limit: float | None = None
+    extend: Extension | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.name, SOLVERS)
+        check_choice("form", self.form, FORMS)
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
+
+    def solve(self, problem: Problem) -> Solution:
+        """The optimum, or an InfeasibleError that says what falls short."""
+        if solution := self.attempt(problem):
+            return solution
+        closest = self.attempt(problem, penalty=np.inf)
+        if closest is None:
+            raise InfeasibleError("The constraints added by extend cannot be met. Loosen them.")
+        raise InfeasibleError(
+            f"No plan keeps within the limits at beta = {problem.beta:g} and epsilon = "
+            f"{problem.epsilon:g}. This much extra room would do, in load units:\n"
+            f"{_describe(closest.shortfall)}\n{self._remedy(problem)}",
+            closest.shortfall,
+        )
+
+    def best_effort(self, problem: Problem) -> Solution:
+        """The optimum or, if there is none, the plan that oversteps the limits least."""
+        solution = self.attempt(problem) or self.attempt(problem, OVERLOAD_PENALTY)
+        return solution or self.solve(problem)
+
+    def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
+        """The optimum, or None if the problem is infeasible."""
+        check_problem_size(problem.fleet, *problem.samples.shape[:2])
+        deadline = time.monotonic() + (self.time_limit or np.inf)
+        program = Program(problem, FORMS[self.form], self.extend, penalty)
+        failures: list[str] = []
+        able = SOLVERS if program.is_linear else ("clarabel",)
+        names = sorted(able, key=lambda name: name != self.name)
+        for name in names:
+            run = partial(solvers.run, solver=name, deadline=deadline)
+            with heartbeat(f"Solving with {name}"):
+                status = solve_on_demand(program, run)
+            if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
+                return None
+            if status in solvers.SOLVED:
+                if (error := program.clean()) <= TOLERANCE:
+                    if failures:
+                        notify(f"{failures[0]}, so {name} solved the problem.")
+                    return program.solution(name)
+                status = f"a solution that misses a constraint by {error:.1e}"
+            if time.monotonic() >= deadline:
+                raise SolverError(
+                    f"No optimum was found within the time limit of {self.time_limit:g} s. "
+                    "Raise the limit, or plan on fewer days."
+                )
+            failures.append(f"{name} ended with {status}")
+        raise SolverError(
+            f"{'; '.join(failures)}. Look for loads, capacities or costs that lie many orders of "
+            "magnitude apart, or an added cost that has no minimum."
+        )
+
+    def _remedy(self, problem: Problem) -> str:
+        def feasible(beta: float, epsilon: float) -> bool:
+            changed = (beta, epsilon) != (problem.beta, problem.epsilon)
+            return changed and bool(self.attempt(replace(problem, beta=beta, epsilon=epsilon)))
+
+        if not feasible(1.0, 0.0):
+            return (
+                "No smaller epsilon or larger beta would do: even the average day does not fit. "
+                "Add that room, or allow classes more delay or more clusters."
+            )
+        smaller, larger = feasible(problem.beta, 0.0), feasible(1.0, problem.epsilon)
+        instead = {
+            (True, True): "a smaller epsilon or a larger beta: either would do",
+            (True, False): "a smaller epsilon, which would do. A larger beta would not",
+            (False, True): "a larger beta, which would do. A smaller epsilon would not",
+            (False, False): "a smaller epsilon and a larger beta: only both would do",
+        }
+        return f"Add that room; or use {instead[smaller, larger]}."
+
+
+def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
+    lines = []
+    groups = shortfall.groupby(["cluster", "limit"])
+    for (cluster, limit), rows in sorted(groups, key=lambda group: -group[1]["shortfall"].sum()):
+        worst = rows.loc[rows["shortfall"].idxmax()]
+        lines.append(
+            f"  cluster {cluster!r}, {limit}: short in hours {_spans(rows['hour'])}, by up to "
+            f"{worst['shortfall']:.3g} (hour {worst['hour']}) and {rows['shortfall'].sum():.3g} in all"
+        )
+    if len(lines) > most:
+        lines[most:] = [f"  and {len(lines) - most} more"]
+    return "\n".join(lines) or "  too little to measure: the limits are only just missed"
+
+
+def _spans(hours: pd.Series) -> str:
+    runs = groupby(enumerate(sorted(set(hours))), key=lambda pair: pair[1] - pair[0])
+    spans = ([hour for _, hour in run] for _, run in runs)
+    return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)

@@ -1,0 +1,45 @@
+"""The baselines that solve the same LP, each for a changed problem."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from carbonlib.dro.extension import Model
+from carbonlib.dro.program import Solution
+from carbonlib.dro.solving import Solver
+from carbonlib.errors import check_choice
+from carbonlib.model.arrays import home_shares
+from carbonlib.model.choices import POLICIES
+from carbonlib.model.problem import Problem
+
+PLANNERS = ("robust", "sample_average", "percentile")
+PERCENTILE = 97
+
+
+def chosen_policies(names: Iterable[str], *always: str) -> list[str]:
+    """The named policies and those always needed, in the usual order."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        check_choice("policy", name, POLICIES)
+    return [name for name in POLICIES if name in names or name in always]
+
+
+def variant(planner: str, problem: Problem) -> Problem:
+    """What one of the PLANNERS makes of the robust problem."""
+    if planner == "percentile":  # a VCC for a high load in every hour, shifted in time only
+        high = np.percentile(problem.samples, PERCENTILE, axis=0, keepdims=True)
+        return replace(
+            problem, samples=high, beta=0.5, epsilon=0, shares=home_shares(problem.fleet)
+        )
+    return replace(problem, epsilon=0.0) if planner == "sample_average" else problem
+
+
+def perfect_foresight(problem: Problem, solver: Solver) -> Solution:
+    """The cheapest schedule for a problem whose one sample is the load that will come."""
+
+    def pay_only_for_load(model: Model) -> None:
+        if (negative := problem.rate < 0).any():  # elsewhere the VCC sinks to the load unasked
+            model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
+
+    return replace(solver, extend=pay_only_for_load).best_effort(problem)

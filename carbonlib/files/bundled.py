@@ -1,0 +1,14 @@
+"""The notebooks and the embedded data: where they are, and copying them out for a user."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+ROOT = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a wheel, or the checkout
+DATA, NOTEBOOKS = ROOT / "data", ROOT / "notebooks"
+
+
+def starter_files() -> dict[str, bytes]:
+    """What ``carbonlib init`` gives a user, by relative path."""
+    patterns = ["notebooks/*.ipynb", "data/example/*", "data/README.md", "docs/*"]
+    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern) if path.is_file())
+    return {path.relative_to(ROOT).as_posix(): path.read_bytes() for path in paths}

@@ -1,0 +1,6 @@
+"""The words that choose a method. This imports nothing, so that ``--help`` can list them at once."""
+
+POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")
+SOLVERS = ("clarabel", "highs")  # the faster first
+SCENARIO_METHODS = ("recent", "weekday")
+MEASURES = ("life-cycle", "direct", "actual", "forecast")

@@ -1,0 +1,91 @@
+"""Between discrete jobs and aggregate load, in both directions."""
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError, listing, suggestion
+from carbonlib.model.arrays import per_class
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import HOUR
+from carbonlib.model.slots import Work, repeats
+
+MAX_JOBS = 50_000_000
+
+
+def _check_count(jobs: float, remedy: str) -> None:
+    if jobs > MAX_JOBS:
+        raise InputError(f"That makes {jobs:,.0f} jobs, and the limit is {MAX_JOBS:,}. {remedy}")
+
+
+def draw_jobs(
+    day: pd.DataFrame, per_hour: int = 200, spread: float = 0.1, seed: int = 0
+) -> pd.DataFrame:
+    """Discrete jobs that add up to one day's load (hours by classes), in order of arrival.
+
+    Each class submits ``per_hour`` jobs in every hour with load. Sizes are normal with a deviation
+    of ``spread`` times their mean, kept positive, and scaled to the hour's load.
+    """
+    if isinstance(day.index, pd.MultiIndex) and len(day.index.unique(0)) > 1:
+        raise InputError("draw_jobs takes one day. Choose it with days.loc[day].")
+    if per_hour < 1 or spread < 0:
+        raise InputError("Give per_hour of at least 1, and a spread that is not negative.")
+    rng, load = np.random.default_rng(seed), day.to_numpy(float)
+    hour, job_class = np.nonzero(load)
+    _check_count(len(hour) * per_hour, "Lower per_hour.")
+    sizes = np.maximum(rng.normal(1, spread, (len(hour), per_hour)), 0.01)
+    volume = sizes * (load[hour, job_class] / sizes.sum(axis=1))[:, None]
+    jobs = pd.DataFrame(
+        {
+            "submit_hour": hour.repeat(per_hour),
+            "class": pd.Categorical.from_codes(job_class.repeat(per_hour), list(day.columns)),
+            "volume": volume.ravel(),
+        }
+    )
+    arrival = jobs["submit_hour"] + rng.random(len(jobs))
+    return jobs.iloc[np.argsort(arrival, kind="stable")].reset_index(drop=True)
+
+
+def class_codes(names: pd.Series, fleet: Fleet) -> np.ndarray:
+    """Each job's class as its position in the fleet."""
+    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    positions = pd.Index(list(fleet.classes)).get_indexer(distinct)
+    if (positions < 0).any():
+        unknown = positions.argmin()
+        raise InputError(
+            f"Job {np.argmax(codes == unknown) + 1} has the unknown class {distinct[unknown]!r}. "
+            f"{suggestion(distinct[unknown], fleet.classes)}"
+        )
+    return positions[codes]
+
+
+def require_columns(table: pd.DataFrame, columns: list[str], reader: str) -> None:
+    if missing := [column for column in columns if column not in table]:
+        raise InputError(f"The jobs lack the column {listing(missing)}. Read them with {reader}.")
+
+
+def as_tasks(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
+    """A job log as work in order of submission, and the time of its hour 0.
+
+    A job longer than its class's runtime is cut into tasks of that length, each submitted when it
+    would begin. A shorter job or last task has its size scaled down, so that work is kept.
+    """
+    require_columns(log, ["submit_time", "class", "size", "runtime"], "read_job_log")
+    origin, c = log["submit_time"].min().floor("h"), class_codes(log["class"], fleet)
+    length = per_class(fleet, "runtime")[c]
+    tasks = log["runtime"].to_numpy(float) / length
+    _check_count(np.ceil(tasks).sum(), "Check the runtime's unit, or use a shorter log.")
+    job, nth = repeats(np.ceil(tasks).astype(int))
+    hour = ((log["submit_time"] - origin) // HOUR).to_numpy()[job] + nth * length[job]
+    volume = log["size"].to_numpy(float)[job] * np.minimum(tasks[job] - nth, 1)
+    work = Work.of(submit_hour=hour, job_class=c[job], volume=volume)
+    return work[np.argsort(hour, kind="stable")].updated(job=np.arange(len(work))), origin
+
+
+def aggregate_jobs(log: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
+    """Hourly loads from a job log. Load times class runtime sums to the log's size times runtime."""
+    tasks, origin = as_tasks(log, fleet)
+    hours = max(tasks.submit_hour.max(initial=0), (log["submit_time"].max() - origin) // HOUR) + 1
+    loads = np.zeros((hours, len(fleet.classes)))
+    np.add.at(loads, (tasks.submit_hour, tasks.job_class), tasks.volume)
+    index = pd.date_range(origin, periods=hours, freq="h", name="time")
+    return pd.DataFrame(loads, index, pd.Index(list(fleet.classes), name="class"))

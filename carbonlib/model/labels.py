@@ -1,0 +1,55 @@
+"""Between the arrays inside and the labelled tables that users get."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.model.arrays import resource_units
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.slots import Schedule, Slots
+
+
+def as_samples(days: pd.DataFrame) -> np.ndarray:
+    """(N, K, C), from a complete table of days."""
+    return days.to_numpy(float).reshape(len(days.index.unique("day")), -1, days.shape[1])
+
+
+def as_days(samples: np.ndarray, columns: Sequence[str], labels: object = None) -> pd.DataFrame:
+    days, hours, _ = samples.shape
+    levels = [range(days) if labels is None else labels, range(hours)]
+    index = pd.MultiIndex.from_product(levels, names=["day", "hour"])
+    return pd.DataFrame(samples.reshape(days * hours, -1), index, columns)
+
+
+def curve_table(fleet: Fleet, values: np.ndarray) -> pd.DataFrame:
+    clusters = pd.Index(list(fleet.clusters), name="cluster")
+    return pd.DataFrame(values, pd.RangeIndex(len(values), name="hour"), clusters)
+
+
+def curve_tables(fleet: Fleet, curves: np.ndarray) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """(R, T, D) curves as a table of load, and one for each further resource in its own unit."""
+    load, *others = (curve_table(fleet, curve) for curve in curves * resource_units(fleet))
+    return load, dict(zip(fleet.resources, others, strict=True))
+
+
+def as_curves(fleet: Fleet, load: pd.DataFrame, others: Mapping[str, pd.DataFrame]) -> np.ndarray:
+    return np.array([load, *(others[name] for name in fleet.resources)]) / resource_units(fleet)
+
+
+def slot_table(fleet: Fleet, slots: Slots) -> pd.DataFrame:
+    columns = {
+        "submit_hour": slots.submit_hour,
+        "class": pd.Index(list(fleet.classes))[slots.job_class],
+        "run_hour": slots.run_hour,
+        "cluster": pd.Index(list(fleet.clusters))[slots.cluster],
+    }
+    return pd.DataFrame(columns)
+
+
+def as_schedule(fleet: Fleet, table: pd.DataFrame) -> Schedule:
+    return Schedule.of(
+        **table[["submit_hour", "run_hour", "fraction"]],
+        job_class=pd.Index(list(fleet.classes)).get_indexer(table["class"]),
+        cluster=pd.Index(list(fleet.clusters)).get_indexer(table["cluster"]),
+    )

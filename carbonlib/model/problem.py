@@ -1,0 +1,77 @@
+"""The scheduling problem and its data (paper, section III-E)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from carbonlib.model.arrays import peak_costs
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Slots, Work, allowed_slots, occupancy
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What a plan inherits when it is not the first. Hours count from the new plan's start."""
+
+    placed: np.ndarray  # (R, T, D): load of work placed or running, and of later days' arrivals
+    queued: Work  # to start on its cluster no later than its run hour
+    last_load: np.ndarray | None  # (D,): load in the hour before, for ramps
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose Y and v for the least f(v), with the limits holding at the risk level beta."""
+
+    fleet: Fleet
+    samples: np.ndarray  # (N, K, C): the days s^i
+    rate: np.ndarray  # (T, D): cost of an hour of load, rho^carb
+    capacity: np.ndarray  # (R, T, D)
+    beta: float = 0.5  # with one sample and no radius, every beta means: the limits hold
+    epsilon: float = 0.0
+    shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
+    carried: Carried | None = None
+    # The weight of each 24 hours' peak. The last period takes any hours left.
+    peak_periods: np.ndarray = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def hours(self) -> int:
+        return len(self.rate)
+
+    @cached_property
+    def slots(self) -> Slots:
+        slots = allowed_slots(self.fleet, self.samples.shape[1])
+        if self.shares is None:
+            return slots
+        return slots[self.shares[slots.job_class, slots.cluster] > 0]
+
+    @cached_property
+    def stream(self) -> np.ndarray:
+        """For each slot, the position in s of the load that it takes a fraction of."""
+        return self.slots.submit_hour * len(self.fleet.classes) + self.slots.job_class
+
+    @cached_property
+    def s(self) -> np.ndarray:
+        """(N, K * C): the samples as vectors."""
+        return self.samples.reshape(len(self.samples), -1)
+
+    @cached_property
+    def mean_work(self) -> np.ndarray:
+        """For each slot, the load that it takes a fraction of on the mean day."""
+        return self.s.mean(axis=0)[self.stream]
+
+    @cached_property
+    def unit(self) -> float:
+        """A typical load. The LP is written in multiples of it, whatever the user's unit."""
+        return float(self.samples.mean()) or self.epsilon or 1.0
+
+    @cached_property
+    def typical_rate(self) -> float:
+        """What an hour of one load unit typically costs. The objective is in multiples of it."""
+        return float(np.abs(self.rate).mean() + peak_costs(self.fleet).mean() / DAY) or 1.0
+
+    @cached_property
+    def occupancy(self) -> sp.csr_array:
+        return occupancy(self.fleet, self.slots, self.hours)

@@ -1,0 +1,70 @@
+"""The one accounting that every policy goes through, for one day or for many."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from carbonlib.model.arrays import capacity, grid_power, ramp_limits
+from carbonlib.model.costs import Tariff, slot_costs
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.slots import Slots, loads_of, occupancy
+
+ROUNDING = 2e-5  # of the highest limit: a smaller excess is the solver's tolerance, not a violation
+
+
+def tolerance(curve: np.ndarray) -> float:
+    return ROUNDING * float(curve.max())
+
+
+def ramp_excess(fleet: Fleet, load: np.ndarray) -> np.ndarray:
+    """By how much the step into each hour of (..., T, D) load exceeds a ramp limit."""
+    (up, down), step = ramp_limits(fleet), np.diff(load, axis=-2, prepend=load[..., :1, :])
+    return np.maximum(step - up, -step - down)
+
+
+def account(
+    tariff: Tariff, slots: Slots, volumes: Any, load: np.ndarray, hours: np.ndarray, undone: Any = 0
+) -> pd.DataFrame:
+    """One row for each day, which put these (N, slots) volumes in the slots.
+
+    Work is charged when and where it ran, to the day that submitted it. Peaks and idle power are
+    charged on the (N, H, D) ``load`` of the day's own (N, H) ``hours``, whoever submitted that.
+    """
+    fleet, volumes = tariff.fleet, sp.csr_array(volumes)
+    made = volumes @ occupancy(fleet, slots, len(tariff.signal))[: tariff.signal.size].T
+    costs = tariff.costs(made, load.max(axis=1), undone)
+    costs |= {name: volumes @ unit for name, unit in slot_costs(fleet, slots).items()}
+    table = {"cost": sum(costs.values()), **{f"{name}_cost": c for name, c in costs.items()}}
+    table |= {"submitted": volumes.sum(axis=1), "delay": volumes @ slots.delay}
+    if power := grid_power(fleet):
+        table["peak_kw"] = (power[0] + power[1] * load).sum(axis=2).max(axis=1)
+    if (kg := tariff.emissions_kg(made, hours, undone)) is not None:
+        table["emissions_kg"] = kg
+    return pd.DataFrame(table)
+
+
+def score_days(tariff: Tariff, slots: Slots, volumes: Any, vcc: np.ndarray | None) -> pd.DataFrame:
+    """Days that each have the whole horizon. Without a VCC, violations are of the capacity."""
+    fleet, hours = tariff.fleet, len(tariff.signal)
+    load = loads_of(fleet, slots, volumes, hours)
+    ceiling = capacity(fleet, hours) if vcc is None else vcc
+    excess = np.maximum((load - ceiling).max(axis=1), ramp_excess(fleet, load[:, 0]))
+    over = excess > tolerance(load if vcc is None else vcc)
+    days = account(tariff, slots, volumes, load[:, 0], np.arange(hours))
+    scores = days.rename(columns={"cost": "realised_cost"}).filter(like="_cost")
+    return scores.assign(
+        violated=over.any(axis=(1, 2)),
+        violating_cluster_hours=over.mean(axis=(1, 2)),
+        max_excess=np.where(over, excess, 0).max(axis=(1, 2)),
+        mean_delay=(days["delay"] / days["submitted"]).fillna(0),
+        **days.filter(["peak_kw", "emissions_kg"]),
+    )
+
+
+def summarise(by_day: pd.DataFrame, planned_cost: float) -> pd.Series:
+    """Means over the days, but for the largest excess."""
+    means = by_day.mean().rename({"violated": "violating_days"})
+    means["max_excess"] = by_day["max_excess"].max()
+    return pd.concat([pd.Series({"planned_cost": planned_cost}), means])

@@ -1,0 +1,127 @@
+"""Where work may go, and the load that it makes there (paper, section III-A)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from carbonlib.model.arrays import allowed, per_class, usage
+from carbonlib.model.fleet import Fleet
+
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """Entries of the tensor Y[k, c, t, d], as columns of one length."""
+
+    submit_hour: np.ndarray  # k
+    job_class: np.ndarray  # c
+    run_hour: np.ndarray  # t
+    cluster: np.ndarray  # d
+
+    @classmethod
+    def of(cls, **columns: Any) -> Self:
+        """From columns or single values. Those left out are zero; with none, there are no rows."""
+        rows = next((len(column) for column in columns.values() if np.ndim(column)), 0)
+        kinds = {field.name: float if field.type is Floats else int for field in fields(cls)}
+        return cls(*(np.full(rows, columns.get(name, 0), kind) for name, kind in kinds.items()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*(vars(part).values() for part in [cls.of(), *parts]), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def updated(self, **columns: Any) -> Self:
+        return self.of(**vars(self) | columns)
+
+    def later(self, hours: int) -> Self:
+        return self.updated(submit_hour=self.submit_hour + hours, run_hour=self.run_hour + hours)
+
+    @property
+    def delay(self) -> np.ndarray:
+        return self.run_hour - self.submit_hour
+
+    def __len__(self) -> int:
+        return len(self.cluster)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Work(Slots):
+    """Jobs, or parts of the aggregate load, each in its slot."""
+
+    volume: Floats
+    job: np.ndarray  # its number, in order of arrival
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Slots):
+    """Y: the fraction of the load s[k, c] that goes to each slot."""
+
+    fraction: Floats
+
+    def volumes(self, days: np.ndarray) -> np.ndarray:
+        """Y[k, c, t, d] * s[k, c] for each slot, on one (K, C) day or on (N, K, C) days."""
+        return self.fraction * days[..., self.submit_hour, self.job_class]
+
+    def applied(self, day: np.ndarray) -> Work:
+        return Work.of(**vars(self), volume=self.volumes(day))
+
+
+def allowed_slots(fleet: Fleet, hours: int) -> Slots:
+    """The entries of Y that may be non-zero: d in D_c and k <= t <= k + h_c (equation 4)."""
+    delay = per_class(fleet, "max_delay")
+    in_window = np.arange(delay.max() + 1) <= delay[:, None]
+    c, wait, d = np.nonzero(in_window[:, :, None] & allowed(fleet)[:, None, :])
+    k = np.repeat(np.arange(hours), len(c))
+    c, wait, d = (np.tile(column, hours) for column in (c, wait, d))
+    return Slots(k, c, k + wait, d)
+
+
+def arrivals(loads: np.ndarray) -> Work:
+    """(hours, C) aggregate load as work that has yet to be placed."""
+    k, c = np.nonzero(loads)
+    return Work.of(submit_hour=k, job_class=c, volume=loads[k, c], job=np.arange(len(k)))
+
+
+def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each position as often as its count says, and which repeat that is, from 0."""
+    position = np.repeat(np.arange(len(counts)), counts)
+    return position, np.arange(len(position)) - (counts.cumsum() - counts)[position]
+
+
+def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
+    """(R * hours * D, slots): the load that one unit of work in each slot makes.
+
+    Work started at hour t holds its resources on one cluster until t + runtime.
+    """
+    slot, elapsed = repeats(per_class(fleet, "runtime")[slots.job_class])
+    t = slots.run_hour[slot] + elapsed
+    slot, t = slot[t < hours], t[t < hours]
+    clusters = len(fleet.clusters)
+    cells, shape = (t * clusters + slots.cluster[slot], slot), (hours * clusters, len(slots))
+    blocks = [sp.csr_array((use[slots.job_class[slot]], cells), shape) for use in usage(fleet).T]
+    matrix = sp.vstack(blocks, format="csr")
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
+    """(R, hours, D): the load that this work makes."""
+    return (occupancy(fleet, work, hours) @ work.volume).reshape(-1, hours, len(fleet.clusters))
+
+
+def loads_of(fleet: Fleet, slots: Slots, volumes: Any, hours: int) -> np.ndarray:
+    """(N, R, hours, D): the load when each day puts these (N, slots) volumes in the slots."""
+    load = (sp.csr_array(volumes) @ occupancy(fleet, slots, hours).T).toarray()
+    return load.reshape(len(load), -1, hours, len(fleet.clusters))
+
+
+def summing(group: np.ndarray, groups: int) -> sp.csr_array:
+    """The matrix that sums a vector's entries by group. Its transpose repeats them."""
+    return sp.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))

@@ -1,0 +1,164 @@
+"""Replaying consecutive days under several policies."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import pandas as pd
+
+from carbonlib.day.inputs import check_risk, read_signals
+from carbonlib.dro.sizes import check_problem_size
+from carbonlib.dro.solving import Solver
+from carbonlib.dro.variants import PLANNERS, chosen_policies
+from carbonlib.errors import InputError, check_choice
+from carbonlib.files.fleets import read_fleet
+from carbonlib.files.loads import read_demand, read_loads
+from carbonlib.files.signals import SignalSource
+from carbonlib.files.tables import Source
+from carbonlib.files.text import FilePath
+from carbonlib.files.times import read_start
+from carbonlib.model.arrays import capacity
+from carbonlib.model.choices import POLICIES, SCENARIO_METHODS
+from carbonlib.model.days import align, check_support
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.labels import as_days
+from carbonlib.model.signal import DAY, moment
+from carbonlib.notices import progress
+from carbonlib.operation.checkpoints import Checkpoints
+from carbonlib.operation.receding import Foresight, Planning, Receding
+from carbonlib.operation.result import Backtest, report
+from carbonlib.operation.timeline import Clock, Forecast, Sampling, Timeline, expected_signal
+from carbonlib.parallel import Workers, pool
+from carbonlib.placing.dispatch import Dispatcher, Period, Trace
+from carbonlib.placing.rules import RULES
+
+
+def backtest(
+    fleet: Fleet | FilePath,
+    demand: Source,
+    signal: SignalSource,
+    *,
+    days: int | None = None,
+    history: int = 28,
+    start: object = None,
+    beta: float = 0.2,
+    epsilon: float = 0.008,
+    replan_every: int = 24,
+    adapt: bool = True,
+    hard_cap: bool = False,
+    scenarios: str = "recent",
+    load_forecast: Source | None = None,
+    forecast: Forecast = "actual",
+    price: SignalSource | None = None,
+    policies: Iterable[str] = POLICIES,
+    solver: str = "clarabel",
+    time_limit: float | None = None,
+    checkpoint: FilePath | None = None,
+    workers: Workers = None,
+) -> Backtest:
+    """Replay consecutive days under the receding-horizon planner (``robust``) and the baselines.
+
+    Args:
+        demand: Hourly loads, which are split exactly, or a job log, whose jobs are placed whole.
+        signal: What every policy is scored on.
+        days: The days to replay. Default: all that follow the start.
+        history: The most past days that a plan is made from.
+        start: The first hour replayed. Default: ``history`` whole days into the demand.
+        replan_every: Hours between plans, from 1 to 24.
+        adapt: Move the VCC by a margin that tracks beta, updated after each day.
+        hard_cap: Enforce the VCC with queues. By default it is information, and only capacity is.
+        scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
+        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, a forecast
+            like ``signal``, or a function from the time of planning to the forecast issued then.
+        price: As for ``plan_day``. Prices are taken to be known a horizon ahead.
+        policies: Those to run. ``no_shifting`` is always added, as savings are measured from it.
+        checkpoint: A folder for the state after each day. The same call resumes from it.
+
+    See ``plan_day`` for the rest.
+    """
+    check_risk(beta, epsilon)
+    check_choice("scenario method", scenarios, SCENARIO_METHODS)
+    names = chosen_policies(policies, "no_shifting")
+    if replan_every not in range(1, DAY + 1) or history < 1:
+        raise InputError(
+            f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
+        )
+    fleet, method = read_fleet(fleet), Solver(solver, time_limit=time_limit)
+    (signal, price), (loads, log) = read_signals(fleet, signal, price), read_demand(demand, fleet)
+
+    clock = Clock.set(loads, signal, history, days, read_start(start))
+    check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
+    if "perfect_foresight" in names:
+        _check_foresight(fleet, clock.days)
+    _check_inside_support(fleet, loads, clock)
+    replans = range(0, clock.days * DAY, replan_every)
+    expected, planned_with = expected_signal(forecast, signal, fleet, clock, replans)
+    point = None
+    if load_forecast is not None:
+        point = align(read_loads(load_forecast, fleet), loads, len(loads) + DAY)
+    sampling = Sampling(history, scenarios, point)
+    timeline = Timeline.build(fleet, clock, loads, log, signal, price, expected, sampling)
+    limits = capacity(fleet, timeline.hours + fleet.horizon(DAY) + DAY, daily_from=0)
+
+    def dispatcher(name: str) -> Dispatcher:
+        if name in PLANNERS:
+            how = Planning(name, beta, epsilon, method, hard_cap, adapt and name == "robust")
+            return Receding(fleet, limits, log is None, how)
+        if name in RULES:
+            return RULES[name](fleet, limits, log is None)
+        return Foresight(timeline.hindsight(), limits, method)
+
+    settings = (names, beta, epsilon, adapt, hard_cap, solver, log is None, fleet.model_dump_json())
+    key = _fingerprint(timeline), settings
+    saved = None if checkpoint is None else Checkpoints(checkpoint, key)
+    dispatchers, traces = _run(timeline, [dispatcher(name) for name in names], saved, workers)
+    description = (
+        f"{clock.days} days of {'aggregate load' if log is None else 'logged jobs'}"
+        f"{f' from {moment(clock.start)}' if clock.start else ''}, re-planned every {replan_every} h "
+        f"with beta = {beta:g} and epsilon = {epsilon:g}; the VCC is "
+        f"{'a hard cap' if hard_cap else 'information'}{', with an adaptive margin' if adapt else ''}.\n"
+        f"Planned with {planned_with}; scored on the actual signal. {signal.label}.\n"
+        "Savings are against no shifting, with 95% intervals."
+    )
+    return report(timeline, dict(zip(names, dispatchers, strict=True)), traces, description)
+
+
+def _check_foresight(fleet: Fleet, days: int) -> None:
+    try:
+        check_problem_size(fleet, 1, days * DAY)
+    except InputError as error:
+        raise InputError(
+            f"For perfect_foresight, which can be left out of the policies: {error}"
+        ) from None
+
+
+def _check_inside_support(fleet: Fleet, loads: pd.DataFrame, clock: Clock) -> None:
+    used = loads.iloc[clock.first % DAY : clock.first + clock.days * DAY]
+    labels = used.index[::DAY].get_level_values(0)
+    samples = used.to_numpy().reshape(len(labels), DAY, -1)
+    check_support(fleet, as_days(samples, loads.columns, labels))
+
+
+def _fingerprint(timeline: Timeline) -> dict:
+    tariff = {**vars(timeline.tariff), "fleet": None}
+    return {**vars(timeline), "fleet": None, "clock": str(vars(timeline.clock)), "tariff": tariff}
+
+
+def _advance(day: Period, policy: Dispatcher) -> tuple[Dispatcher, Trace]:
+    return policy, policy.run(day)
+
+
+def _run(
+    timeline: Timeline, policies: list[Dispatcher], saved: Checkpoints | None, workers: Workers
+) -> tuple[list[Dispatcher], list[list[Trace]]]:
+    """Day by day, the policies side by side. The state returns after each, so no worker holds any."""
+    resumed, traces = saved.load() if saved else (None, [])
+    policies, done = resumed or policies, len(traces)
+    days = timeline.clock.days + (timeline.hours > timeline.clock.days * DAY)
+    with pool(workers) as run:
+        for day in progress("Replaying days", iterable=range(done, days), initial=done, total=days):
+            results = list(run(partial(_advance, timeline.day(day)), policies))
+            policies = [policy for policy, _ in results]
+            traces.append([trace for _, trace in results])
+            if saved:
+                saved.save(policies, traces)
+    return policies, traces

@@ -1,0 +1,102 @@
+"""A real Ctrl-C stops a large solve. How soon is measured in the benchmarks."""
+
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from helpers import case
+
+import carbonlib as cl
+from carbonlib.dro.fast import solvers, worker
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
+
+SESSION = """
+import sys
+import carbonlib as cl
+from carbonlib import examples
+
+def problem(sites):
+    fleet, signal = examples.fleet(sites=sites), examples.sinusoids(sites=sites)
+    return dict(fleet=fleet, loads=examples.scenarios(sites=sites)[0], signal=signal)
+
+try:
+    {call}
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+    input()
+    print(round(cl.plan_day(**problem(1)).cost))
+"""
+
+
+def alive(processes):
+    def runs(process):
+        try:
+            return process.status() != "zombie" and "tracker" not in " ".join(process.cmdline())
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if runs(process)]
+
+
+def once_busy(parent, megabytes):
+    """The descendants, as soon as one holds a large problem."""
+    for _ in range(1200):
+        children = alive(parent.children(recursive=True))
+        if any(child.memory_info().rss > megabytes * 1e6 for child in children):
+            return children
+        time.sleep(0.1)
+    raise AssertionError("no solve began")
+
+
+@pytest.mark.parametrize(
+    ("call", "megabytes"),
+    [
+        ("cl.plan_day(**problem(10), solver='clarabel')", 150),
+        ("cl.plan_day(**problem(10), solver='highs')", 150),
+        ("cl.sweep('beta', [0.1, 0.2], **problem(10), workers=2)", 400),
+    ],
+)
+def test_an_interrupted_session_has_no_solver_left_and_can_plan_again(call, megabytes):
+    command, pipe = [sys.executable, "-c", SESSION.format(call=call)], subprocess.PIPE
+    with psutil.Popen(command, stdin=pipe, stdout=pipe, text=True) as session:
+        solving = once_busy(session, megabytes)
+        session.send_signal(signal.SIGINT)
+        assert session.stdout.readline() == "stopped\n"
+        assert alive(solving) == []
+        assert int(session.communicate("\n")[0]) > 0
+
+
+def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
+    command = [sys.executable, "-m", "carbonlib", "figures", "5", "12", "--out", tmp_path / "out"]
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        working = once_busy(run, 250)
+        run.send_signal(signal.SIGINT)
+        assert run.communicate()[1].endswith("Interrupted.\n") and run.returncode == 130
+    assert alive(working) == [] and not (tmp_path / "out").exists()
+
+
+def test_the_solvers_process_ends_with_a_parent_that_is_killed():
+    script = SESSION.format(call="cl.plan_day(**problem(10), solver='highs')")
+    with psutil.Popen([sys.executable, "-c", script]) as session:
+        solving = once_busy(session, 150)
+        session.kill()
+    psutil.wait_procs(solving, 10)
+    assert alive(solving) == []
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "highs"])
+def test_a_solver_that_dies_hands_over_to_the_other(solver, monkeypatch):
+    def dying(function, *arguments):
+        if solver in function.__name__:
+            return killable(sys.exit, 1)
+        return killable(function, *arguments)
+
+    killable = worker.killable
+    monkeypatch.setattr(solvers, "SMALL", 0)
+    monkeypatch.setattr(worker, "killable", dying)
+    plan = cl.plan_day(*case("robust"), beta=0.25, epsilon=0.02, solver=solver)
+    assert plan.solver != solver and plan.cost == pytest.approx(13.7464225, rel=1e-5)

@@ -1,0 +1,42 @@
+"""A program written against any release keeps working."""
+
+import json
+
+import interface
+import pytest
+from helpers import ROOT
+
+RELEASES = sorted((ROOT / "tests" / "stored").glob("interface_*.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
+def test_names_keep_their_arguments_and_defaults(released):
+    current = interface.names()
+    assert [name for name in released["names"] if name not in current] == []
+    for name, old in released["names"].items():
+        new = current[name]
+        positional = [argument for argument in old if argument[1].startswith("POSITIONAL")]
+        assert new[: len(positional)] == positional, name
+        assert [argument for argument in old if argument not in new] == [], name
+        for argument, kind, default in (argument for argument in new if argument not in old):
+            assert default is not None or kind.startswith("VAR"), f"{name} now needs {argument}"
+
+
+def test_commands_keep_their_flags(released):
+    current = interface.flags()
+    for flag, old in released["flags"].items():
+        assert set(old["choices"]) <= set(current[flag]["choices"]), flag
+        assert current[flag] | {"choices": None} == old | {"choices": None}, flag
+    commands = {flag.split()[0] for flag in released["flags"]}
+    added = [f for f in current if f.split()[0] in commands and f not in released["flags"]]
+    assert [flag for flag in added if current[flag]["required"]] == []
+
+
+def test_notebooks_keep_their_numbers_and_parameters(released):
+    current = interface.notebooks()
+    for number, parameters in released["notebooks"].items():
+        assert set(parameters) <= set(current[number]), number
