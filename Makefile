@@ -32,13 +32,14 @@ lock: $(BIN)/uv
 # Each target installs what it needs, at the pinned versions. pip takes over where uv fails, as it
 # does on a machine whose package index only pip has been told about.
 .venv/.figures .venv/.lab: PACKAGE := .
-.venv/.figures: OMIT := jupyterlab
+# Figures need neither JupyterLab nor the largest of the solvers that come with cvxpy.
+.venv/.figures: OMIT := jupyterlab scs sparsediffpy
 .venv/.test: PACKAGE := .[test]
 .venv/.bench: PACKAGE := .[bench]
 
 .venv/.figures .venv/.lab .venv/.test .venv/.bench: .venv/.%: $(PINS) | $(BIN)/uv
 	@echo "Installing what 'make $*' needs into .venv; the first time, this takes about a minute."
-	@echo $(OMIT) > .venv/omitted.txt
+	@printf "%s\n" $(OMIT) > .venv/omitted.txt
 	$(BIN)/uv pip install -p .venv --compile-bytecode --excludes .venv/omitted.txt -c requirements.txt -e "$(PACKAGE)" \
 		|| $(BIN)/python -m pip install -c requirements.txt -e "$(PACKAGE)"
 	@touch $@
