@@ -7,6 +7,8 @@ import time
 from statistics import median
 
 LARGE_SOLVE = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 import carbonlib as cl
 from carbonlib import examples as e
 problem = e.fleet(sites=50), e.scenarios(sites=50)[0], e.sinusoids(sites=50)

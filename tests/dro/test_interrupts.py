@@ -32,6 +32,14 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """In a background job SIGINT is ignored, and the processes started here would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def alive(processes):
     def runs(process):
         try:
