@@ -8,7 +8,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
-from concurrent.futures import as_completed
+from concurrent.futures import BrokenExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from carbonlib.files.bundled import NOTEBOOKS
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import check_folder, write_files
 from carbonlib.notices import notify, progress
+from carbonlib.parallel import KILLED
 
 CELL_TIME_LIMIT = 1800  # seconds
 
@@ -62,6 +63,8 @@ def run_notebooks(
                 if failure:
                     copy = folder / "executed" / notebook.name
                     failures.append(f"{notebook.name} failed in {failure} (see {copy})")
+        except BrokenExecutor:
+            raise CarbonlibError(KILLED) from None
         finally:
             pool.shutdown(kill_workers=True)  # after an interrupt, with their kernels
     if failures:
@@ -113,10 +116,10 @@ def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> s
     logging.getLogger("papermill").setLevel(logging.ERROR)
     _use_own_kernel(scratch, cores)
     (copies := scratch / "out" / "executed").mkdir(parents=True)
+    files = path, copies / path.name  # Papermill takes each for a template
     try:
         papermill.execute_notebook(
-            path,
-            copies / path.name,
+            *(str(file).replace("{", "{{").replace("}", "}}") for file in files),
             {**parameters, "out": str(scratch / "out")},
             kernel_name="python3",
             progress_bar=False,

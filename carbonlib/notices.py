@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -16,12 +16,23 @@ _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", defaul
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
-def notify(message: str) -> None:
+def notify(message: str, prefix: str = "Note: ") -> None:
     """Report a choice made on the user's behalf, or a result that may surprise them."""
-    if not _quiet.get():
-        logger.warning("Note: %s", message)
+    said = any(message in notes for notes in _collectors.get())
+    if not (_quiet.get() or said):
+        logger.warning("%s%s", prefix, message)
     for notes in _collectors.get():
         notes.append(message)
+
+
+def report(description: str) -> None:
+    """Say how a file was understood, so that the user can catch what we cannot."""
+    notify(f"Read {description}", prefix="")
+
+
+def in_order(notes: Iterable[str]) -> tuple[str, ...]:
+    """Each once, and the routine reports last."""
+    return tuple(sorted(dict.fromkeys(notes), key=lambda note: note.startswith("Read ")))
 
 
 @contextmanager

@@ -1,17 +1,20 @@
 """Running independent tasks on all local cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import joblib
 
-from carbonlib.errors import InputError
-from carbonlib.notices import progress, quietly
+from carbonlib.errors import CarbonlibError, InputError
+from carbonlib.notices import notify, progress, quietly
 
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
+KILLED = "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
+WORKERS_WAIT = 60  # seconds
 
 
 def _quiet(function: Callable, item: Any) -> Any:
@@ -28,7 +31,7 @@ def pool(workers: Workers) -> Iterator[Mapper]:
             def on_cluster(function: Callable, items: list) -> Iterable:
                 # The scheduler runs a lost worker's tasks again elsewhere.
                 futures = [client.submit(partial(_quiet, function, i), pure=False) for i in items]
-                return (future.result() for future in futures)
+                return (_result(future) for future in futures)
 
             yield on_cluster
         return
@@ -39,7 +42,10 @@ def pool(workers: Workers) -> Iterator[Mapper]:
         count = (workers or joblib.cpu_count()) if len(items) > 1 else 1
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             run = joblib.Parallel(count, return_as="generator", batch_size=1, max_nbytes=None)
-            return run(joblib.delayed(_quiet)(function, item) for item in items)
+            try:
+                yield from run(joblib.delayed(_quiet)(function, item) for item in items)
+            except BrokenExecutor:
+                raise CarbonlibError(KILLED) from None
 
     yield locally
 
@@ -52,9 +58,33 @@ def _dask_client(address: str) -> Any:
             "A scheduler address needs Dask. Install carbonlib's extra 'dask'."
         ) from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
+    try:
+        if not client.nthreads():
+            notify(
+                f"The Dask scheduler at {address} has no workers. Waiting {WORKERS_WAIT} s for one."
+            )
+            client.wait_for_workers(1, WORKERS_WAIT)
+        for run in (client.run_on_scheduler, client.run):
+            run(lambda: bool(__import__("carbonlib")))
+    except (TimeoutError, ImportError) as error:
+        client.close()
+        lack = (
+            "carbonlib on itself and its workers" if isinstance(error, ImportError) else "a worker"
+        )
+        raise InputError(f"The Dask scheduler at {address} needs {lack}. Add that.") from None
+    return client
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        raise CarbonlibError(KILLED) from None
 
 
 def parallel_map(function: Callable, items: Iterable, workers: Workers, label: str) -> list:

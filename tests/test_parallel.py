@@ -71,3 +71,18 @@ def test_an_error_in_a_worker_arrives_whole(fleet):
             workers=2,
         )
     assert not caught.value.shortfall.empty
+
+
+def test_a_killed_local_worker_is_a_plain_error():
+    with pytest.raises(cl.CarbonlibError, match="worker process was killed"):
+        parallel_map(lambda _: os._exit(1), range(2), 2, "")
+
+
+def test_a_scheduler_without_workers_says_so(monkeypatch, caplog):
+    monkeypatch.setattr("carbonlib.parallel.WORKERS_WAIT", 0.1)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        pytest.raises(cl.InputError, match="needs a worker"),
+    ):
+        parallel_map(abs, range(2), cluster.scheduler_address, "")
+    assert "has no workers" in caplog.text

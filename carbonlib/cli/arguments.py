@@ -47,8 +47,13 @@ def make_parser() -> _Parser:
     parser.add_argument("--version", action="version", version=version("carbonlib"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> Add:
-        return commands.add_parser(name, help=summary, description=summary).add_argument
+    def command(name: str, summary: str, planning: bool = False) -> Add:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        if planning:
+            sub.usage = "%(prog)s FLEET --loads FILE --signal [CLUSTER=]FILE --out DIR [options]"
+            _add_shared(sub.add_argument)
+            _add_reading(sub.add_argument_group("what a file leaves open").add_argument)
+        return sub.add_argument
 
     add = command("init", "Copy the notebooks and example files to a folder, overwriting nothing.")
     add("folder", metavar="DIR")
@@ -56,8 +61,7 @@ def make_parser() -> _Parser:
     add = command("lab", "Open JupyterLab in a folder. Options such as --port=8890 are passed on.")
     add("folder", nargs="?", default=".", metavar="DIR", help="(the current one)")
 
-    add = command("plan", "Plan a day: a schedule and virtual capacity curves.")
-    _add_shared(add)
+    add = command("plan", "Plan a day: a schedule and virtual capacity curves.", planning=True)
     radius, folds = _number_or(float, "auto"), _number_or(int, "loo")
     add("--epsilon", type=radius, default=0.008, help="radius in load units, or auto (0.008)")
     add("--folds", type=folds, default=5, help="folds for --epsilon auto, or loo (5)")
@@ -77,8 +81,9 @@ def make_parser() -> _Parser:
     add("-p", "--parameter", nargs=2, **REPEATED, metavar=("NAME", "VALUE"), help="set a parameter")
     add("--out", default="figures", metavar="DIR", help="where to write (figures)")
 
-    add = command("backtest", "Replay consecutive days under the planner and the baselines.")
-    _add_shared(add)
+    add = command(
+        "backtest", "Replay consecutive days under the planner and the baselines.", planning=True
+    )
     add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
     add("--days", type=int, help="days to replay (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan (28)")
@@ -103,13 +108,46 @@ def _add_shared(add: Add) -> None:
     add("--beta", type=float, default=0.2, help="share of worst days (0.2)")
     add("--solver", choices=SOLVERS, type=str.lower, default=SOLVERS[0], help="which to try first")
     add("--start", metavar="TIME", help="first hour, such as '2023-02-22 10:00'")
-    add("--timezone", metavar="ZONE", help="of --start and of stamps that name none (UTC)")
     add("--price", **SIGNALS, help="weighed in by the fleet's [weights]")
-    add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
-    add("--location", **REPEATED, metavar="CLUSTER=NAME", help="in a signal file with several")
-    add("--unit", help="of a signal table whose header has none, such as g/kWh")
-    add("--fill-gaps", action="store_true", help="interpolate missing hours")
-    add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--workers", type=_number_or(int, None), help="processes, or a Dask address (all cores)")
+
+
+def _add_reading(add: Add) -> None:
+    add("--timezone", metavar="ZONE", help="of times typed here, and of files that name none (UTC)")
+    add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
+    add("--fill-gaps", action="store_true", help="interpolate missing hours")
+    add("--since", metavar="TIME", help="use the loads from this time on")
+    add("--until", metavar="TIME", help="use the loads before this time")
+    add(
+        "--class",
+        **REPEATED,
+        dest="classes",
+        metavar="LABEL=CLASS",
+        help="* in a label is any text",
+    )
+    add("--runtime-unit", choices=["s", "min", "h"], help="of a job log whose header has none")
+    add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
+    add("--extend-signal", action="store_true", help="repeat the last day of one that ends early")
+    for prefix in ("", "price-"):
+        add(
+            f"--{prefix}location",
+            **REPEATED,
+            metavar="CLUSTER=NAME",
+            help="a column, or rows' label",
+        )
+        add(f"--{prefix}unit", metavar="UNIT", help="of a table that names none, such as g/kWh")
+    for name in ("loads", "signal", "price"):
+        roles = (
+            "size, runtime, limit, id, class, machine" if name == "loads" else "location, issued"
+        )
+        add(
+            f"--{name}-column",
+            **REPEATED,
+            metavar="ROLE=NAME",
+            help=f"time, day, zone, value, {roles}",
+        )
+        add(f"--{name}-rows", **REPEATED, metavar="COLUMN=LABEL", help="read only these rows")
+        add(f"--{name}-stamps", choices=["start", "end"], help="which end of its step a time is")
+        add(f"--{name}-timezone", metavar="ZONE", help="for this input alone")

@@ -2,15 +2,16 @@
 
 import os
 from argparse import Namespace as Arguments
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import carbonlib as cl
 from carbonlib.files.bundled import starter_files
-from carbonlib.files.layouts import Options
 from carbonlib.files.loads import read_demand
-from carbonlib.files.signals import cluster_pairs
-from carbonlib.files.text import match
+from carbonlib.files.options import Options
+from carbonlib.files.signals import cluster_pairs, signal_from
+from carbonlib.files.text import MAX_BYTES, match
 from carbonlib.files.times import read_start
 from carbonlib.files.writing import check_folder, write_files
 from carbonlib.model.choices import POLICIES
@@ -19,7 +20,7 @@ from carbonlib.notices import notify
 
 def plan(a: Arguments) -> None:
     fleet = cl.read_fleet(a.fleet)
-    loads = cl.read_loads(a.loads, fleet, **_reading(a))
+    loads = read_demand(a.loads, fleet, _options(a, "loads", fleet))[0]
     plan = cl.plan_day(fleet, loads, **_shared(a, fleet), calibrate=a.calibrate, folds=a.folds)
     plan.save(a.out)
     print(f"{plan}\n\nSaved to {a.out}")
@@ -38,22 +39,28 @@ def place(a: Arguments) -> None:
 
 def backtest(a: Arguments) -> None:
     fleet = cl.read_fleet(a.fleet)
-    loads, log = read_demand(a.loads, fleet, Options(**_reading(a)))
-    named = a.forecast[0] if a.forecast in (["actual"], ["yesterday"]) else None
+    reading = _options(a, "loads", fleet)
+    loads, log = read_demand(a.loads, fleet, reading)
+    shared, load_forecast = _shared(a, fleet), None
+    if a.load_forecast:
+        alike = replace(reading, borrowed=True, since=None, until=None)
+        load_forecast = read_demand(a.load_forecast, fleet, alike)[0]
+    forecast: Any = a.forecast[0] if a.forecast else "actual"
+    if a.forecast not in ([], ["actual"], ["yesterday"]):
+        alike = replace(_options(a, "signal", fleet), borrowed=True, prefer=["forecast", *a.prefer])
+        forecast = signal_from(a.forecast, fleet, alike)
     result = cl.backtest(
         fleet,
         loads if log is None else log,
-        **_shared(a, fleet),
+        **shared,
         days=a.days,
         history=a.history,
         replan_every=a.replan_every,
         adapt=not a.no_adapt,
         hard_cap=a.hard_cap,
         scenarios=a.scenarios,
-        load_forecast=a.load_forecast and cl.read_loads(a.load_forecast, fleet, **_reading(a)),
-        forecast=named
-        or _signal(a.forecast, a, fleet, **_choices(a, fleet), prefer=[*a.prefer, "forecast"])
-        or "actual",
+        load_forecast=load_forecast,
+        forecast=forecast,
         policies=a.policy or POLICIES,
         checkpoint=Path(a.out, "checkpoint"),
     )
@@ -94,31 +101,51 @@ def lab(a: Arguments) -> None:
         notify(f"{folder} has none of the notebooks. 'carbonlib init' copies them to a folder.")
     os.chdir(folder)
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # the kernel python3 is then this environment's
-    LabApp.launch_instance([f"--ServerApp.root_dir={folder}", *a.jupyter])
+    uploads = f"--ServerApp.tornado_settings={{'websocket_max_message_size': {2 * MAX_BYTES}}}"
+    LabApp.launch_instance([f"--ServerApp.root_dir={folder}", uploads, *a.jupyter])
 
 
-def _reading(a: Arguments) -> dict[str, Any]:
-    return {name: getattr(a, name) for name in ("timezone", "fill_gaps", "date_order", "decimal")}
+def _options(a: Arguments, name: str, fleet: cl.Fleet) -> Options:
+    """How to read one input: the loads, the signal or the price."""
+    own = {key: getattr(a, f"{name}_{key}") for key in ("timezone", "stamps", "column", "rows")}
+    rows: dict[str, list[str]] = {}
+    for column, label in _pairs(own["rows"], "COLUMN=LABEL"):
+        rows.setdefault(column, []).append(label)
+    zone, columns = own["timezone"] or a.timezone, dict(_pairs(own["column"], "ROLE=NAME"))
+    options = Options(
+        zone, a.fill_gaps, a.date_order, a.decimal, own["stamps"], columns, rows, input=name
+    )
+    if name == "loads":
+        classes = dict(_pairs(a.classes, "LABEL=CLASS", last=True))
+        return replace(
+            options, classes=classes, since=a.since, until=a.until, runtime_unit=a.runtime_unit
+        )
+    unit, places, prefer = a.unit, a.location, a.prefer
+    if name == "price":
+        unit, places, prefer = a.price_unit, a.price_location, ()
+    locations = cluster_pairs(places, fleet)
+    return replace(options, unit=unit, prefer=prefer, locations=locations, extend=a.extend_signal)
 
 
-def _choices(a: Arguments, fleet: cl.Fleet) -> dict[str, Any]:
-    return {"unit": a.unit, "locations": cluster_pairs(a.location, fleet)}
+def _pairs(texts: list[str], form: str, last: bool = False) -> list[tuple[str, str]]:
+    """Each text cut at its first equals sign, or at its last."""
+    if bad := [text for text in texts if "=" not in text]:
+        raise cl.InputError(f"{bad[0]!r} has no equals sign. Write {form}.")
+    return [(text.rpartition("=") if last else text.partition("="))[::2] for text in texts]
 
 
 def _shared(a: Arguments, fleet: cl.Fleet) -> dict[str, Any]:
     """The arguments that planning and backtesting have in common."""
     check_folder(a.out)
+    if not a.price and any(value for key, value in vars(a).items() if key.startswith("price_")):
+        raise cl.InputError("Options are given for a price, but no price. Add --price FILE.")
     settings = ("beta", "epsilon", "solver", "time_limit", "workers")
     return {
-        "signal": _signal(a.signal, a, fleet, **_choices(a, fleet), prefer=a.prefer),
-        "price": _signal(a.price, a, fleet),
+        "signal": signal_from(a.signal, fleet, _options(a, "signal", fleet)),
+        "price": signal_from(a.price, fleet, _options(a, "price", fleet)) if a.price else None,
         "start": read_start(a.start, a.timezone, a.date_order),
         **{name: getattr(a, name) for name in settings},
     }
-
-
-def _signal(given: list[str], a: Arguments, fleet: cl.Fleet, **options: Any) -> cl.Signal | None:
-    return cl.read_signal(given, fleet, **options, **_reading(a)) if given else None
 
 
 COMMANDS = {f.__name__: f for f in (plan, place, backtest, figures, download, init, lab)}

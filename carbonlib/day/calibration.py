@@ -10,7 +10,7 @@ from carbonlib.dro.margin import conformal_rank, margin_scale, moved
 from carbonlib.dro.program import Solution
 from carbonlib.errors import InputError
 from carbonlib.model.problem import Problem
-from carbonlib.model.scores import tolerance
+from carbonlib.model.scores import cluster_tolerance
 from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
 
@@ -34,9 +34,11 @@ def calibrated(
     problem: Problem, solution: Solution, held_out: np.ndarray
 ) -> tuple[Solution, Calibration]:
     """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
-    schedule, vcc, scale = solution.schedule, solution.vcc, margin_scale(solution.vcc)
+    schedule, vcc, scale = solution.schedule, solution.vcc, margin_scale(problem, solution)
     load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
-    scores = np.where(load > problem.capacity + tolerance(vcc) / 2, np.inf, (load - vcc) / scale)
+    scores = np.where(
+        load > problem.capacity + cluster_tolerance(vcc) / 2, np.inf, (load - vcc) / scale
+    )
     rank = conformal_rank(len(held_out), problem.beta)
     margin = float(np.sort(scores.max(axis=(1, 2, 3)))[rank - 1])
     if margin == np.inf:
@@ -45,7 +47,7 @@ def calibrated(
         )
         return solution, Calibration(len(held_out), rank, None)
     curves = moved(vcc, scale, margin, problem.capacity)
-    if held := ((curves >= problem.capacity) & (margin > 0)).sum():
+    if held := ((curves >= problem.capacity) & (problem.capacity > 0) & (margin > 0)).sum():
         notify(
             f"The calibrated VCC stops at the capacity in {held} cluster-hours. The bound allows for "
             "that: a held-out day above the capacity counts as violating whatever the margin."

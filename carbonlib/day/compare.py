@@ -17,6 +17,7 @@ from carbonlib.model.choices import POLICIES
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.slots import Work, arrivals, loads_of, summing
+from carbonlib.notices import notify
 from carbonlib.parallel import Workers, parallel_map
 from carbonlib.placing.dispatch import Period
 from carbonlib.placing.rules import RULES
@@ -83,11 +84,17 @@ def compare(
         load = loads_of(fleet, work, volumes, len(plan.vcc))[:, 0]
         loads[name] = as_days(load, plan.vcc.columns, labels)
 
+    room = known[0].capacity[0].ravel() * (1 + 1e-6)
     best, rows = scores["perfect_foresight"]["realised_cost"], {}
     for name, score in scores.items():
         planned = plans[name].cost if name in plans else np.nan
         score.insert(0, "realised_gap", (score["realised_cost"] - best) / best.abs())
         score.insert(0, "planned_gap", (planned - best) / best.abs())
         rows[name] = summarise(score, planned)
+    for name in (name for name in names if name in RULES):
+        if (loads[name].to_numpy().reshape(len(known), -1) > room).any():
+            notify(
+                f"{name} overloads a cluster, so it could not be run, and savings against it mislead."
+            )
     by_day, load = pd.concat(scores, names=["policy"]), pd.concat(loads, names=["policy"])
     return Comparison(pd.DataFrame(rows).T.rename_axis("policy"), by_day, load, plans)

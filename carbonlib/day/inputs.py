@@ -9,19 +9,20 @@ import pandas as pd
 from carbonlib.day.plan import Plan
 from carbonlib.dro.program import Solution
 from carbonlib.dro.sizes import check_problem_size
-from carbonlib.errors import InputError
+from carbonlib.dro.variation import class_variation
+from carbonlib.errors import InputError, listing
 from carbonlib.files.fleets import read_fleet
-from carbonlib.files.loads import read_loads, to_days
+from carbonlib.files.loads import read_loads
 from carbonlib.files.signals import SignalSource, read_signal
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.files.times import read_start
 from carbonlib.model.arrays import capacity, grid_power
 from carbonlib.model.costs import Tariff, slot_costs
-from carbonlib.model.days import check_support
+from carbonlib.model.days import before, check_support, cut_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_samples, curve_tables, slot_table
-from carbonlib.model.problem import Problem
+from carbonlib.model.problem import Problem, Scales
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
 
@@ -34,6 +35,16 @@ def check_risk(beta: object, epsilon: object = 0.0) -> None:
     if not (isinstance(epsilon, Real) and 0 <= float(epsilon) < np.inf):
         raise InputError(
             f"epsilon is {epsilon}, out of range. Give a radius of 0 or more, in load units."
+        )
+
+
+def note_negligible(samples: np.ndarray, beta: float, epsilon: float) -> None:
+    """A radius is in load units, so the default means nothing for loads counted in thousands."""
+    if 0 < epsilon / beta < 0.01 * (variation := class_variation(samples).max()):
+        notify(
+            f"epsilon = {epsilon:g} is negligible in your unit: it adds at most {epsilon / beta:.2g} "
+            f"to a VCC, and loads vary by {variation:.3g} from day to day. Give a larger one, or "
+            "plan with --epsilon auto or --calibrate."
         )
 
 
@@ -51,6 +62,25 @@ def read_signals(
     return read_signal(signal, fleet), None if price is None else read_signal(price, fleet)
 
 
+def note_counted_hours(
+    fleet: Fleet, signals: list[Signal], first: pd.Timestamp | None, used: int
+) -> None:
+    """Say which clock hour lists without times begin with, and if only ``used`` values count."""
+    if first and first.hour and any(not (signal.start or signal.clock) for signal in signals):
+        notify(f"A signal has no clock times, so its hours count from {first:%H}:00 UTC.")
+    lists = {
+        name: values
+        for name, cluster in fleet.clusters.items()
+        for values in (cluster.capacity, *cluster.resources.values())
+        if isinstance(values, list)
+    }
+    if lists:
+        hour = f"{first:%H}:00 UTC, the start" if first else "hour 0"
+        longer = max(map(len, lists.values())) > used
+        rest = f" Only the first {used} are used." if longer else ""
+        notify(f"The first hourly capacity of cluster {listing(lists)} is for {hour}.{rest}")
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     fleet: Fleet
@@ -59,6 +89,7 @@ class Inputs:
     price: Signal | None
     start: pd.Timestamp | None
     notes: tuple[str, ...] = ()
+    scales: Scales | None = None
 
     @classmethod
     def read(
@@ -73,13 +104,15 @@ class Inputs:
         hourly, (signal, price) = read_loads(loads, fleet), read_signals(fleet, signal, price)
         signals = [signal, price] if price else [signal]
         first = read_start(start) or max((s.start for s in signals if s.start), default=None)
-        days = to_days(hourly, first)
+        days = cut_days(before(hourly, first, chosen=start is not None), first)
         samples = as_samples(days)
         check_problem_size(fleet, *samples.shape[:2])
         check_support(fleet, days)
         hours = fleet.horizon(samples.shape[1])
         notes = (*hourly.attrs["notes"], *(note for s in signals for note in s.notes))
-        signal, price = signal.window(hours, first), price and price.window(hours, first)
+        note_counted_hours(fleet, signals, first, hours)
+        signal = signal.known_at(first).window(hours, first)
+        price = price and price.known_at(first).window(hours, first)
         inputs = cls(fleet, samples, signal, price, first, notes)
         inputs._point_out()
         return inputs
@@ -93,7 +126,9 @@ class Inputs:
 
     def problem(self, beta: float = 0.5, epsilon: float = 0.0) -> Problem:
         limits = capacity(self.fleet, len(self.signal.table))
-        return Problem(self.fleet, self.samples, self.tariff.rate, limits, beta, epsilon)
+        return Problem(
+            self.fleet, self.samples, self.tariff.rate, limits, beta, epsilon, scales=self.scales
+        )
 
     def plan(self, solution: Solution, beta: float, epsilon: float) -> Plan:
         """The solution with labels and costs."""

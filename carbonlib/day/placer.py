@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.plan import Plan
+from carbonlib.day.storage import COLUMNS
 from carbonlib.errors import InputError, PlacementError, check_choice, listing
 from carbonlib.model.jobs import class_codes, require_columns
 from carbonlib.notices import notify
@@ -25,7 +26,7 @@ class Placer:
         self._fleet, self._hours = plan.fleet, plan.hours
         self._down: set[str] = set()
         self._planned: dict[tuple[str, int], dict[Place, float]] = defaultdict(dict)
-        for hour, name, run_hour, cluster, fraction in plan.schedule.itertuples(index=False):
+        for hour, name, run_hour, cluster, fraction in plan.schedule[COLUMNS].itertuples(False):
             self._planned[name, hour][run_hour, cluster] = fraction
         self._streams = {
             name: {hour: self._stream(name, hour) for hour in range(plan.hours)}

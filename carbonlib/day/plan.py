@@ -9,11 +9,12 @@ from carbonlib.day.record import PlanRecord
 from carbonlib.day.storage import read_record, save_record
 from carbonlib.day.summary import as_html, as_text
 from carbonlib.errors import InputError
-from carbonlib.files.loads import read_loads, to_days
+from carbonlib.files.loads import read_loads
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.arrays import resource_units
 from carbonlib.model.costs import Tariff
+from carbonlib.model.days import cut_days, on_the_clock
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.slots import loads_of
@@ -87,7 +88,8 @@ def read_plan(folder: FilePath) -> Plan:
 def days_for(plan: Plan, source: Source) -> pd.DataFrame:
     """These loads, cut into days like the plan's own."""
     days = read_loads(source, plan.fleet)
-    days = to_days(days, plan.start if isinstance(days.index, pd.DatetimeIndex) else None)
+    timed = on_the_clock(days).index.nlevels == 1 or "clock" in days.attrs
+    days = cut_days(days, plan.start if timed else None)
     if (hours := as_samples(days).shape[1]) != plan.hours:
         raise InputError(
             f"These days have {hours} hours, and the plan's have {plan.hours}. Give whole days."

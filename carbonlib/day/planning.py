@@ -5,16 +5,17 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from carbonlib.day.calibration import calibrated, held_out_count
-from carbonlib.day.inputs import Inputs, check_risk
+from carbonlib.day.inputs import Inputs, check_risk, note_negligible
 from carbonlib.day.plan import Plan
 from carbonlib.day.validation import Folds, choose_epsilon
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
+from carbonlib.dro.variation import own_scales
 from carbonlib.files.signals import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.fleet import Fleet
-from carbonlib.notices import collecting
+from carbonlib.notices import collecting, in_order
 from carbonlib.parallel import Workers, parallel_map
 
 
@@ -63,13 +64,16 @@ def plan_day(
         days = len(inputs.samples)
         split = days - held_out_count(days, beta) if calibrate else days
         training = inputs.on(slice(split))
-        auto = epsilon == "auto"
-        radius = choose_epsilon(training, beta, folds, method, workers) if auto else float(epsilon)
+        if epsilon == "auto":
+            training = replace(training, scales=own_scales(training.problem()))
+            radius = choose_epsilon(training, beta, folds, method, workers)
+        else:
+            note_negligible(training.samples, beta, radius := epsilon)
         problem, calibration = training.problem(beta, radius), None
         solution = method.solve(problem)
         if calibrate:
             solution, calibration = calibrated(problem, solution, inputs.samples[split:])
-    said = tuple(dict.fromkeys([*inputs.notes, *notes]))
+    said = in_order([*inputs.notes, *notes])
     return replace(training.plan(solution, beta, radius), calibration=calibration, notes=said)
 
 

@@ -15,7 +15,8 @@ from carbonlib.model.signal import Signal
 class Calibration:
     """How a plan's VCC was moved by split conformal calibration.
 
-    The VCC rose by the share ``margin`` of itself: the ``rank``-th smallest of the shares that
+    The VCC rose by the share ``margin`` of itself, or less at steadier clusters. That is the
+    ``rank``-th smallest of the shares that
     ``days`` held-out days needed. If too many of those days exceeded the capacity itself, no
     margin is enough; then ``margin`` is None and no bound is claimed.
     """

@@ -19,6 +19,7 @@ from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
 
 FORMAT_VERSION = 1
+COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
 
 
 def save_record(plan: PlanRecord, folder: FilePath) -> None:
@@ -93,7 +94,7 @@ def _from_signal(signal: Signal) -> dict[str, Any]:
 
 
 def _to_plan(document: dict[str, Any]) -> PlanRecord:
-    fleet, schedule = Fleet(**document["fleet"]), pd.DataFrame(document["schedule"])
+    fleet, schedule = Fleet(**document["fleet"]), pd.DataFrame(document["schedule"])[COLUMNS]
     hours = fleet.horizon(schedule["submit_hour"].max() + 1)
 
     def curve(columns: dict[str, list[float]]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 from carbonlib.day.inputs import Inputs, check_risk
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
+from carbonlib.dro.variation import class_variation
 from carbonlib.errors import InfeasibleError, InputError
 from carbonlib.files.signals import SignalSource
 from carbonlib.files.tables import Source
@@ -93,6 +94,12 @@ def choose_epsilon(
     notify(
         f"Cross-validation chose epsilon = {result.epsilon:g}, from these held-out scores:\n{shown}"
     )
+    if inputs.scales:
+        notify(
+            "Classes or clusters differ widely in how much their load varies. That radius is for the "
+            "class that varies most, and the others' were scaled down in proportion. Given as a "
+            "number, it would pad all clusters alike."
+        )
     return result.epsilon
 
 
@@ -110,7 +117,8 @@ def _cross_validate(
             f"Cannot cross-validate {days} days in {folds} folds. Give 2 or more of each, or 'loo'."
         )
     if epsilons is None:
-        spread = inputs.samples.std(axis=0).mean()
+        variation = class_variation(inputs.samples)
+        spread = variation.max() if inputs.scales else variation.mean()
         epsilons = [float(f"{beta * spread * multiple:.2g}") for multiple in RADII]
     radii = sorted(set(epsilons))
     if not radii:

@@ -9,10 +9,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from carbonlib.dro.program import Solution
+from carbonlib.model.problem import Problem
+from carbonlib.model.slots import loads_of
 
-def margin_scale(vcc: np.ndarray) -> np.ndarray:
-    """The margin is relative: busy hours get more room than idle ones, which costs less."""
-    return np.maximum(vcc, 0.05 * vcc.mean() or 1.0)
+
+def margin_scale(problem: Problem, solution: Solution) -> np.ndarray:
+    """(R, T, D): what a margin of 1 adds. It is relative, as room in idle hours would be wasted.
+
+    The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
+    less in proportion. An idle hour counts as a twentieth of its own cluster's mean.
+    """
+    vcc, schedule = solution.vcc, solution.schedule
+    load = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
+    size, mean_load = vcc.mean(axis=1, keepdims=True), load.mean(axis=(0, 2))[:, None]
+    used = mean_load > 1e-7 * mean_load.max()
+    if not used.any():
+        return np.maximum(vcc, 0.05 * vcc.mean() or 1.0)
+    unsteady = np.where(used, load.std(axis=0).mean(axis=1, keepdims=True), 0) / np.where(
+        used, mean_load, 1
+    )
+    share = (
+        np.where(used, np.maximum(unsteady / unsteady.max(), 0.1), 1)
+        if unsteady.max() > 1e-9
+        else 1
+    )
+    return share * np.maximum(vcc, 0.05 * np.maximum(size, size[used].min()))
 
 
 def moved(vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray) -> np.ndarray:

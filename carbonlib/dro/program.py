@@ -50,14 +50,22 @@ class Program:
 
         self.limits = [*all_limits(problem, unit * v), *self.added.limits]
         self.weights = sp.vstack([limit.weights for limit in self.limits], format="csr")
+        self.last_cell = np.maximum.reduceat(self.weights.indices, self.weights.indptr[:-1])
         self.short = cp.Variable(self.weights.shape[0], nonneg=True)
         known, self.queue_slots = self._carried_load()
         b = (cp.hstack([limit.bound for limit in self.limits]) - self.weights @ known) / unit
         matrix = self.weights @ problem.occupancy
         matrix.eliminate_zeros()
-        pieces = Pieces(matrix, problem.stream, y, b if penalty is None else b + self.short)
+        b = b if penalty is None else b + self.short
         support = SupportSet.of(problem.fleet, problem.samples.shape[1], unit)
         s, epsilon = problem.s / unit, problem.epsilon / unit
+        self.piece_unit = np.ones(len(self.last_cell))
+        if scales := problem.scales:
+            moved = np.tile(scales.classes, problem.samples.shape[1])
+            self.piece_unit = scales.clusters[self.last_cell % len(scales.clusters)]
+            matrix = (matrix * moved[problem.stream] * (1 / self.piece_unit)[:, None]).tocsr()
+            b, s, support = b / self.piece_unit, s / moved, support.in_units_of(moved)
+        pieces = Pieces(matrix, problem.stream, y, b)
         self.cvar = WorstCaseCVaR(pieces, s, support, problem.beta, epsilon, form)
 
         self.certain = [*self.cvar.constraints, *self.added.constraints, *self._all_placed()]
@@ -99,8 +107,9 @@ class Program:
             return known.ravel(), Work.of()
         queue, hour = repeats(carried.queued.run_hour + 1)
         slots = carried.queued[queue].updated(job=queue, run_hour=hour)
+        slots = slots[problem.usable(slots, queue)]
         z = cp.Variable(len(slots), nonneg=True)
-        self.fractions.append((z, queue))
+        self.fractions.append((z, slots.job))
         load = (occupancy(problem.fleet, slots, problem.hours) * slots.volume).tocsr() @ z
         return carried.placed.ravel() + load, slots
 
@@ -145,8 +154,7 @@ class Program:
         vcc = np.where(np.isfinite(problem.capacity), problem.capacity, 0).ravel()
         vcc[:cells] = problem.unit * self.v.value
         if problem.fleet.resources:
-            slack = -self.cvar.residuals().max(axis=0)
-            cell = self.weights.indices[self.weights.indptr[:-1]]
+            slack, cell = -self.cvar.residuals().max(axis=0) * self.piece_unit, self.last_cell
             vcc[cell[cell >= cells]] -= problem.unit * slack[cell >= cells]
         return np.clip(vcc.reshape(problem.capacity.shape), 0, problem.capacity)
 
@@ -154,8 +162,7 @@ class Program:
         """The limits that gave way, each named by the last hour and cluster that it weighs."""
         if self.short.value is None:
             return pd.DataFrame()
-        last = np.maximum.reduceat(self.weights.indices, self.weights.indptr[:-1])
-        _, hour, cluster = np.unravel_index(last, self.problem.capacity.shape)
+        _, hour, cluster = np.unravel_index(self.last_cell, self.problem.capacity.shape)
         columns = {
             "limit": [limit.name for limit in self.limits for _ in range(limit.weights.shape[0])],
             "cluster": pd.Index(list(self.problem.fleet.clusters))[cluster],

@@ -29,9 +29,8 @@ def variant(planner: str, problem: Problem) -> Problem:
     """What one of the PLANNERS makes of the robust problem."""
     if planner == "percentile":  # a VCC for a high load in every hour, shifted in time only
         high = np.percentile(problem.samples, PERCENTILE, axis=0, keepdims=True)
-        return replace(
-            problem, samples=high, beta=0.5, epsilon=0, shares=home_shares(problem.fleet)
-        )
+        shares = home_shares(problem.fleet, problem.capacity.mean(axis=1))
+        return replace(problem, samples=high, beta=0.5, epsilon=0, shares=shares)
     return replace(problem, epsilon=0.0) if planner == "sample_average" else problem
 
 

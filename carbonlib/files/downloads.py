@@ -2,14 +2,16 @@
 
 import csv
 import os
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import pooch
-from requests import HTTPError, RequestException
+from requests.exceptions import ChunkedEncodingError, HTTPError, RequestException
 
 from carbonlib.errors import CarbonlibError, InputError, check_choice
 from carbonlib.files.bundled import DATA
+from carbonlib.files.writing import check_folder, write_files
 from carbonlib.notices import notify
 
 SERVER = "https://raw.githubusercontent.com"
@@ -75,12 +77,18 @@ def _fetch(row: dict[str, str]) -> Path:
         return path
     server = os.environ.get("CARBONLIB_MIRROR", SERVER).rstrip("/")
     url = f"{server}/{row['repository']}/{row['commit']}/{row['path']}"
+    check_folder(path.parent)
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
         downloader = pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT)
-        pooch.retrieve(url, row["sha256"], path.name, path.parent, downloader=downloader)
+        with tempfile.TemporaryDirectory() as scratch:  # pooch's own files are private
+            fetched = pooch.retrieve(url, row["sha256"], path.name, scratch, downloader=downloader)
+            content = Path(fetched).read_bytes()
     except HTTPError as error:
         raise CarbonlibError(f"The server refused {path.name}: {error}. Try again later.") from None
-    except RequestException:
+    except RequestException as error:
+        if isinstance(error, ChunkedEncodingError) or "read timed out" in str(error).lower():
+            raise CarbonlibError(f"The download of {path.name} was cut off. Try again.") from None
         raise CarbonlibError(
             f"Cannot reach {server} for {path.name}: this machine seems to be offline. Connect and "
             "try again, or set CARBONLIB_DATA to a folder that has the files."
@@ -89,8 +97,5 @@ def _fetch(row: dict[str, str]) -> Path:
         raise CarbonlibError(
             f"{path.name} arrived with the wrong SHA-256 and was discarded. Try again."
         ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {path.parent}: {error}. Set CARBONLIB_DATA elsewhere."
-        ) from None
+    write_files(path.parent, {path.name: content})
     return path

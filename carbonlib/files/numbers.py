@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import check_choice
-from carbonlib.files.tables import Table
+from carbonlib.files.cells import Table
 from carbonlib.notices import notify
 
 MISSING = ["", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "\\n", "<na>"]
@@ -33,6 +33,12 @@ def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = Non
             )
             cell = cell.str.replace(group, "", regex=False)
         cell = cell.str.replace(mark, ".", regex=False)
+        table.refuse(
+            column,
+            cell.str.fullmatch(r"[+-]?[\d.]+ ?[a-z%][^\d\s]*"),
+            "is rounded or has a unit. Export plain numbers: in Grafana, turn 'Formatted data' off; "
+            "for sacct, add --noconvert.",
+        )
         table.refuse(
             column, cell.notna() & ~cell.str.fullmatch(NUMBER), "is not a number. Correct it."
         )

@@ -1,28 +1,25 @@
 """Reading signals: one table for all clusters, or one file for each."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing, suggestion
-from carbonlib.files import providers
-from carbonlib.files.hourly import fill_gaps as interpolate
-from carbonlib.files.layouts import Options, Readings, read_layout
-from carbonlib.files.providers import Feed
-from carbonlib.files.tables import Source, Table, parse_table, read_table
-from carbonlib.files.text import decode, match, read_bytes
+from carbonlib.files.feeds import ROLES, Feed, read_feeds
+from carbonlib.files.options import Options, Rows
+from carbonlib.files.tables import Source, read_table
+from carbonlib.files.text import match
+from carbonlib.files.units import standard_unit
 from carbonlib.model.choices import MEASURES
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
-from carbonlib.notices import collecting, notify
+from carbonlib.notices import collecting, in_order, notify
 
 SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
-# After any byte-order mark, or one stray line, which the JSON parser then names.
-JSON_START = re.compile(rb"""[\xef\xbb\xbf\xff\xfe]*((```|//).*)?\s*(\{|\[\s*[{\]])""")
 
 
 def read_signal(
@@ -36,46 +33,81 @@ def read_signal(
     fill_gaps: bool = False,
     date_order: str | None = None,
     decimal: str | None = None,
+    stamps: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    rows: Rows | None = None,
+    extend: bool = False,
 ) -> Signal:
     """Read carbon intensities or prices, averaged to hours.
 
     Args:
         source: A table with a column per cluster, a provider's file, ``{cluster: file}``, or
             a list of ``"FILE"`` and ``"CLUSTER=FILE"`` as on the command line.
-        unit: The unit of tables whose headers give none, such as ``"g/kWh"`` or ``"EUR/MWh"``.
+        unit: The unit of tables that give none, such as ``"g/kWh"`` or ``"EUR/MWh"``.
         prefer: ``"direct"`` over life-cycle, ``"forecast"`` over actual, or both.
-        locations: ``{cluster: location}``, for a provider's file that holds several.
+        locations: ``{cluster: location}``, where a location heads a column or labels rows.
+        columns: ``{role: header}``, for ``time``, ``day``, ``zone``, ``value``, ``location``
+            and ``issued``, the time at which a forecast was made.
+        extend: Where the signal ends before the horizon does, repeat its last day, and say so.
 
-    The other options are those of ``read_loads``.
+    The other options are those of ``read_loads``. Each applies to the files that it fits.
     """
+    options = Options(
+        timezone, fill_gaps, date_order, decimal, stamps, columns, rows, input="signal"
+    )
+    prefer = [prefer] if isinstance(prefer, str) else prefer
+    options = replace(options, unit=unit, prefer=prefer, locations=locations or {}, extend=extend)
+    return signal_from(source, fleet, options)
+
+
+def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
     if isinstance(source, Signal):
         if missing := [name for name in fleet.clusters if name not in source.table]:
             raise InputError(
                 f"The signal lacks cluster {listing(missing)}. Read it with this fleet."
             )
-        return replace(source, table=source.table[list(fleet.clusters)])
-    prefer = [prefer] if isinstance(prefer, str) else prefer
-    for measure in prefer:
+        table = source.table[list(fleet.clusters)]
+        return replace(source, table=table, extend=source.extend or options.extend)
+    for measure in options.prefer:
         check_choice("measure", measure, MEASURES)
-    if unit and not providers.standard_unit(unit):
-        raise InputError(f"Unknown unit {unit!r}. Use one like g/kWh, lbs/MWh or EUR/MWh.")
-    options = Options(timezone, fill_gaps, date_order, decimal)
+    if options.unit and not standard_unit(options.unit):
+        raise InputError(f"Unknown unit {options.unit!r}. Use one like g/kWh, lbs/MWh or EUR/MWh.")
     source = _from_arguments(source, fleet) if isinstance(source, list) else source
-    places = _by_cluster(locations or {}, fleet)
+    options = replace(options, locations=_by_cluster(options.locations, fleet))
 
+    feeds: dict[str, Feed] = {}
     with collecting() as notes:
-        feeds: dict[str, Feed] = {}
-        for file, clusters in _files(source, fleet):
-            content, name = _read(file, fleet, options, prefer)
-            if isinstance(content, Table):
-                alone = isinstance(source, Mapping) or len(clusters) == 1
-                feeds |= _own_feeds(content, clusters, fleet, options, unit, alone)
-            else:
-                feeds |= {c: _locate(content, c, places.get(c), name) for c in clusters}
+        files = _files(source, fleet)
+        tables = [read_table(file, list(fleet.clusters), "The signal table") for file, _ in files]
+        options.check(tables, ROLES)
+        for table, (_, clusters) in zip(tables, files, strict=True):
+            feeds |= read_feeds(table, clusters, fleet, options, isinstance(source, Mapping))
         feeds = {cluster: feeds[cluster] for cluster in fleet.clusters}
-        shared_unit, table = _common_unit(feeds), _hourly_table(feeds, fill_gaps)
-    sources = {c: f"{f.readings.where} ({f.measure})".removesuffix(" ()") for c, f in feeds.items()}
-    return Signal(table, shared_unit, sources, tuple(notes))
+        _check_used(list(feeds.values()), options)
+        unit = _common_unit(feeds, options)
+    if len({(feed.hours.index.name, feed.clock) for feed in feeds.values()}) > 1:
+        raise InputError(
+            "Some signals have time stamps and others count hours. Give all of them stamps."
+        )
+    issued = any(feed.issues for feed in feeds.values())
+    return Signal(
+        _side_by_side({cluster: feed.hours for cluster, feed in feeds.items()}),
+        unit,
+        {cluster: feed.source for cluster, feed in feeds.items()},
+        in_order(notes),
+        conflicts={cluster: feed.conflicts for cluster, feed in feeds.items() if feed.conflicts},
+        clock=next(iter(feeds.values())).clock,
+        extend=options.extend,
+        issued_by=partial(_issued_by, feeds) if issued else None,
+    )
+
+
+def _side_by_side(columns: dict[str, pd.Series]) -> pd.DataFrame:
+    return pd.concat(columns, axis=1, sort=True).rename_axis(columns="cluster")
+
+
+def _issued_by(feeds: dict[str, Feed], now: pd.Timestamp) -> pd.DataFrame:
+    return _side_by_side({cluster: feed.issued_by(now) for cluster, feed in feeds.items()})
 
 
 def _from_arguments(texts: list[str], fleet: Fleet) -> str | dict[str, str]:
@@ -128,80 +160,49 @@ def _files(source: Source | Mapping[str, Source], fleet: Fleet) -> list[tuple[So
     return list(served.values())
 
 
-def _read(
-    file: Source, fleet: Fleet, options: Options, prefer: Collection[str]
-) -> tuple[Table | dict[str, Feed], str]:
-    """A provider's feeds or a table of the user's own, and the name for messages."""
-    if isinstance(file, pd.DataFrame):
-        table = read_table(file, label="The signal table")
-    else:
-        data, name = read_bytes(file), Path(file).name
-        if JSON_START.match(data[:500].replace(b"\0", b"")):
-            return providers.from_json(decode(data, name), name, options, prefer), name
-        table = parse_table(data, name, list(fleet.clusters))
-    return providers.from_table(table, options, prefer) or table, table.name
-
-
-def _own_feeds(
-    table: Table, clusters: list[str], fleet: Fleet, options: Options, unit: str | None, alone: bool
-) -> dict[str, Feed]:
-    found, _ = read_layout(table, list(fleet.clusters), options, sole=clusters if alone else ())
-    if missing := [cluster for cluster in clusters if cluster not in found]:
-        raise table.lacks(f"the signal of cluster {listing(missing)}")
-    units = {
-        c: r.header if providers.standard_unit(r.header) else unit or "" for c, r in found.items()
-    }
-    return {
-        cluster: providers.converted(found[cluster], units[cluster], "") for cluster in clusters
-    }
-
-
-def _locate(feeds: dict[str, Feed], cluster: str, wanted: str | None, name: str) -> Feed:
-    if len(feeds) == 1 and wanted is None:
-        return next(iter(feeds.values()))
-    if (location := match(wanted or cluster, feeds)) is None:
+def _check_used(feeds: list[Feed], options: Options) -> None:
+    """Refuse a unit or a measure that was asked for and is not what was read."""
+    if options.borrowed:
+        return
+    if options.unit and all(feed.unit != standard_unit(options.unit) for feed in feeds):
         raise InputError(
-            f"{name} holds the locations {listing(feeds)}, not {wanted or cluster!r}. "
-            f"Choose one with --location {cluster}=LOCATION (locations=)."
+            f"{feeds[0].source} names its own unit, so {options.unit!r} applies to nothing. Leave "
+            "the unit out, or correct the header."
         )
-    return feeds[location]
+    for measure in options.prefer:
+        opposite = MEASURES[MEASURES.index(measure) ^ 1]
+        wrong = [
+            feed for feed in feeds if feed.measure.count(opposite) > feed.measure.count(measure)
+        ]
+        if measure != "actual" and not any(measure in feed.measure for feed in feeds):
+            wrong = feeds
+        if wrong:
+            raise InputError(
+                f"{wrong[0].source} has no {measure} values. Export them, or leave out --prefer "
+                f"{measure} (prefer=)."
+            )
 
 
-def _common_unit(feeds: dict[str, Feed]) -> str:
-    units = {feed.unit: cluster for cluster, feed in feeds.items()}
+def _common_unit(feeds: dict[str, Feed], options: Options) -> str:
+    units = {feed.unit[0]: cluster for cluster, feed in feeds.items()}
     if len(known := [unit for unit in units if unit]) > 1:
         mix = " and ".join(f"{units[unit]!r} has {unit}" for unit in known)
         raise InputError(
             f"Prices, currencies and carbon intensities cannot be mixed across clusters: {mix}. "
             "Give every cluster the same kind; to weigh carbon against price, add --price."
         )
-    if known and "" in units:
-        notify(
-            f"The signal of {units['']!r} has no unit, while others are in {known[0]}; see --unit."
-        )
+    for feed in feeds.values() if known else ():
+        doubt = f"{feed.source} has no unit, while other signals are in {known[0]}"
+        if not feed.unit[0] and "WattTime" in feed.measure:
+            raise InputError(
+                f"{doubt}. WattTime's is usually another: add {options.flag('unit', 'lbs/MWh')}."
+            )
+        if not feed.unit[0]:
+            notify(
+                f"{doubt}. Its numbers are compared as they are; see {options.flag('unit', 'UNIT')}."
+            )
     if len({"marginal" in feed.measure for feed in feeds.values()}) > 1:
         notify(
             "Some clusters have marginal and others average intensities, which do not compare well."
         )
     return "" if "" in units else known[0]
-
-
-def _hourly_table(feeds: dict[str, Feed], fill: bool) -> pd.DataFrame:
-    distinct = {id(feed): feed for feed in feeds.values()}  # one may serve many clusters
-    hourly = {key: _hourly(feed.readings, fill) for key, feed in distinct.items()}
-    if len({column.index.name for column in hourly.values()}) > 1:
-        raise InputError(
-            "Some signals have time stamps and others count hours. Give all of them stamps."
-        )
-    columns = {cluster: hourly[id(feed)] for cluster, feed in feeds.items()}
-    return pd.concat(columns, axis=1, sort=True).rename_axis(columns="cluster")
-
-
-def _hourly(readings: Readings, fill: bool) -> pd.Series:
-    hours = readings.hourly(fill)
-    if isinstance(hours.index, pd.MultiIndex):  # consecutive days, without clock times
-        day, hour = (hours.index.get_level_values(level) for level in ("day", "hour"))
-        hours.index = pd.factorize(day)[0] * (hour.max() + 1) + hour
-    if not isinstance(hours.index, pd.DatetimeIndex):
-        hours = hours.reindex(pd.RangeIndex(hours.index.max() + 1, name="hour"))
-    return interpolate(hours, readings.where) if fill else hours

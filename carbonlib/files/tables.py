@@ -1,17 +1,19 @@
-"""From a CSV, TSV, xlsx or Parquet file, or a DataFrame, to a table of cells under its header."""
+"""From a file of any kind, or a DataFrame, to a table of cells under its header."""
 
 import csv
 import io
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
+from carbonlib.files import documents, traces
+from carbonlib.files.cells import DATE, Table
 from carbonlib.files.text import (
     FORMULA,
     FilePath,
@@ -29,61 +31,16 @@ MAX_CELLS = 100_000_000
 HEAD = 60  # lines in which the header is looked for
 HEADER_WORDS = re.compile(
     r"(day|hour|date|time|datetime|timestamp|mtu|class|cluster|value|load|volume|size|runtime"
-    r"|submit hour|submit time|(actual |forecast )?carbon intensity.*|day ahead price.*)"
+    r"|submit( hour| time)?|job ?id|elapsed|(actual |forecast )?carbon intensity.*|day ahead price.*)"
 )
-
-
-@dataclass
-class Table:
-    """Cells indexed by their line in the file. Those from text files are strings or missing."""
-
-    cells: pd.DataFrame
-    name: str
-    delimiter: str | None = None
-
-    def find(self, *words: str) -> str | None:
-        """The column headed by the first of these words that any column has."""
-        for word in words:
-            found = [column for column in self.cells if without_unit(column) == word]
-            if len(found) > 1:
-                raise InputError(
-                    f"{self.name} has two columns for {word}: {listing(found)}. Keep one."
-                )
-            if found:
-                return found[0]
-        return None
-
-    def require(self, *words: str) -> str:
-        if (column := self.find(*words)) is None:
-            raise self.lacks(f"a column {words[0].replace(' ', '_')!r}")
-        return column
-
-    def lacks(self, what: str) -> InputError:
-        return InputError(
-            f"{self.name} lacks {what}. Its columns are {listing(self.cells.columns, 12)}. "
-            "Add or rename one; docs/formats.md has examples."
-        )
-
-    def refuse(self, column: str, bad: pd.Series, reason: str) -> None:
-        """Raise for the first cell marked ``bad``, if there is one."""
-        if bad.any():
-            line = bad.idxmax()
-            cell, more = self.cells.at[line, column], int(bad.sum()) - 1
-            shown = "an empty cell" if pd.isna(cell) else f"{str(cell)!r:.60}"
-            others = f" ({more} more like it)" if more else ""
-            raise InputError(
-                f"{self.name}, line {line}, column {column!r}: {shown} {reason}{others}"
-            )
 
 
 def read_table(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
     """Read any table. The fleet's ``names`` help to find the header and the encoding."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, label)
-    return parse_table(read_bytes(source), Path(source).name, names)
+        return replace(_from_frame(source, label), is_file=False)
+    data, name = read_bytes(source), Path(source).name
 
-
-def parse_table(data: bytes, name: str, names: Sequence[str]) -> Table:
     def score(row: Iterable[object]) -> int:
         cells = [_unescape(str(cell).strip(' "')) for cell in row]
         unnamed = [cell for cell in cells if not match(cell, names)]
@@ -97,9 +54,12 @@ def parse_table(data: bytes, name: str, names: Sequence[str]) -> Table:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        return _under_header(_workbook(data, name, score), name, None, names)
-    grid, delimiter = _delimited(decode(data, name, names), name, score)
-    return _under_header(grid, name, delimiter, names)
+        return _under_header(*_workbook(data, name, score), name, None, names)
+    text = decode(data, name, names)
+    if table := documents.read(text, name) or traces.standard_workload(text, name):
+        return table
+    grid, title, delimiter = _delimited(traces.unaligned(text), name, score)
+    return _under_header(grid, title, name, delimiter, names)
 
 
 def _check_cells(name: str, cells: int) -> None:
@@ -140,12 +100,15 @@ def _header_row(rows: Sequence[Sequence[object]], score: Callable) -> tuple[int,
         filled = [cell for cell in row if not pd.isna(cell) and str(cell).strip()]
         if best[0] > 1 and filled and str(filled[0]).strip()[0].isdigit():
             break
+        unnamed_index = len(row) > 1 and not str(row[0]).strip() and list(filled) == ["0"]
+        if unnamed_index and not position:  # as pandas heads a Series
+            return (1, len(row), 0)
         if (points := score(filled)) > best[0] or (not best[0] and len(filled) > best[1]):
             best = (points, len(filled), -position)
     return best
 
 
-def _workbook(data: bytes, name: str, score: Callable) -> pd.DataFrame:
+def _workbook(data: bytes, name: str, score: Callable) -> tuple[pd.DataFrame, str]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(name, sum(item.file_size for item in archive.infolist()))
@@ -160,11 +123,11 @@ def _workbook(data: bytes, name: str, score: Callable) -> pd.DataFrame:
     chosen = max(headers, key=lambda sheet: headers[sheet][0])
     if len(sheets) > 1:
         notify(f"{name} has {len(sheets)} sheets; {chosen!r} was read.")
-    grid = sheets[chosen].astype("str")
-    return grid.set_axis(grid.index + 1).iloc[-headers[chosen][2] :]
+    grid, skip = sheets[chosen].astype("str"), -headers[chosen][2]
+    return grid.set_axis(grid.index + 1).iloc[skip:], " ".join(grid[:skip].stack().dropna())
 
 
-def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str]:
+def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str, str]:
     head = [line[:100_000] for line in text.split("\n", HEAD)[:HEAD]]
     splits = {
         delimiter: [
@@ -174,8 +137,15 @@ def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str
         for delimiter in ",;\t|"
     }
     headers = {delimiter: _header_row(rows, score) for delimiter, rows in splits.items()}
-    delimiter = max(headers, key=lambda d: headers[d])
+
+    def merit(delimiter: str) -> tuple:
+        """Cells may hold another separator, but then the header and the rows disagree on it."""
+        points, filled, position = headers[delimiter]
+        return points, filled > 1 and (not position or points > 0), filled, position
+
+    delimiter = max(headers, key=merit)
     skip = -headers[delimiter][2]
+    unquoted = delimiter == "|" and '"' not in head[skip]  # Slurm leaves a job name's quotes be
     width = max(len(row) for row in splits[delimiter]) + 1
     _check_cells(name, (width - 1) * text.count("\n"))
     try:
@@ -185,6 +155,7 @@ def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str
             header=None,
             names=range(width),
             dtype="str",
+            quoting=csv.QUOTE_NONE if unquoted else csv.QUOTE_MINIMAL,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -195,7 +166,7 @@ def _delimited(text: str, name: str, score: Callable) -> tuple[pd.DataFrame, str
             f"{name} is not a regular table: {reason.split('error: ')[-1].strip()}. "
             "Check the quotes and separators there."
         ) from None
-    return grid.set_axis(grid.index + skip + 1), delimiter
+    return grid.set_axis(grid.index + skip + 1), " ".join(head[:skip]), delimiter
 
 
 def _unescape(cell: str) -> str:
@@ -203,7 +174,7 @@ def _unescape(cell: str) -> str:
 
 
 def _under_header(
-    grid: pd.DataFrame, name: str, delimiter: str | None, names: Sequence[str]
+    grid: pd.DataFrame, title: str, name: str, delimiter: str | None, names: Sequence[str]
 ) -> Table:
     def tidy(column: pd.Series) -> pd.Series:
         column = column.str.strip().str.strip("\xa0\u200b")
@@ -214,10 +185,15 @@ def _under_header(
     if grid.empty:
         raise InputError(f"{name} holds no table. Export it again.")
     header, body = grid.iloc[0], grid.iloc[1:]
-    if len(body) > 1 and not body.iloc[0].str.contains(r"^\W*\d").any():  # a row of units
+    headless = _is_data(header, names) and len(body) > 0
+    if headless:
+        header, body = pd.Series([f"column {n + 1}" for n in grid.columns], grid.columns), grid
+    elif len(body) > 1 and not body.iloc[0].str.contains(r"^\W*\d").any():
         notify(f"{name}, line {body.index[0]} has no numbers and was read as units.")
-        rates = body.iloc[0].str.contains("/") & header.notna()
-        header = header.mask(rates, header + " (" + body.iloc[0].str.strip("()[]") + ")")
+        units = body.iloc[0].str.strip("()[]")
+        header = header.mask(
+            units.str.contains(r"\w") & header.notna(), header + " (" + units + ")"
+        )
         body = body.iloc[1:]
     body = body[~_not_data(body, header, name, names)]
     beyond = body.loc[:, body.columns > header.last_valid_index()].notna().any(axis=1)
@@ -228,7 +204,17 @@ def _under_header(
         )
     body = body.loc[:, header.notna() | body.notna().any()]
     titles = header[body.columns].fillna({n: f"column {n + 1}" for n in body.columns})
-    return Table(_distinct_columns(body.set_axis(list(titles), axis=1), name), name, delimiter)
+    cells = _distinct_columns(body.set_axis(list(titles), axis=1), name)
+    return Table(cells, name, delimiter, "table without a header" if headless else "table", title)
+
+
+def _is_data(row: pd.Series, names: Sequence[str]) -> bool:
+    """Whether what would be the header is a reading: it starts with a time, and ends in a number."""
+    cells = row.dropna()
+    if row.isna().iloc[0] or len(cells) < 2 or match(cells.iloc[-1], names):
+        return False
+    when = re.match(rf"\d[\d.,:]*$|\d{{0,3}}(?:{DATE})|\d\d?:\d\d", cells.iloc[0])
+    return bool(when and re.fullmatch(r"\W?[\d.,]+([eE][-+]?\d+)?", cells.iloc[-1]))
 
 
 def _not_data(body: pd.DataFrame, header: pd.Series, name: str, names: Sequence[str]) -> pd.Series:

@@ -29,9 +29,12 @@ FORMULA = r"'*[=+\-@\t\r]"  # what a spreadsheet would run, behind any apostroph
 
 def check_bytes(name: str, size: int, most: int = MAX_BYTES) -> None:
     if size > most:
+        remedy = "Export fewer days or columns, or hourly averages"
+        if most != MAX_BYTES:
+            remedy = "Check that this is the right file"
         raise InputError(
             f"{name} is too large: it holds at least {size / 1e6:,.0f} MB, and the limit is "
-            f"{most / 1e6:,.0f} MB. Export fewer days or columns, or hourly averages."
+            f"{most / 1e6:,.0f} MB. {remedy}."
         )
 
 
@@ -92,7 +95,7 @@ def plain(name: object) -> str:
 
 def without_unit(header: object) -> str:
     """``"Batch (cores)"`` as ``"batch"``."""
-    return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", str(header)))
+    return plain(re.sub(r"(\s*[(\[][^()\[\]]*[)\]])+\s*$", "", str(header)))
 
 
 def match(written: object, names: Iterable[str]) -> str | None:

@@ -1,40 +1,40 @@
-"""Time stamps as people write them, turned into UTC."""
+"""From a column of time stamps to UTC."""
 
 import datetime as dt
-import re
-import warnings
-from zoneinfo import ZoneInfo, available_timezones
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from carbonlib.errors import InputError, suggestion
-from carbonlib.files.tables import Table
-from carbonlib.files.text import plain
+from carbonlib.errors import InputError
+from carbonlib.files.cells import Table
+from carbonlib.files.options import Options
+from carbonlib.files.stamps import read_clock
+from carbonlib.files.zones import AMBIGUOUS, OFFSETS, could_be, zone_in, zone_named
+from carbonlib.model.signal import HOUR
 from carbonlib.notices import notify
 
-OFFSETS = {
-    **{"UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
-    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9},
-}
-HEADER_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
-DAY_MONTH = r"^(?:[A-Z]{3,9},? )?(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)\b,?"
-HAS_OFFSET = r":\d\d(?:[.,]\d+)? ?(?:[AP]M )?(?:Z|[+-]\d\d(?::?\d\d)?)$|T\d{4,6}(?:Z|[+-][\d:]+)$"
+# One zone for each rule of summer time that covers many people.
+CHANGING = [
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Athens",
+    "America/New_York",
+    "Australia/Sydney",
+]
 
 
-def zone_named(name: str | None) -> dt.tzinfo:
-    """``Europe/Berlin``, ``UTC`` or an offset such as ``UTC+2``; UTC by default."""
-    if offset := re.fullmatch(
-        r"(?i)(?:UTC|GMT)? ?(?:([+-])(\d\d?):?(\d\d)?)?", (name or "").strip()
-    ):
-        shift = dt.timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
-        if shift <= dt.timedelta(hours=14):
-            return dt.timezone(-shift if offset[1] == "-" else shift)
-    zones = {plain(zone): zone for zone in available_timezones()}
-    if plain(name) not in zones:
-        remedy = suggestion(name, ["Europe/Berlin", "America/New_York", *sorted(zones.values())])
-        raise InputError(f"Unknown time zone {name!r}. {remedy}")
-    return ZoneInfo(zones[plain(name)])
+def read_moment(given: object, what: str, options: Options) -> pd.Timestamp:
+    """A time that the user typed, in UTC."""
+    table = Table(pd.DataFrame({"time": [str(given)]}, index=[1]), "it")
+    try:
+        time = read_times(table, "time", options, events=True)[0].iloc[0]
+    except InputError as error:
+        reason = str(error).removeprefix("it, line 1, column 'time': ")
+        raise InputError(f"{what} is not usable: {reason}") from None
+    if pd.isna(time):
+        raise InputError(f"{what} is not usable: the clocks skipped {given}. Choose another time.")
+    return time
 
 
 def read_start(
@@ -45,158 +45,143 @@ def read_start(
         return None
     if isinstance(start, pd.Timestamp) and str(start.tz) == "UTC" and start == start.floor("h"):
         return start
-    table = Table(pd.DataFrame({"start": [str(start)]}, index=[1]), "start")
-    try:
-        time = read_times(table, "start", timezone, order, events=True).iloc[0]
-    except InputError as error:
-        reason = str(error).removeprefix("start, line 1, column 'start': ")
-        raise InputError(f"The start is not usable: {reason}") from None
-    if pd.isna(time) or time != time.floor("h"):
+    time = read_moment(start, "The start", Options(timezone, date_order=order))
+    if time != time.floor("h"):
         raise InputError(f"The start {start} is not a whole hour in UTC. Choose one that is.")
     return time
+
+
+def zone_column(table: Table, options: Options) -> str | None:
+    if named := options.column(table, "zone") or table.headed(r"time ?zone|tz|(utc |tz )?offset"):
+        return named if isinstance(named, str) else named[0]
+    zones = rf"\w+/[\w/]+|UTC.*|{'|'.join([*OFFSETS, *AMBIGUOUS])}"  # a grid has zones too
+    return next(
+        (c for c in table.headed("zone") if table.sample(c).str.fullmatch(zones).all()), None
+    )
+
+
+def column_zone(table: Table, header: str, options: Options) -> tuple[dt.tzinfo, str]:
+    """The zone of a column's stamps that name none, and where that came from."""
+    if named := zone_in(header):
+        return _settled(named, table, header, options), "its header"
+    if named := zone_in(table.title, header=False):
+        return _settled(named, table, header, options), "the title"
+    return zone_named(options.timezone), "the option" if options.timezone else "assumed"
 
 
 def read_times(
     table: Table,
     column: str,
-    timezone: str | None = None,
-    order: str | None = None,
+    options: Options,
     series: pd.Series | None = None,
     events: bool = False,
-) -> pd.Series:
-    """The column in UTC; NaT for a local time that the clocks skipped.
+    ends: bool = False,
+) -> tuple[pd.Series, str]:
+    """The column in UTC, with NaT for a local time that the clocks skipped; and its zone, in words.
 
     An hour that the clocks repeat is told apart by the order of the rows of each ``series``.
-    ``events`` have no such order, and are taken to fall in the first of the two.
+    ``events`` have no such order, and are taken to fall in the first of the two. Stamps that are
+    the ``ends`` of their steps are moved to the starts.
     """
-    cells = table.cells[column]
-    table.refuse(column, cells.isna(), "is not a time. Fill it in, or remove the row.")
-    zone = _zone_of_header(column) or zone_named(timezone)
-    if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        return cells.dt.tz_convert("UTC").dt.as_unit("us")
-    codes, distinct = pd.factorize(cells.astype("str"))
-    clock, absolute = _parse(pd.Series(distinct), order, table, column)
-    clock, absolute = (part.iloc[codes].set_axis(cells.index) for part in (clock, absolute))
-    unread = clock.isna() | ~clock.dt.year.between(1970, 2200)
-    table.refuse(column, unread, "is not a date and time. Write it like 2024-02-22 10:00.")
-    if "local" in plain(column) and not (timezone or _zone_of_header(column) or absolute.all()):
-        raise InputError(f"{table.name}: column {column!r} is in local time. Add --timezone ZONE.")
+    parsed = read_clock(table, column, options.date_order)
+    clock, local, names = parsed["clock"], ~parsed["absolute"], parsed["zone"]
+    series = pd.Series(0, clock.index) if series is None else series
+    step = usual_step(clock, series) if ends else pd.Timedelta(0)
+    if beside := zone_column(table, options):
+        names = names.mask(names == "", table.labels(beside))
+    times, zones = (clock - step).dt.tz_localize("UTC"), {}
+    for name, part in clock[local].groupby(names[local]):
+        if name:
+            zone = _named(name, names[local].nunique() == 1, table, beside or column, options)
+            source = f"column {beside!r}" if beside else "the stamps"
+        else:
+            zone, source = column_zone(table, column, options)
+        if source == "assumed" and not events:
+            _refuse_clock_change(table, column, part - step, options)
+        zones[f"{zone} ({source})"] = True
+        rows = replace(table, cells=table.cells.loc[part.index])
+        utc = _in_utc(rows, column, part - step, zone, None if events else series[part.index])
+        if ends and (utc.isna().any() or _repeats(utc, series)):
+            # Markets label the hour that starts at 01:00 as 02:00 even if the clocks change then.
+            # Meters stamp the true moment.
+            true = _in_utc(rows, column, part, zone, series[part.index]) - step
+            if true.notna().all() and not _repeats(true, series):
+                utc = true
+        times[part.index] = utc
+    return times, " and ".join(zones) or "the zone that each stamp gives"
 
+
+def usual_step(times: pd.Series, series: pd.Series) -> pd.Timedelta:
+    """The median time between the readings of a series, and at most an hour."""
+    rows = pd.DataFrame({"time": times, "series": series}).drop_duplicates()
+    step = rows.sort_values("time").groupby("series")["time"].diff().median()
+    return HOUR if pd.isna(step) else min(step.round("s"), HOUR)
+
+
+def _repeats(times: pd.Series, series: pd.Series) -> bool:
+    return bool(pd.concat([times, series[times.index]], axis=1).duplicated().any())
+
+
+def _named(name: str, alone: bool, table: Table, column: str, options: Options) -> dt.tzinfo:
+    """The zone in a cell. CET beside CEST is winter time; alone, it is the clock on the wall."""
+    if name.upper() in OFFSETS and not alone:
+        return dt.timezone(dt.timedelta(hours=OFFSETS[name.upper()]))
+    if name.upper() == "CST" and table.cells[column].astype("str").str.contains("CDT").any():
+        return zone_named("UTC-6")
+    if "/" in name or not name[0].isalpha():
+        return zone_named(f"+{name}" if name[0].isdigit() else name)
+    return _settled(zone_in(name) or name, table, column, options)
+
+
+def _settled(zone: dt.tzinfo | str, table: Table, column: str, options: Options) -> dt.tzinfo:
+    """Ask about a name that is ambiguous or unknown, unless the option has answered."""
+    if not isinstance(zone, str):
+        return zone
+    if options.timezone and could_be(zone, given := zone_named(options.timezone)):
+        return given
+    meanings = " or ".join(AMBIGUOUS.get(zone, ["any zone"]))
+    raise InputError(
+        f"{table.name}, column {column!r} is in {zone} time, which could be {meanings}. Add "
+        f"--timezone ZONE or, for this input alone, {options.flag('timezone', 'ZONE')}."
+    )
+
+
+def _refuse_clock_change(table: Table, column: str, clock: pd.Series, options: Options) -> None:
+    """Stamps taken for UTC must not skip or repeat just the hour that local clocks do."""
+    counts = clock.dt.floor("h").value_counts()
+    hours = counts.index + HOUR
+    here, after = (counts.reindex(hours + n * HOUR, fill_value=0).to_numpy() for n in (0, 1))
+    odd = hours[(after == counts) & ((here == 0) | (here == 2 * after))]
+    for zone in CHANGING:
+        if len(changes := odd[odd.tz_localize(zone, "NaT", "NaT").isna()]):
+            raise InputError(
+                f"{table.name}, column {column!r} skips or repeats {changes[0]:%Y-%m-%d %H:%M}, just "
+                f"as the clocks do in {zone}, so it seems to be in local time. Give its zone, or UTC "
+                f"if it is not, with --timezone ZONE or {options.flag('timezone', 'ZONE')}."
+            )
+
+
+def _in_utc(
+    table: Table, column: str, clock: pd.Series, zone: dt.tzinfo, series: pd.Series | None
+) -> pd.Series:
     summer = pd.Series(True, index=clock.index)
-    twice = ~absolute & clock.dt.tz_localize(zone, "NaT", "shift_forward").isna()
-    if twice.any() and events:
+    twice = clock.dt.tz_localize(zone, "NaT", "shift_forward").isna()
+    if twice.any() and series is None:
         notify(
             f"{table.name}: {twice.sum()} times lie in an hour that the clocks repeat, "
             "and were put in the first."
         )
     elif twice.any():
-        for _, times in clock.groupby(np.zeros(len(clock)) if series is None else series):
-            summer.update(_first_pass(times, twice[times.index], table, column))
-    local = clock.dt.tz_localize(zone, summer.to_numpy(), "NaT").dt.tz_convert("UTC")
-    return local.mask(absolute, clock.dt.tz_localize("UTC"))
+        for _, times in clock.groupby(series):
+            summer[times.index[twice[times.index]]] = _first_pass(times, twice, table, column)
+    return clock.dt.tz_localize(zone, summer.to_numpy(), "NaT").dt.tz_convert("UTC")
 
 
-def _zone_of_header(header: str) -> dt.tzinfo | None:
-    words = re.split(r"[^a-z]+", header.lower())
-    if named := re.search(
-        r"(?i)(UTC|GMT) ?[+-]\d\d?(:?\d\d)?|\b(Africa|America|Asia|Australia|Europe|Pacific|US)/[\w/]+",
-        header,
-    ):
-        return zone_named(named[0])
-    if "bst" in words:
-        return ZoneInfo("Europe/London")
-    for word in words:
-        if word in HEADER_ZONES or word.replace("st", "t") in HEADER_ZONES:
-            return ZoneInfo(HEADER_ZONES[word.replace("st", "t")])
-        if word.upper() in OFFSETS:
-            return dt.timezone(dt.timedelta(hours=OFFSETS[word.upper()]))
-    return None
-
-
-def _first_pass(times: pd.Series, twice: pd.Series, table: Table, column: str) -> pd.Series:
+def _first_pass(times: pd.Series, twice: pd.Series, table: Table, column: str) -> np.ndarray:
     """For the times that occur twice, whether each is the earlier."""
+    twice = twice[times.index]
     usual = times[~twice]
     if not (usual.is_monotonic_increasing or usual.is_monotonic_decreasing):
         reason = "occurs twice as the clocks go back, in unsorted rows. Sort them, or add offsets."
         table.refuse(column, twice, reason)
-    repeated = times[twice] if usual.is_monotonic_increasing else times[twice][::-1]
-    return ~repeated.duplicated()
-
-
-def _parse(
-    text: pd.Series, order: str | None, table: Table, column: str
-) -> tuple[pd.Series, pd.Series]:
-    """Clock readings, and whether each is already in UTC."""
-    if text.str.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d+)?").all():
-        return _from_numbers(text.str.replace(",", ".").astype(float))
-    text = text.str.upper().str.replace("[\\s\xa0\u202f]+", " ", regex=True).str.strip()
-    text = text.str.replace(
-        "(:\\d\\d.*?) [-\u2013\u2014] .*$", r"\1", regex=True
-    )  # an interval: its start
-    text = text.str.replace(r"\[.*\]$", "", regex=True).str.replace(
-        r"(:\d\d),(\d)", r"\1.\2", regex=True
-    )
-    text = text.str.replace(r" ?(?:UTC|GMT)([+-])(\d)$", r"\g<1>0\2", regex=True)
-    text = text.str.replace(r" ?(?:UTC|GMT)([+-]\d+:?\d*).*$", r"\1", regex=True)
-    text = text.str.replace(r"([+-]\d\d:?\d\d) [A-Z]{3,4}$", r"\1", regex=True)
-    for name, hours in OFFSETS.items():
-        text = text.str.replace(rf" \(?{name}\)?( \d{{4}})?$", rf"\1 {hours:+03d}:00", regex=True)
-    text = _year_first(text, order, table, column)
-    midnight = text.str.contains(r"[ T]24:00")
-    text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        clock = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.as_unit("us")
-        # pandas would complete a bare time or month with today's date, so ask for a year.
-        other = clock.isna() & text.str.contains(r"\d{4}|\d-[A-Z]{3}-\d\d")
-        clock[other] = pd.to_datetime(
-            text[other], format="mixed", utc=True, errors="coerce"
-        ).dt.as_unit("us")
-    absolute = text.str.contains(HAS_OFFSET + r"|\d [+-]\d\d:\d\d$")
-    return clock.dt.tz_localize(None) + pd.to_timedelta(midnight.astype(int), "D"), absolute
-
-
-def _from_numbers(number: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Compact dates, spreadsheet serials, or Unix time in any unit."""
-    size, local = number.median(), pd.Series(False, index=number.index)
-    for digits in (8, 10, 12, 14):
-        layout = "%Y%m%d%H%M%S"[: digits - 2]
-        if 2000 <= size / 10 ** (digits - 4) < 2100:
-            text = number.map("{:.0f}".format)
-            return pd.to_datetime(text, format=layout, errors="coerce").dt.as_unit("us"), local
-    serial = size < 1e5
-    seconds = (
-        (number - 25569) * 86400 if serial else number / 1000 ** max(np.log10(size / 1e8) // 3, 0)
-    )
-    seconds = seconds.round().where(seconds.between(3e8, 7e9))
-    return pd.to_datetime(seconds, unit="s").dt.as_unit("us"), local if serial else ~local
-
-
-def _year_first(text: pd.Series, order: str | None, table: Table, column: str) -> pd.Series:
-    """Rewrite 22/02/2024 and 2/22/24 as 2024-02-22."""
-    numeric = text.str.contains(DAY_MONTH.replace("(\\", "(?:\\").replace("([", "(?:["))
-    if not numeric.any():
-        return text
-    parts = text[numeric].str.extract(DAY_MONTH)
-    a, b = parts[0].str.zfill(2), parts[2].str.zfill(2)
-    year = parts[3].str.replace(r"^(\d\d)$", r"20\1", regex=True)
-    dates = {"dmy": year + "-" + b + "-" + a, "mdy": year + "-" + a + "-" + b}
-    if order is None:
-        days = {
-            order: pd.to_datetime(d.drop_duplicates(), format="%Y-%m-%d", errors="coerce")
-            for order, d in dates.items()
-        }
-        bad = {order: d.isna().sum() for order, d in days.items()}
-        unbroken = {order: (d.max() - d.min()).days < len(d) for order, d in days.items()}
-        if bad["dmy"] != bad["mdy"]:
-            order = min(bad, key=lambda order: bad[order])
-        elif (parts[1] == ".").all() or (a == b).all() or bad["dmy"]:
-            order = "dmy"
-        elif unbroken["dmy"] != unbroken["mdy"]:
-            order = max(unbroken, key=lambda order: unbroken[order])
-        else:
-            reason = "could have the day or the month first. Add --date-order, or write it like 2024-02-22."
-            table.refuse(column, table.cells[column].notna().cumsum() == 1, reason)
-    rest = text[numeric].str.replace(DAY_MONTH, "", regex=True)
-    return text.mask(numeric, dates[order or "dmy"] + rest)
+    return ~times[twice].duplicated("first" if usual.is_monotonic_increasing else "last").to_numpy()

@@ -16,10 +16,21 @@ def allowed(fleet: Fleet) -> np.ndarray:
     return np.array([[d in c.clusters for d in fleet.clusters] for c in fleet.classes.values()])
 
 
-def home_shares(fleet: Fleet) -> np.ndarray:
-    """(C, D): where a class runs if nothing moves it: at home, or evenly on its clusters."""
+def capacity_shares(fleet: Fleet, limits: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """(C, D): each class split over the clusters marked in ``where``, by its room in (R, D) limits."""
+    use = usage(fleet)[:, :, None]
+    room = np.where(use > 0, limits / np.where(use > 0, use, 1), np.inf).min(axis=1)
+    room = np.where(where, room, 0)
+    room = np.where(room.any(axis=1, keepdims=True), room, where)
+    return room / room.sum(axis=1, keepdims=True)
+
+
+def home_shares(fleet: Fleet, limits: np.ndarray) -> np.ndarray:
+    """(C, D): where a class runs if nothing moves it: at home, or on its clusters by capacity."""
     homes = [[c.home] if c.home else c.clusters for c in fleet.classes.values()]
-    return np.array([[(d in home) / len(home) for d in fleet.clusters] for home in homes])
+    return capacity_shares(
+        fleet, limits, np.array([[d in h for d in fleet.clusters] for h in homes])
+    )
 
 
 def resource_units(fleet: Fleet) -> np.ndarray:
@@ -40,20 +51,24 @@ def usage(fleet: Fleet) -> np.ndarray:
 def capacity(fleet: Fleet, hours: int, *, daily_from: int | None = None) -> np.ndarray:
     """(R, hours, D): v-bar in load units. A power limit is a lower capacity.
 
-    With ``daily_from``, the first 24 values of an hourly list repeat, starting at that hour.
+    Past the end of an hourly list, its first 24 values repeat. With ``daily_from``, they do so
+    throughout, starting at that hour.
     """
     limits = np.zeros((1 + len(fleet.resources), hours, len(fleet.clusters)))
+    hour = (daily_from or 0) + np.arange(hours)
     for d, (name, cluster) in enumerate(fleet.clusters.items()):
         given = [cluster.capacity, *(cluster.resources.get(r, np.inf) for r in fleet.resources)]
         for r, value in enumerate(given):
-            if isinstance(value, list) and daily_from is not None and len(value) >= DAY:
-                value = np.array(value)[(daily_from + np.arange(hours)) % DAY].tolist()
-            elif isinstance(value, list) and (daily_from is not None or len(value) != hours):
-                raise InputError(
-                    f"Cluster {name!r} lists {len(value)} hourly values of "
-                    f"{['capacity', *fleet.resources][r]}, but {hours if daily_from is None else DAY}"
-                    " are needed. Give one for each hour of the horizon, or a single number."
-                )
+            if isinstance(value, list):
+                needed = min(hours, DAY) if daily_from is None else DAY
+                if len(value) < needed:
+                    raise InputError(
+                        f"Cluster {name!r} lists {len(value)} hourly values of "
+                        f"{['capacity', *fleet.resources][r]}, but {needed} are needed. Give one for "
+                        "each hour of a day or of the horizon, or a single number."
+                    )
+                listed = len(value) if daily_from is None else DAY
+                value = np.array(value)[np.where(hour < listed, hour, hour % DAY)].tolist()
             limits[r, :, d] = value
         if cluster.power:
             limits[0, :, d] = np.minimum(limits[0, :, d], max(cluster.power.max_load, 0))

@@ -14,23 +14,42 @@ from carbonlib.model.support import SupportSet
 from carbonlib.notices import notify
 
 
-def cut_days(loads: pd.DataFrame, hour: int = 0) -> pd.DataFrame:
-    """Hourly loads as whole days that begin at this UTC hour."""
-    if not isinstance(loads.index, pd.DatetimeIndex):
-        if loads.index.names != ["day", "hour"]:
-            raise InputError(
-                "The loads have no index of times or days. Pass them through read_loads."
-            )
-        labels = loads.index.get_level_values("day")
-        if hour and not (isinstance(labels, pd.DatetimeIndex) and (labels.hour == hour).all()):
-            notify(
-                f"The loads have no clock times, so their hour 0 is taken to be {hour:02d}:00 UTC."
-            )
+def on_the_clock(loads: pd.DataFrame) -> pd.DataFrame:
+    """Days of 24 hours that have dates, as consecutive hours with NaN in any gap. Others as they are."""
+    if loads.index.names != ["day", "hour"] or len(loads.index.unique("hour")) != DAY:
         return loads
+    day, hour = (loads.index.get_level_values(level) for level in ("day", "hour"))
+    if not isinstance(day, pd.DatetimeIndex):
+        return loads
+    times = (day.tz_convert("UTC") if day.tz else day.tz_localize("UTC")) + hour * HOUR
+    return loads.set_axis(times.rename("time")).asfreq("h") if times.is_unique else loads
+
+
+def clock_hour(loads: pd.DataFrame, start: pd.Timestamp | None) -> int:
+    """Which of their hours a start falls on, for days that have clock times but no dates."""
+    zone = loads.attrs.get("clock")
+    return start.tz_convert(zone).hour if zone and start else 0
+
+
+def cut_days(loads: pd.DataFrame, start: pd.Timestamp | None = None) -> pd.DataFrame:
+    """Hourly loads as whole days that begin at the start's hour, or else at 00:00 UTC."""
+    hour = start.hour if start else 0
+    if loads.index.names == ["day", "hour"]:
+        labels = loads.index.unique("day")
+        if start is None or (isinstance(labels, pd.DatetimeIndex) and (labels.hour == hour).all()):
+            return loads
+        if (loads := on_the_clock(loads)).index.nlevels == 2:
+            return _undated(loads, start)
+    elif not isinstance(loads.index, pd.DatetimeIndex):
+        raise InputError("The loads have no index of times or days. Pass them through read_loads.")
     times = loads.index.tz_convert("UTC") if loads.index.tz else loads.index
     skip = (hour - times[0].hour) % DAY
     count = max(len(loads) - skip, 0) // DAY
-    if not count:
+    whole = slice(skip, skip + count * DAY)
+    index = pd.MultiIndex.from_product([times[whole][::DAY], range(DAY)], names=["day", "hour"])
+    days = loads.iloc[whole].set_axis(index)
+    days = days[days.notna().all(axis=1).groupby("day").transform("all")]
+    if days.empty:
         raise InputError(
             f"The loads, from {moment(times[0])} to {moment(times[-1])}, hold no whole day that "
             f"starts at {hour:02d}:00 UTC. Give a longer history, or another start."
@@ -38,11 +57,35 @@ def cut_days(loads: pd.DataFrame, hour: int = 0) -> pd.DataFrame:
     if dropped := len(loads) - count * DAY:
         notify(
             f"Days start at {hour:02d}:00 UTC. Dropped partial days: the first {skip} h and the "
-            f"last {dropped - skip} h of the loads. {count} whole days remain."
+            f"last {dropped - skip} h of the loads. {len(days) // DAY} whole days remain."
         )
-    whole = slice(skip, skip + count * DAY)
-    index = pd.MultiIndex.from_product([times[whole][::DAY], range(DAY)], names=["day", "hour"])
-    return loads.iloc[whole].set_axis(index)
+    return days
+
+
+def _undated(days: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
+    samples, first = as_samples(days), clock_hour(days, start)
+    if first and samples.shape[1] == DAY:
+        notify(f"The loads have no dates, so each day is read from {first:02d}:00 round to itself.")
+        return as_days(np.roll(samples, -first, axis=1), days.columns, days.index.unique("day"))
+    if start.hour and "clock" not in days.attrs:
+        notify(f"The loads have no clock times, so their hour 0 is taken to be {start:%H}:00 UTC.")
+    return days
+
+
+def before(loads: pd.DataFrame, start: pd.Timestamp | None, chosen: bool) -> pd.DataFrame:
+    """The loads without those from a ``chosen`` start on, which a real plan could not have known."""
+    hourly = on_the_clock(loads)
+    if start is None or hourly.index.nlevels == 2 or hourly.index[-1] < start:
+        return loads
+    earlier = hourly[hourly.index < start]
+    if chosen and len(earlier) >= DAY:
+        notify(
+            f"Left out the {len(hourly) - len(earlier)} h of loads from the start on: they are its future."
+        )
+        return earlier
+    reason = "No whole day precedes it" if chosen else "Choose a later one with --start (start=)"
+    notify(f"The plan is trained on loads from after its start, {moment(start)}. {reason}.")
+    return loads
 
 
 def check_support(fleet: Fleet, days: pd.DataFrame) -> None:

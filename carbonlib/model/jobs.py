@@ -85,6 +85,10 @@ def aggregate_jobs(log: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
     """Hourly loads from a job log. Load times class runtime sums to the log's size times runtime."""
     tasks, origin = as_tasks(log, fleet)
     hours = max(tasks.submit_hour.max(initial=0), (log["submit_time"].max() - origin) // HOUR) + 1
+    if hours > 21 * 8766:
+        raise InputError(
+            f"The jobs span {hours / 8766:,.0f} years, and the limit is 20. Check their dates."
+        )
     loads = np.zeros((hours, len(fleet.classes)))
     np.add.at(loads, (tasks.submit_hour, tasks.job_class), tasks.volume)
     index = pd.date_range(origin, periods=hours, freq="h", name="time")

@@ -33,13 +33,14 @@ def _pick(problem: Problem, cells: np.ndarray) -> sp.csr_array:
 
 def virtual_capacity(problem: Problem, vcc: Any) -> Iterator[Limit]:
     """L[t, d] <= v[t, d]: the paper's g_1."""
-    yield Limit("capacity", _pick(problem, _cells(problem)[0]), vcc)
+    cells = np.flatnonzero(problem.in_use[0])
+    yield Limit("capacity", _pick(problem, cells), vcc[cells])
 
 
 def further_resources(problem: Problem, vcc: Any) -> Iterator[Limit]:
     """The use of each further resource stays within the cluster's capacity for it."""
     for r, name in enumerate(problem.fleet.resources, start=1):
-        given = np.isfinite(problem.capacity[r])
+        given = np.isfinite(problem.capacity[r]) & problem.in_use[r]
         yield Limit(name, _pick(problem, _cells(problem)[r][given]), problem.capacity[r][given])
 
 

@@ -21,6 +21,14 @@ class Carried:
     last_load: np.ndarray | None  # (D,): load in the hour before, for ramps
 
 
+@dataclass(frozen=True)
+class Scales:
+    """The units, each at most 1, in which a class's load is moved and a cluster's excess counted."""
+
+    classes: np.ndarray
+    clusters: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Choose Y and v for the least f(v), with the limits holding at the risk level beta."""
@@ -33,6 +41,7 @@ class Problem:
     epsilon: float = 0.0
     shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
     carried: Carried | None = None
+    scales: Scales | None = None
     # The weight of each 24 hours' peak. The last period takes any hours left.
     peak_periods: np.ndarray = field(default_factory=lambda: np.ones(1))
 
@@ -42,10 +51,26 @@ class Problem:
 
     @cached_property
     def slots(self) -> Slots:
-        slots = allowed_slots(self.fleet, self.samples.shape[1])
+        """The allowed slots, less those in closed hours wherever the work has another."""
+        slots, classes = allowed_slots(self.fleet, self.samples.shape[1]), len(self.fleet.classes)
+        group = slots.submit_hour * classes + slots.job_class
         if self.shares is None:
-            return slots
-        return slots[self.shares[slots.job_class, slots.cluster] > 0]
+            return slots[self.usable(slots, group)]
+        usable = self.usable(slots, group * len(self.fleet.clusters) + slots.cluster)
+        return slots[usable & (self.shares[slots.job_class, slots.cluster] > 0)]
+
+    def usable(self, slots: Slots, group: np.ndarray) -> np.ndarray:
+        """Which slots need no closed cluster-hour, or belong to a group in which all do."""
+        if self.capacity.all():
+            return np.full(len(slots), True)
+        is_open = (self.capacity.ravel() == 0) @ occupancy(self.fleet, slots, self.hours) == 0
+        return is_open | (np.bincount(group, is_open) == 0)[group]
+
+    @cached_property
+    def in_use(self) -> np.ndarray:
+        """(R, T, D): False in a closed cluster-hour that no load is forced into: it needs no limit."""
+        forced = self.occupancy @ self.mean_work > 0
+        return (self.capacity > 0) | forced.reshape(self.capacity.shape)
 
     @cached_property
     def stream(self) -> np.ndarray:

@@ -18,6 +18,12 @@ def tolerance(curve: np.ndarray) -> float:
     return ROUNDING * float(curve.max())
 
 
+def cluster_tolerance(curve: np.ndarray) -> np.ndarray:
+    """(D,): the same, but finer for a cluster so small that this would hide a real excess."""
+    own = curve.reshape(-1, curve.shape[-1]).max(axis=0)
+    return ROUNDING * np.clip(20 * own, own.max() / 100, own.max())
+
+
 def ramp_excess(fleet: Fleet, load: np.ndarray) -> np.ndarray:
     """By how much the step into each hour of (..., T, D) load exceeds a ramp limit."""
     (up, down), step = ramp_limits(fleet), np.diff(load, axis=-2, prepend=load[..., :1, :])
@@ -51,7 +57,7 @@ def score_days(tariff: Tariff, slots: Slots, volumes: Any, vcc: np.ndarray | Non
     load = loads_of(fleet, slots, volumes, hours)
     ceiling = capacity(fleet, hours) if vcc is None else vcc
     excess = np.maximum((load - ceiling).max(axis=1), ramp_excess(fleet, load[:, 0]))
-    over = excess > tolerance(load if vcc is None else vcc)
+    over = excess > cluster_tolerance(load if vcc is None else vcc)
     days = account(tariff, slots, volumes, load[:, 0], np.arange(hours))
     scores = days.rename(columns={"cost": "realised_cost"}).filter(like="_cost")
     return scores.assign(

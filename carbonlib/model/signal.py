@@ -1,11 +1,13 @@
 """The grid signal: what an hour of load costs at each cluster (the paper's rho^carb)."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from carbonlib.errors import InputError
+from carbonlib.notices import notify
 
 CARBON_UNIT = "gCO2eq/kWh"
 DAY = 24  # hours
@@ -33,6 +35,10 @@ class Signal:
     unit: str = ""
     sources: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    conflicts: Mapping[str, Mapping] = field(default_factory=dict)  # by cluster and hour: a message
+    clock: dt.tzinfo | None = None  # if set, the table is one day by this zone's clock, and repeats
+    extend: bool = False  # whether a window may go on past the end, by repeating the last day
+    issued_by: Callable[[pd.Timestamp], pd.DataFrame] | None = None  # for an archive of forecasts
 
     @property
     def kind(self) -> str:
@@ -50,28 +56,62 @@ class Signal:
         """The first hour that every column covers; None for a table without clock times."""
         if not isinstance(self.table.index, pd.DatetimeIndex):
             return None
-        return max(column.first_valid_index() for _, column in self.table.items())
+        known = (column.first_valid_index() for _, column in self.table.items())
+        names = zip(self.table, known, strict=True)
+        return max(min([first, *self.conflicts.get(name, ())]) for name, first in names)
+
+    def known_at(self, now: pd.Timestamp | None) -> "Signal":
+        """The signal without the forecasts that were issued later."""
+        if self.issued_by is None or now is None:
+            return self
+        return replace(self, table=self.issued_by(now)[self.table.columns], issued_by=None)
 
     def window(self, hours: int, start: pd.Timestamp | None = None) -> "Signal":
         """The given number of hours from ``start``, complete and in order."""
-        if self.start is None:
-            index = pd.RangeIndex(hours, name="hour")
-        else:
-            index = pd.date_range(start or self.start, periods=hours, freq="h", name="time")
-        table = self.table.reindex(index)
+        first = start or self.start
+        index = rows = pd.RangeIndex(hours, name="hour")
+        if self.start or (self.clock and first):
+            index = rows = pd.date_range(first, periods=hours, freq="h", name="time")
+        if self.clock:
+            rows = index.tz_convert(self.clock).hour if first else index % DAY
+        table = self.table.reindex(rows).set_axis(index)
         for cluster in table.columns[table.isna().any()]:
-            self._refuse(cluster, index, index[table[cluster].isna()])
-        return replace(self, table=table)
+            if self.extend and not self.clock:
+                table[cluster] = self._extended(cluster, table[cluster])
+            if (missing := table[cluster].isna().to_numpy()).any():
+                self._refuse(cluster, rows, rows[missing])
+        return replace(self, table=table, conflicts={}, clock=None, issued_by=None)
+
+    def _extended(self, cluster: str, values: pd.Series) -> pd.Series:
+        """Each hour past the end takes the last day's value at that hour, or else that day's mean."""
+        known = self.table[cluster].dropna()
+        last, step = known.index[-1], HOUR if self.start else 1
+        beyond = values.index[values.index > last]
+        if not 0 < len(beyond) < len(values):
+            return values
+        days_back = ((beyond - last) // step + DAY - 1) // DAY
+        repeated = known.reindex(beyond - days_back * DAY * step).set_axis(beyond)
+        notify(
+            f"The signal of cluster {cluster!r} ends at {moment(last)}, and was extended by "
+            f"{len(beyond)} h by repeating its last day."
+        )
+        return values.fillna(repeated.fillna(known.iloc[-DAY:].mean()))
 
     def _refuse(self, cluster: str, wanted: pd.Index, missing: pd.Index) -> None:
         known = self.table[cluster].dropna().index
         where = f"{self.sources.get(cluster, 'The signal')}, for cluster {cluster!r},"
+        for hour, message in self.conflicts.get(cluster, {}).items():
+            if hour in missing:
+                raise InputError(message)
         if missing[0] < known[0] or missing[-1] > known[-1]:
+            remedy = "Give a longer signal or another start."
+            if wanted[0] in known:
+                remedy = "Give a longer signal, or repeat its last day with --extend-signal (extend=True)."
             raise InputError(
                 f"{where} does not cover the horizon: it runs from {moment(known[0])} to "
                 f"{moment(known[-1])} ({len(known)} hours), and {len(wanted)} hours are needed, "
                 f"from {moment(wanted[0])} to {moment(wanted[-1])}. The horizon includes the "
-                "longest delay and runtime. Give a longer signal, another start or less max_delay."
+                f"longest delay and runtime. {remedy}"
             )
         raise InputError(
             f"{where} has a gap of {len(missing)} h in the horizon, first at {moment(missing[0])}. "

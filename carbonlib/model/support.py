@@ -33,6 +33,10 @@ class SupportSet:
         bound = np.array(given.bound or []) / unit
         return cls(np.tile(upper, hours) / unit, total, sp.csr_array(matrix), bound)
 
+    def in_units_of(self, scale: np.ndarray) -> "SupportSet":
+        """The set of s / scale, without the bound on the total. A larger set is only more cautious."""
+        return SupportSet(self.upper / scale, None, (self.matrix * scale).tocsr(), self.bound)
+
     def polytope(self) -> tuple[sp.csr_array, np.ndarray]:
         """The whole set as G s <= h."""
         size = len(self.upper)

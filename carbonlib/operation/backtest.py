@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from carbonlib.day.inputs import check_risk, read_signals
+from carbonlib.day.inputs import check_risk, note_counted_hours, note_negligible, read_signals
 from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.variants import PLANNERS, chosen_policies
@@ -18,7 +18,7 @@ from carbonlib.files.text import FilePath
 from carbonlib.files.times import read_start
 from carbonlib.model.arrays import capacity
 from carbonlib.model.choices import POLICIES, SCENARIO_METHODS
-from carbonlib.model.days import align, check_support
+from carbonlib.model.days import align, check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import DAY, moment
@@ -85,7 +85,9 @@ def backtest(
     fleet, method = read_fleet(fleet), Solver(solver, time_limit=time_limit)
     (signal, price), (loads, log) = read_signals(fleet, signal, price), read_demand(demand, fleet)
 
+    loads = on_the_clock(loads)
     clock = Clock.set(loads, signal, history, days, read_start(start))
+    note_counted_hours(fleet, [], clock.start, DAY)
     check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
     if "perfect_foresight" in names:
         _check_foresight(fleet, clock.days)
@@ -94,9 +96,10 @@ def backtest(
     expected, planned_with = expected_signal(forecast, signal, fleet, clock, replans)
     point = None
     if load_forecast is not None:
-        point = align(read_loads(load_forecast, fleet), loads, len(loads) + DAY)
+        point = align(on_the_clock(read_loads(load_forecast, fleet)), loads, len(loads) + DAY)
     sampling = Sampling(history, scenarios, point)
     timeline = Timeline.build(fleet, clock, loads, log, signal, price, expected, sampling)
+    note_negligible(timeline.day(0).outlooks[0].samples, beta, epsilon)
     limits = capacity(fleet, timeline.hours + fleet.horizon(DAY) + DAY, daily_from=0)
 
     def dispatcher(name: str) -> Dispatcher:

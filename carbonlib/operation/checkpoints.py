@@ -27,7 +27,7 @@ class Checkpoints:
             traces = [pickle.loads(self._file(day).read_bytes()) for day in range(days)]
         except FileNotFoundError:
             return None, []
-        except (pickle.UnpicklingError, EOFError):
+        except Exception:  # unpickling damaged bytes can raise anything
             notify(f"The checkpoint in {self.folder} is damaged, so the run starts again.")
             return None, []
         notify(f"Resuming from a checkpoint, with {days} days done.")

@@ -53,8 +53,9 @@ class Receding(Dispatcher):
         self.how, self.horizon = how, fleet.horizon(DAY)
         self.adaptive = AdaptiveMargin(how.beta) if how.adapt else None
         self.planned_at, self.schedule, self.vcc = 0, Schedule.of(), capacity[:, : self.horizon]
+        self.scale = np.ones_like(self.vcc)
         # The fractions that each hour of the day was last placed by, as if it were hour 0.
-        self.last_used = [at_home(fleet, 0)] * DAY
+        self.last_used = [at_home(fleet, capacity[:, hour]) for hour in range(DAY)]
 
     def run(self, period: Period) -> Trace:
         self.score, self.exceeded, self.overloaded = -np.inf, False, 0
@@ -76,7 +77,7 @@ class Receding(Dispatcher):
 
     def limits(self, now: int, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         since, rounding = min(now - self.planned_at, self.horizon - 1), tolerance(offered)
-        vcc, scale = self.vcc[:, since:], margin_scale(self.vcc)[:, since:]
+        vcc, scale = self.vcc[:, since:], self.scale[:, since:]
         self.score = max(self.score, float(((offered - vcc[:, 0]) / scale[:, 0]).max()))
         self.exceeded |= bool((offered > vcc[:, 0] + rounding).any())
         physical, margin = self.capacity[:, now:], self.adaptive.margin if self.adaptive else 0
@@ -94,6 +95,7 @@ class Receding(Dispatcher):
         solution = solver.best_effort(problem)
         self.overloaded += not solution.shortfall.empty
         self.planned_at, self.vcc, self.schedule = now, solution.vcc, solution.schedule.later(now)
+        self.scale = margin_scale(problem, solution)
         for number, volume in enumerate(groups.volume):
             parts = solution.requeued[solution.requeued.job == number].later(now)
             slots = Schedule.of(**vars(parts), fraction=parts.volume / volume)

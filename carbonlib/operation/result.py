@@ -16,6 +16,7 @@ from carbonlib.operation import ledger
 from carbonlib.operation.receding import Receding
 from carbonlib.operation.timeline import Timeline
 from carbonlib.placing.dispatch import Dispatcher, Trace
+from carbonlib.placing.rules import RULES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,17 +63,36 @@ class Backtest:
         shares = self.table.filter(SHARES).map("{:.1%}".format)
         saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
         saved = saved.str.replace(" (nan% to nan%)", "").unstack(sort=False).add_suffix(" saved")
+        if flags := overloads(self.table):
+            saved["caution"] = pd.Series(flags).reindex(saved.index, fill_value="")
         return pd.concat([shown, shares, saved], axis=1).rename_axis(None)
 
     def __repr__(self) -> str:
         table = self._readable()
-        saved = table.filter(like=" saved")
+        saved = table.filter(regex=" saved|caution")
         blocks = [table.drop(columns=saved.columns).to_string(), saved.to_string()]
         return "\n\n".join([self.description, *blocks])
 
     def _repr_html_(self) -> str:
         table = self._readable().T.to_html(border=0)
         return inert_html(f"<p>{escape(self.description)}</p>{table}")
+
+
+def overloads(table: pd.DataFrame) -> dict[str, str]:
+    """For each policy whose saving an overload distorts, a few words to stand beside it."""
+    flags = {}
+    for policy, row in table.iterrows():
+        if row["unfinished"] > 1e-3:
+            flags[policy] = f"overloaded: {row['unfinished']:.1%} of its work never ran"
+        elif row["missed_deadlines"] > 1e-3:
+            flags[policy] = f"overloaded: {row['missed_deadlines']:.1%} of its work ran late"
+        elif policy in RULES and row["violating_days"]:
+            flags[policy] = f"overloaded on {row['violating_days']:.0%} of days"
+    if "no_shifting" in flags:
+        return {
+            policy: flags.get(policy, "against an overloaded baseline") for policy in table.index
+        }
+    return flags
 
 
 def report(
@@ -91,6 +111,8 @@ def report(
             )
     saved = {name: ledger.savings(table, days["no_shifting"]) for name, table in days.items()}
     totals = pd.DataFrame({name: ledger.totals(table) for name, table in days.items()})
+    if flag := overloads(totals.T).get("no_shifting"):
+        description += f"\nCaution: no_shifting is {flag}, which distorts every saving."
     curves = curves or {"": loads["no_shifting"][:0]}
     savings, *rest = (pd.concat(part, names=["policy"]) for part in (saved, days, loads, curves))
     by_day, load, vcc = rest

@@ -11,13 +11,14 @@ from carbonlib.errors import InputError
 from carbonlib.files.signals import SignalSource, read_signal
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
-from carbonlib.model.days import past_days
+from carbonlib.model.days import clock_hour, past_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import as_tasks
 from carbonlib.model.problem import Problem
-from carbonlib.model.signal import DAY, HOUR, Signal
+from carbonlib.model.signal import DAY, HOUR, Signal, moment
 from carbonlib.model.slots import Work, arrivals
 from carbonlib.model.support import SupportSet
+from carbonlib.notices import notify
 from carbonlib.placing.dispatch import Period
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
@@ -44,12 +45,28 @@ class Clock:
         if isinstance(loads.index, pd.DatetimeIndex):
             start = start or loads.index[0].ceil("D") + first * HOUR
             first = (start - loads.index[0]) // HOUR
+            if len(gaps := loads.index[loads.isna().any(axis=1)]):
+                raise InputError(
+                    f"The loads have a gap of {len(gaps)} h, first at {moment(gaps[0])}, and a backtest "
+                    "needs consecutive days. Choose a period with --since and --until, or interpolate "
+                    "with --fill-gaps."
+                )
         elif (hours := len(loads.index.unique("hour"))) != DAY:
             raise InputError(
                 f"A backtest needs days of 24 hours, and these have {hours}. Give whole days."
             )
-        elif signal.start and not start:
-            start = signal.start + first * HOUR
+        else:
+            start = start or (signal.start and signal.start + first * HOUR)
+            first += clock_hour(loads, start)
+            labels = loads.index.unique("day")
+            if labels.dtype.kind == "i" and (np.diff(labels) != 1).any():
+                notify(
+                    "Some day numbers are missing. The days that are there are replayed in a row."
+                )
+            if start:
+                notify(
+                    f"The loads have no dates, so the first hour replayed is put at {moment(start)}."
+                )
         available = (len(loads) - first) // DAY
         if first < DAY or not 1 <= (available if days is None else days) <= available:
             raise InputError(
@@ -65,7 +82,13 @@ class Clock:
         If it holds one day, however often, that day repeats.
         """
         table = signal.table.to_numpy()
+        if signal.clock and self.start:
+            return signal.window(hours, self.start + begin * HOUR).table.to_numpy()
         if signal.start is None and len(table) % DAY == 0 and (table[DAY:] == table[:-DAY]).all():
+            if self.start and self.start.hour and not begin:
+                notify(
+                    f"A signal has no clock times, so its hour 0 is put at {self.start:%H}:00 UTC."
+                )
             return signal.window(DAY).table.to_numpy()[(begin + np.arange(hours)) % DAY]
         if signal.start is None:
             return signal.window(self.first + begin + hours).table.to_numpy()[self.first + begin :]
@@ -161,10 +184,14 @@ def expected_signal(
         for now in replans:
             time = clock.start + now * HOUR if clock.start else None
             issued = _like(actual, read_signal(forecast(time or now), fleet))
-            outlooks[now] = issued.window(horizon, time).table.to_numpy()
+            outlooks[now] = issued.known_at(time).window(horizon, time).table.to_numpy()
         return outlooks, "a forecast issued at each re-planning"
     perfect = isinstance(forecast, str) and forecast == "actual"
     given = actual if perfect else _like(actual, read_signal(forecast, fleet))
+    if given.issued_by and clock.start and not perfect:
+        times = {now: clock.start + now * HOUR for now in replans}
+        known = {n: given.known_at(t).window(horizon, t).table.to_numpy() for n, t in times.items()}
+        return known, "the latest forecast issued by each re-planning"
     values = clock.values(given, 0, (clock.days - 1) * DAY + horizon)
     values = np.vstack([values, values[-DAY:]])  # only hours that nothing is scored on
     source = "a forecast: " + next(iter(given.sources.values()), "given")

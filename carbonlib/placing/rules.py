@@ -8,17 +8,17 @@ from carbonlib.model.slots import Schedule
 from carbonlib.placing.dispatch import Dispatcher
 
 
-def at_home(fleet: Fleet, hour: int) -> Schedule:
-    shares = home_shares(fleet)
+def at_home(fleet: Fleet, limits: np.ndarray) -> Schedule:
+    shares = home_shares(fleet, limits)
     c, d = np.nonzero(shares)
-    return Schedule.of(job_class=c, cluster=d, fraction=shares[c, d]).later(hour)
+    return Schedule.of(job_class=c, cluster=d, fraction=shares[c, d])
 
 
 class NoShifting(Dispatcher):
     """Everything runs at once, where it would if nothing moved it."""
 
     def fractions(self, now: int, volumes: np.ndarray, rate: np.ndarray) -> Schedule:
-        return at_home(self.fleet, now)
+        return at_home(self.fleet, self.capacity[:, now]).later(now)
 
 
 class Greedy(Dispatcher):

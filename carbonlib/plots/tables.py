@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from carbonlib.day.validation import CrossValidation
+from carbonlib.operation.result import Backtest, overloads
 from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, legend, text
-
-if TYPE_CHECKING:
-    from carbonlib.day.validation import CrossValidation
-    from carbonlib.operation.result import Backtest
 
 Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
 
@@ -117,7 +115,7 @@ def boxes(panels: Mapping[str, pd.DataFrame], *, title: str = "") -> Figure:
     return _finish(figure, {}, title)
 
 
-def cross_validation(result: "CrossValidation") -> Figure:
+def cross_validation(result: CrossValidation) -> Figure:
     """Held-out risk and cost against the radius, with the chosen one marked."""
     table = result.table.set_axis(
         pd.Index([f"{e:g}" for e in result.table.index], name="Radius ε (load units)")
@@ -141,7 +139,7 @@ def cross_validation(result: "CrossValidation") -> Figure:
     return figure
 
 
-def savings(result: "Backtest") -> Figure:
+def savings(result: Backtest) -> Figure:
     """Each policy's savings against no shifting, with their 95% intervals."""
     table = 100 * result.savings.drop("no_shifting", level="policy")
     names = {
@@ -164,7 +162,11 @@ def savings(result: "Backtest") -> Figure:
         axis.set_xlabel(f"{names[measure]} saved (%)")
         axis.margins(x=0.12)
         _name_rows(axis, rows.index)
-    return _finish(figure, {}, "Savings against no shifting, with 95% intervals")
+    title = "Savings against no shifting, with 95% intervals"
+    if flags := overloads(result.table):
+        named = [name for name, flag in flags.items() if flag.startswith("overloaded")]
+        title += "\n" + fill(f"Caution, overloaded: {', '.join(named)}", 100)
+    return _finish(figure, {}, title)
 
 
 def _name_rows(axis: Any, index: pd.Index) -> None:

@@ -95,3 +95,12 @@ def test_names_stay_text_in_figures(tmp_path):
         shown = " ".join(item.get_text() for item in figure.findobj(Text))
         assert r"\$x_1\$" in shown and "_hidden" in shown
     assert "'=A1" in set(pd.read_csv(tmp_path / "0.csv").cluster)
+
+
+def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
+    (folder := tmp_path / "{env}").mkdir()
+    cell = nbformat.v4.new_code_cell("out = ''", metadata={"tags": ["parameters"]})
+    kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), folder / "00_a.ipynb")
+    monkeypatch.setattr(batch, "NOTEBOOKS", folder)
+    assert cl.run_notebooks(out=folder / "out")[0].exists()

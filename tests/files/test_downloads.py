@@ -91,3 +91,13 @@ def test_no_validation_shape_is_a_training_shape():
         set(map(tuple, days.stack().unstack("hour").to_numpy())) for days in examples.scenarios()
     )
     assert (len(train), len(validation), train & validation) == (22, 6, set())
+
+
+def test_a_download_is_as_readable_as_any_new_file(served):
+    assert cl.download("helios")[0].stat().st_mode == served.stat().st_mode
+
+
+def test_a_download_that_is_cut_off_is_not_called_offline(served, monkeypatch):
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "copyfile", lambda self, _, out: out.write(b"j"))
+    with pytest.raises(cl.CarbonlibError, match="cut off"):
+        cl.download("helios")

@@ -293,3 +293,19 @@ def test_the_command(command, write, tmp_path):
     table = pd.read_csv(tmp_path / "out" / "table.csv", index_col="policy")
     assert list(table.index) == list(POLICIES)
     assert table.cost["perfect_foresight"] == approx(96, rel=1e-5)
+
+
+def test_the_start_chooses_the_hours_that_are_replayed():
+    fleet, times = one_cluster(999), pd.date_range("2024-01-01", periods=24 * 7, freq="h")
+    loads, signal = (pd.DataFrame({name: range(24 * 7)}, times) for name in ("batch", "here"))
+    result = run(fleet, loads, signal, start="2024-01-03 05:00", days=1, policies=[])
+    assert result.table.cost["no_shifting"] == sum(hour * hour for hour in range(53, 77))
+
+
+@pytest.mark.parametrize("text", ["garbage\n", "cos\nnothing\n", "I1\n."])
+def test_a_damaged_checkpoint_starts_again(fleet, tmp_path, caplog, text):
+    expected = run(fleet, policies=[], checkpoint=tmp_path)
+    for file in tmp_path.iterdir():
+        file.write_text(text)
+    assert run(fleet, policies=[], checkpoint=tmp_path).by_day.equals(expected.by_day)
+    assert "is damaged" in caplog.text

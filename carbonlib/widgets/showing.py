@@ -1,0 +1,106 @@
+"""The controls for a function's arguments, and the showing of what it returns."""
+
+import inspect
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import ipywidgets as ui
+import pandas as pd
+
+from carbonlib.day.summary import inert_html
+from carbonlib.errors import CarbonlibError
+from carbonlib.notices import collecting, quietly
+from carbonlib.plots.theme import Chart
+
+SKIPPED = "*The controls appear here when the notebook is run in JupyterLab.*"
+
+
+class Failure(str):
+    """The HTML of an error."""
+
+
+class Result(ui.VBox):
+    """Shows that work is under way, then its figures, tables and text, or a plain error."""
+
+    def __init__(self) -> None:
+        self.status, self.body = ui.HTML(" "), ui.VBox()
+        super().__init__([self.status, self.body])
+
+    def show(self, compute: Callable[[], list[bytes | str]]) -> None:
+        self.status.value = "<b>Working…</b>"
+        try:
+            parts = compute()
+        except Exception as error:  # else it would vanish into the log, and leave a stale figure
+            parts = [Failure(message(f"{type(error).__name__}: {error}"))]
+        for old in self.body.children:
+            old.close()
+        self.body.children = [_widget(part) for part in parts]
+        failed = any(isinstance(part, Failure) for part in parts)
+        self.status.value = "<b>Failed.</b>" if failed else "Ready."
+
+    def clear(self, status: str) -> None:
+        self.status.value, self.body.children = status, []
+
+
+def _widget(part: bytes | str) -> ui.Widget:
+    if isinstance(part, bytes):
+        return ui.Image(value=part, format="png", layout={"max_width": "810px"})
+    return ui.HTML(part)
+
+
+def message(text: object) -> str:
+    return inert_html(
+        f'<div style="white-space:pre-wrap;line-height:1.4">{escape(str(text))}</div>'
+    )
+
+
+def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> list[bytes | str]:
+    """What the function returns, one thing or a tuple, as PNG bytes and HTML."""
+
+    def part(item: Any) -> bytes | str:
+        if isinstance(item, Chart):
+            return item.png(90)
+        if isinstance(item, pd.Series | pd.DataFrame):
+            table = item.to_frame("").T if isinstance(item, pd.Series) else item
+            html = inert_html(table.to_html(border=0, float_format="{:.4g}".format, na_rep=""))
+        else:
+            html = item._repr_html_() if hasattr(item, "_repr_html_") else message(item)
+        return f'<div class="jp-RenderedHTMLCommon" style="overflow-x:auto">{html}</div>'
+
+    with quietly(), collecting() as notes:
+        try:
+            result = function(*arguments, **values)
+        except CarbonlibError as error:
+            return [Failure(message(error)), *map(message, notes)]
+    items = result if isinstance(result, tuple) else (result,)
+    return [*map(part, items), *(message(f"Note: {note}") for note in dict.fromkeys(notes))]
+
+
+def make_controls(
+    function: Callable[..., Any], choices: dict[str, Any]
+) -> dict[str, ui.ValueWidget]:
+    controls = {}
+    for name, options in choices.items():
+        default = inspect.signature(function).parameters[name].default
+        look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
+        if isinstance(options, bool):
+            controls[name] = ui.Checkbox(options, **look)
+        elif isinstance(options, str):
+            controls[name] = ui.Text(options, continuous_update=False, **look)
+        else:
+            value = next(iter(options)) if default is inspect.Parameter.empty else default
+            if isinstance(value, str):
+                controls[name] = ui.Dropdown(
+                    options=list(dict.fromkeys([*options, value])), value=value, **look
+                )
+            else:
+                labelled = [(f"{number:g}", number) for number in sorted({*options, value})]
+                controls[name] = ui.SelectionSlider(
+                    options=labelled, value=value, continuous_update=False, **look
+                )
+    return controls
+
+
+def row(widgets: Any) -> ui.HBox:
+    return ui.HBox(list(widgets), layout={"flex_flow": "row wrap"})

@@ -1,0 +1,48 @@
+"""Made-up files in layouts that people really have, each with its right hourly values."""
+
+import json
+import shlex
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+from pytest import approx
+
+from carbonlib.cli import commands
+from carbonlib.files.units import standard_unit
+
+READING = ROOT / "tests" / "faults" / "reading"
+# What stops these commands is named, and the option that the message gives settles it.
+REFUSED = {
+    "cloudwatch_json": None,
+    "entsoe_xml": None,
+    "grafana_formatted": None,
+    "gpu_trace_acme": ["--runtime-unit", "s"],
+    "local_time_spring_gap": ["--timezone", "Europe/Berlin"],
+    "watttime_csv": ["--unit", "lbs/MWh"],
+}
+
+
+@pytest.mark.parametrize("name", sorted(folder.name for folder in READING.iterdir()))
+def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch, caplog):
+    def planning(fleet, loads, signal, **settings):
+        read.update(loads=loads["work"], signal=signal.table["site"], unit=signal.unit)
+        return plan_day(fleet, loads, signal, **settings)
+
+    known, read = json.loads((READING / name / "expected.json").read_text("utf-8")), {}
+    plan_day = commands.cl.plan_day
+    monkeypatch.setattr(commands.cl, "plan_day", planning)
+    monkeypatch.chdir(READING / name)
+    arguments = [*shlex.split(known["command"])[1:-1], tmp_path]
+    if name in REFUSED:
+        status, _, error = command(*arguments)
+        assert status == 1 and known["or_refuse_naming"] in error
+        if REFUSED[name] is None:
+            return
+        assert REFUSED[name][0] in error
+    assert command(*arguments, *REFUSED.get(name, []))[::2] == (0, "")
+    hours = pd.date_range(known["first_hour"], periods=len(known["hourly_values"]), freq="h")
+    assert read[known["is"]].reindex(hours).tolist() == approx(known["hourly_values"])
+    if known["is"] == "signal":
+        assert read["unit"] == standard_unit(known["unit"])[0]
+    assert f"Read {known['input']}: " in caplog.text

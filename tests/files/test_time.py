@@ -1,0 +1,178 @@
+"""Zones, ends of intervals and odd steps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import one_cluster
+from pytest import approx
+
+import carbonlib as cl
+
+HERE = one_cluster()
+HOUR = pd.Timedelta(hours=1)
+
+
+def hours(first="2024-07-15", count=48):
+    return pd.date_range(first, periods=count, freq="h", tz="UTC")
+
+
+def read(write, columns, **options):
+    table = pd.DataFrame(columns)
+    file = write(table.assign(here=range(len(table))).to_csv(index=False))
+    return cl.read_signal(file, HERE, **options).table["here"]
+
+
+def assert_counts(values, times):
+    assert values.index.equals(times) and values.tolist() == list(range(len(times)))
+
+
+ZONES = {
+    "time (ET)": "America/New_York",
+    "time_ept": "America/New_York",
+    "Time (Eastern)": "America/New_York",
+    "time (EST/EDT)": "America/New_York",
+    "time (EST)": "Etc/GMT+5",
+    "Time CT": "America/Chicago",
+    "timestamp_pt": "America/Los_Angeles",
+    "time (Central European Time)": "Europe/Berlin",
+    "time (AEST)": "Australia/Brisbane",
+    "time SGT": "Asia/Singapore",
+    "Zeit (MEZ)": "Europe/Berlin",
+    "HourUTC": "UTC",
+    "TimeUtc": "UTC",
+    "Minutes5UTC": "UTC",
+}
+
+
+@pytest.mark.parametrize("header", ZONES)
+def test_a_zone_in_the_header_outranks_the_option(write, header):
+    local = hours().tz_convert(ZONES[header]).tz_localize(None)
+    assert_counts(read(write, {header: local}, timezone="Asia/Tokyo"), hours())
+
+
+@pytest.mark.parametrize(
+    ("word", "zone"), [("CST", "Asia/Shanghai"), ("IST", "Asia/Jerusalem"), ("WIB", "Asia/Jakarta")]
+)
+@pytest.mark.parametrize("place", ["header", "cells", "column"])
+def test_an_ambiguous_or_unknown_zone_asks(write, word, zone, place):
+    local = hours().tz_convert(zone).strftime("%Y-%m-%d %H:%M")
+    columns = {
+        "header": {f"time ({word})": local},
+        "cells": {"time": local + f" {word}"},
+        "column": {"time": local, "Time Zone": word},
+    }[place]
+    with pytest.raises(cl.InputError, match=f"{word} time.*--timezone"):
+        read(write, columns)
+    assert_counts(read(write, columns, timezone=zone), hours())
+
+
+def test_a_zone_given_for_another_file_does_not_answer(write):
+    with pytest.raises(cl.InputError, match="--signal-timezone"):
+        read(write, {"time (CST)": hours().tz_localize(None)}, timezone="Europe/Berlin")
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "America/Chicago", "Europe/Berlin"])
+@pytest.mark.parametrize("layout", ["%Z", "%z", "name", "cells"])
+def test_a_zone_in_a_column_or_the_cells_across_a_clock_change(write, zone, layout):
+    times = hours("2024-10-25", 24 * 12)
+    local = times.tz_convert(zone)
+    columns = {
+        "time": local.tz_localize(None),
+        "tz": zone if layout == "name" else local.strftime(layout),
+    }
+    if layout == "cells":
+        columns = {"time": local.strftime("%Y-%m-%d %H:%M %Z")}
+    assert_counts(read(write, columns), times)
+
+
+@pytest.mark.parametrize("top", ["Prices, all times CET\ntime,here\n", "time,here\nCET,-\n"])
+def test_a_zone_above_or_below_the_header(write, top):
+    file = write(top + "2024-07-15 02:00,1\n2024-07-15 03:00,2\n")
+    assert cl.read_signal(file, HERE).start == hours()[0]
+
+
+@pytest.mark.parametrize("first", ["2024-03-09 06:00", "2024-07-15 05:00", "2024-11-02 05:00"])
+@pytest.mark.parametrize("layout", ["label", "moment", "numbers", "clock", "option"])
+def test_hour_ending(write, first, layout):
+    times = hours(first, 72)
+    start = times.tz_convert("America/Chicago").tz_localize(None)
+    end, options = (times + HOUR).tz_convert("America/Chicago").tz_localize(None), {}
+    clock = [f"{hour + 1:02d}:00" for hour in start.hour]
+    columns = {
+        "label": {"Hour Ending": start.strftime("%Y-%m-%d ") + clock},
+        "moment": {"interval_end": end},
+        "numbers": {"Date": start.date, "HE": start.hour + 1},
+        "clock": {"DeliveryDate": start.date, "Uhrzeit": clock},
+        "option": {"time": end},
+    }[layout]
+    if layout == "option":
+        options["stamps"] = "end"
+    assert_counts(read(write, columns, timezone="America/Chicago", **options), times)
+
+
+def test_the_ends_of_shorter_steps(write):
+    ends = pd.date_range("2024-07-15 00:15", periods=8, freq="15min")
+    assert read(write, {"period_end": ends}).to_dict() == dict(
+        zip(hours(), [1.5, 5.5], strict=False)
+    )
+
+
+def test_a_start_is_preferred_to_an_end_and_a_block_holds_to_its_end(write):
+    starts = hours()[[0, 6, 7]]
+    values = read(write, {"to": hours()[[6, 7, 10]], "from": starts})
+    assert values.index.equals(hours(count=10)) and values.tolist() == [0] * 6 + [1, 2, 2, 2]
+
+
+def test_readings_count_by_their_overlap(write):
+    times = pd.date_range("2024-07-15", periods=6, freq="40min")
+    assert read(write, {"time": times}).tolist() == approx([1 / 3, 5 / 3, 10 / 3, 14 / 3])
+
+
+def test_a_change_of_step(write):
+    times = hours(count=6).append(pd.date_range("2024-07-15 06:00Z", periods=24, freq="15min"))
+    assert read(write, {"time": times}).tolist() == [*range(6), *np.arange(7.5, 30, 4)]
+
+
+@pytest.mark.parametrize("first", ["2024-03-30", "2024-10-26", "2024-03-09", "2024-11-02"])
+@pytest.mark.parametrize("fill", [False, True])
+def test_a_clock_change_in_stamps_without_a_zone_asks_for_one(write, first, fill):
+    zone = "Europe/Berlin" if first[-2] > "1" else "America/New_York"
+    local = hours(first).tz_convert(zone).tz_localize(None)
+    with pytest.raises(cl.InputError, match="--timezone") as caught:
+        cl.read_loads(
+            write(pd.DataFrame({"time": local, "batch": 1}).to_csv()), HERE, fill_gaps=fill
+        )
+    assert "--fill-gaps" not in str(caught.value)
+
+
+def test_a_conflict_matters_only_inside_the_horizon_and_is_no_clock_change(write):
+    file = write("time,here\n" + "".join(f"{t},1\n" for t in hours()) + f"{hours()[5]},2\n")
+    for fill in (False, True):
+        signal = cl.read_signal(file, HERE, fill_gaps=fill)
+        assert len(signal.window(24, hours()[6]).table) == 24
+        with pytest.raises(cl.InputError, match="05:00 UTC: 1 and 2. Keep one of them.$"):
+            signal.window(24)
+
+
+@pytest.mark.parametrize("header", ["", ",0\n"])
+@pytest.mark.parametrize("times", [range(3), hours(count=3)])
+def test_a_signal_without_a_header_keeps_its_first_row(write, header, times):
+    file = write(header + "".join(f"{time},{n + 300.5}\n" for n, time in enumerate(times)))
+    assert cl.read_signal(file, HERE).table["here"].tolist() == [300.5, 301.5, 302.5]
+
+
+def test_clock_times_keep_their_hours_in_any_zone(write):
+    file = write("time,here\n" + "".join(f"{hour:02d}:00,{hour}\n" for hour in range(24)))
+    signal = cl.read_signal(file, HERE, timezone="Europe/Berlin").window(30, hours()[10])
+    assert signal.table["here"].tolist() == [*range(12, 24), *range(18)]
+
+
+def test_a_short_signal_is_extended_only_when_asked(write, caplog):
+    file = write(pd.DataFrame({"time": hours(count=24), "here": range(24)}).to_csv(index=False))
+    with pytest.raises(cl.InputError, match="--extend-signal"):
+        cl.read_signal(file, HERE).window(34)
+    signal = cl.read_signal(file, HERE, extend=True)
+    assert signal.window(34).table["here"].tolist() == [*range(24), *range(10)]
+    assert "extended by 10 h" in caplog.text
+    with pytest.raises(cl.InputError, match="does not cover"):
+        signal.window(34, hours()[30])
