@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import carbonlib as cl
-from benchmarks import planner, real_time, starting
+from benchmarks import planner, reading, real_time, starting
 from carbonlib import plots
 from carbonlib.dro.fast.rows import MANY_DAYS
 
@@ -93,7 +93,7 @@ def main() -> None:
     )
     figures = starting.start() | alone(real_time.placer)
     if not arguments.quick:
-        figures |= starting.stop() | real_time.backtest()
+        figures |= starting.stop() | alone(reading.seconds) | real_time.backtest()
     others = pd.Series(figures, name="value").rename_axis("measure")
     print(others.to_string(float_format="{:,.2f}".format), flush=True)
     table = planner_table(QUICK if arguments.quick else FULL)

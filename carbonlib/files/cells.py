@@ -12,12 +12,14 @@ DATE = r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}"
 CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])?"
 # A number, with any sign, currency or unit.
 AMOUNT = "\\W*\\d[\\d.,' \xa0\u202f]*(?:[eE][-+]?\\d+)?(?:-|[a-zA-Z%€$£)]\\S*)?"
+# Where a zone is joined to a word with no change of case.
+JOINED = r"(?i)(?<=\w)(?=utc\b|gmt\b)|(?<=\butc)(?=\w)|(?<=time|hour)(?=(cet|[ecmp][sdp]t|local)\b)"
 
 
 def words(header: object) -> str:
     """``"HourUTC"`` and ``"hour_(utc)"`` as ``"hour utc"``."""
     apart = re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", str(header))
-    return plain(re.sub(r"\W", " ", apart))
+    return plain(re.sub(r"\W", " ", re.sub(JOINED, " ", apart)))
 
 
 @dataclass

@@ -185,7 +185,9 @@ def _picks(
     ]
     named = [] if value or label else [column for column in free if match(column, fleet.classes)]
     numeric = [c for c in value_columns(table, keys.columns) if not is_signal(c) and c != label]
-    label = label or (None if named else label_column(table, keys.columns, meaning))
+    label = label or (
+        None if named else label_column(table, keys.columns, meaning) or table.find("class")
+    )
     if label:
         labels = list(table.labels(label).unique())
         table.refuse(
@@ -204,13 +206,13 @@ def _picks(
     else:
         labels, picks = [], {}
         others = [column for column in numeric if not match(column, fleet.clusters)]
-        if len(fleet.classes) == 1 and (value or others) and not table.headed("(job )?class"):
+        if len(fleet.classes) == 1 and (value or others):
             picks = {Pick(value or _value(table, others, options)): next(iter(fleet.classes))}
     check_classes(labels, table.name, fleet, options)
     if missing := [name for name in fleet.classes if name not in picks.values()]:
-        raise table.lacks(
-            f"the load of class {listing(missing)}", f"Add it, or name it with {REMEDY}"
-        )
+        among = f" among the labels {listing(labels)}" if label else ""
+        remedy = f"Add it, or name it with {REMEDY}"
+        raise table.lacks(f"the load of class {listing(missing)}{among}", remedy)
     if unused := [pick.label or pick.column for pick, name in picks.items() if name is None]:
         notify(
             f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."

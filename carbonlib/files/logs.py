@@ -207,6 +207,11 @@ def _runtimes(
     hours = read_durations(table, header, options, unit or 1)
     table.refuse(header, ~(hours >= 0), "is not a duration of 0 or more. Correct it.")
     is_number = table.is_numeric(header) and not table.sample(header).str.contains(":").any()
+    if is_number and words(header).endswith("raw"):
+        reason = (
+            "is not whole seconds. If its digits are grouped, say so with --decimal (decimal=)."
+        )
+        table.refuse(header, (hours * 3600).round(6) % 1 != 0, reason)
     if is_number and not unit and words(header) != "runtime":
         if len(words(header).split()) > 1 or hours.max() > 7 * 24 or hours.median() > 24:
             raise InputError(f"{table.name}, column {header!r} may not be in hours. {remedy}")

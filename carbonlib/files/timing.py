@@ -18,7 +18,7 @@ from carbonlib.files.times import column_zone, read_times, usual_step, zone_colu
 from carbonlib.files.units import standard_unit
 from carbonlib.model.signal import DAY, HOUR
 
-TIME_WORDS = r".*\b(datetime|timestamp|time|date|mtu|ts|from|start|period|hour|day)\b.*"
+TIME_WORDS = r".*\b(datetime|timestamp|time|date|mtu|ts|from|start|period|hour|day|utc)\b.*"
 END_WORDS = r".*\b(end|ending|endtime|to|until|bis|ende|fin|he)\b.*"
 ISSUE_WORDS = r"(forecast )?(generated|issued?|published|publish)( at| time)?( utc)?"
 OTHER_TIMES = r".*\b(created|updated|generated|issued?|exported|published|publish)\b.*"
@@ -128,10 +128,11 @@ def read_timing(table: Table, keys: Keys, options: Options, series: pd.Series) -
 
     times, zone_words = read_times(table, column, options, series, ends=ends)
     step = usual_step(times, series) / pd.Timedelta(minutes=1)
+    lengths = _lengths(table, keys, options)
+    alone = np.isnan(lengths) & ~series.duplicated(keep=False)  # with no step of their own
+    lengths = np.where(alone, step / 60, lengths)
     description = f"times from {name} in {zone_words}, each the {edge} of a {step:.3g}-minute step"
-    return Timing(
-        pd.DatetimeIndex(times, name="time"), _lengths(table, keys, options), None, description
-    )
+    return Timing(pd.DatetimeIndex(times, name="time"), lengths, None, description)
 
 
 def _is_end(header: str) -> bool:
@@ -143,7 +144,9 @@ def _is_clock(cells: pd.Series) -> bool:
 
 
 def _is_hour(cells: pd.Series) -> bool:
-    return _is_clock(cells) or bool(cells.str.fullmatch(r"-?\d{1,4}([.,]\d+)?").mean() > 0.5)
+    return _is_clock(cells) or bool(
+        cells.str.fullmatch(r"-?\d{1,4}([.,]\d+)?([eE].0[0-3])?").mean() > 0.5
+    )
 
 
 def _has_hours(cells: pd.Series) -> bool:
@@ -226,9 +229,10 @@ def _days(table: Table, column: str, options: Options) -> pd.Series:
     """Day labels: numbers, dates or any other text."""
     cells = table.cells[column].astype("str").str.strip()
     table.refuse(column, cells.isna(), "is not a day. Fill it in, or remove the row.")
-    if cells.str.fullmatch(r"-?\d{1,7}([.,]0*)?").all():
+    serials = cells.str.fullmatch(r"[3-5]\d{4}([.,]0*)?").all()  # as a spreadsheet counts dates
+    if not serials and cells.str.fullmatch(r"-?\d{1,7}([.,]0*)?").all():
         return cells.str.replace(r"[.,]0*$", "", regex=True).astype(np.int64)
-    if cells.str.contains(DATE + r"|^20\d{6}$").all():
+    if serials or cells.str.contains(DATE + r"|^20\d{6}$").all():
         return read_clock(table, column, options.date_order)["clock"]
     labels = list(cells.unique())
     if all(re.search(r"\d", label) for label in labels):  # day2 before day10; else as they come

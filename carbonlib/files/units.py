@@ -21,7 +21,7 @@ UNSTATED = {r"(spot|day ahead) ?price ?(eur|dkk)": r"\2/MWh", r"total lmp (da|rt
 def standard_unit(text: str) -> tuple[str, float] | None:
     """The unit that a header or an option names, as ours and the factor that converts to it."""
     for header, unit in UNSTATED.items():
-        if found := re.fullmatch(header, words(text)):
+        if found := re.fullmatch(header, words(re.split(r" [(\[]", text)[0])):
             return standard_unit(found.expand(unit))
     text, per = plain(text).replace(" per ", "/"), r" ?/ ?([kmg]?) ?wh"
     if mass := re.search(rf"\b({'|'.join(GRAMS)})s? ?(?:co[2?]? ?(?:eq?)?\.?)?{per}", text):

@@ -6,6 +6,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from carbonlib.errors import InputError, suggestion
+from carbonlib.files.cells import JOINED
 from carbonlib.files.text import plain
 
 OFFSETS = {
@@ -62,7 +63,7 @@ def zone_in(text: str, header: bool = True) -> dt.tzinfo | str | None:
     """
     if named := re.search(NAMED, text):
         return zone_named(named[0])
-    apart = re.sub(r"(?<=[a-z\d])(?=[A-Z]{2}|Utc)|_", " ", text)
+    apart = re.sub(r"(?<=[a-z\d])(?=[A-Z]{2}|Utc)|_", " ", re.sub(JOINED, " ", text))
     spelt = apart.upper() if header else apart
     for zone, names in PREVAILING.items():
         if (found := re.search(rf"\b({names})\b", spelt)) and (header or found[0].isupper()):

@@ -84,7 +84,7 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
     fleet, small, signal = case("robust")
     large = tmp_path / "large.csv"
     loads = pd.read_csv(small)
-    pd.concat([loads, loads.assign(day=loads.day + 100)]).assign(note="x" * 200_000).to_csv(large)
+    pd.concat([loads, loads.assign(day=loads.day + 100)]).assign(note="x" * 300_000).to_csv(large)
     assert large.stat().st_size > 11 * 2**20
     page = run_in_lab("11_your_own_fleet.ipynb", server)
     page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()

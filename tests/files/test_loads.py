@@ -103,6 +103,9 @@ SAME = {
     "date and time apart": NAIVE.assign(Date=TIMES.date, Time=TIMES.strftime("%H:%M")).to_csv(
         index=False
     ),
+    "serial date and hour": NAIVE.assign(date=45322 + TIMES.day, hour=TIMES.hour).to_csv(
+        index=False
+    ),
     "date and hour": NAIVE.assign(day=TIMES.date, hour=TIMES.hour).to_csv(index=False),
 }
 

@@ -39,6 +39,8 @@ ZONES = {
     "time SGT": "Asia/Singapore",
     "Zeit (MEZ)": "Europe/Berlin",
     "HourUTC": "UTC",
+    "HOURUTC": "UTC",
+    "timecet": "Europe/Berlin",
     "TimeUtc": "UTC",
     "Minutes5UTC": "UTC",
 }
