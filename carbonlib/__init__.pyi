@@ -25,4 +25,5 @@ from .model.fleet import Fleet as Fleet
 from .model.jobs import aggregate_jobs as aggregate_jobs, draw_jobs as draw_jobs
 from .model.signal import Signal as Signal
 from .operation.backtest import backtest as backtest
+from .operation.controller import Controller as Controller, read_controller as read_controller
 from .operation.result import Backtest as Backtest

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from carbonlib.model.choices import MEASURES, POLICIES, SCENARIO_METHODS, SOLVERS
+from carbonlib.model.choices import CONTROLLERS, MEASURES, POLICIES, SCENARIO_METHODS, SOLVERS
 
 Add = Callable[..., Any]
 REPEATED: dict[str, Any] = {"action": "append", "default": []}
@@ -93,7 +93,12 @@ def make_parser() -> _Parser:
     add("--scenarios", choices=SCENARIO_METHODS, default="recent", help="which past days (recent)")
     add("--load-forecast", metavar="FILE", help="plan on this point forecast plus its past errors")
     add("--forecast", **SIGNALS, help="signal to plan with, or: actual (default), yesterday")
-    add("--policy", action="append", choices=POLICIES, help="may be repeated (all)")
+    add(
+        "--policy",
+        action="append",
+        choices=[*CONTROLLERS, *POLICIES, "all"],
+        help="may be repeated (all but the first three)",
+    )
 
     add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
     add("sets", nargs="*", metavar="SET", help="google, helios or carbon (all)")

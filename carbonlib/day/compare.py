@@ -55,7 +55,7 @@ def compare(
     need none; ``perfect_foresight`` knows each day. One day flatters every policy that defers work
     into empty hours after midnight: for a saving to believe, use ``backtest``.
     """
-    fleet, names = plan.fleet, chosen_policies(policies, "robust", "perfect_foresight")
+    fleet, names = plan.fleet, chosen_policies(policies, POLICIES, "robust", "perfect_foresight")
     unseen, history = days_for(plan, days), days_for(plan, history)
     past = Inputs(fleet, as_samples(history), plan.signal, plan.price, plan.start)
     known = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]

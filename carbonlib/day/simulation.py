@@ -14,7 +14,7 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes
 from carbonlib.model.labels import as_curves, curve_table, curve_tables
 from carbonlib.model.scores import ramp_excess, score_days, tolerance
-from carbonlib.model.slots import Work
+from carbonlib.model.slots import Work, load_of
 from carbonlib.notices import notify
 from carbonlib.placing.dispatch import Dispatcher, Period
 
@@ -98,6 +98,7 @@ def simulate(
     late = ~ran | (start - work.submit_hour > per_class(fleet, "max_delay")[work.job_class])
     delay = start_hour - work.submit_hour
     jobs = jobs.assign(start_hour=start_hour, delay=delay, missed_deadline=late, status=status)
+    load = load_of(fleet, trace.started, hours)
     scores = score_days(tariff, trace.started, trace.started.volume[None], vcc).iloc[0]
     totals = {
         "submitted": work.volume.sum(),
@@ -105,7 +106,7 @@ def simulate(
         "still_queued": queues.waiting.volume.sum() + work.volume[~placed].sum(),
         "violations": np.count_nonzero(trace.excess),
         "max_excess": trace.excess.max(),
-        "ramp_violations": (ramp_excess(fleet, queues.running[0]) > tolerance(vcc)).sum(),
+        "ramp_violations": (ramp_excess(fleet, load[0]) > tolerance(vcc)).sum(),
         "longest_queue": np.max(queue),
         "missed_deadlines": late.sum(),
         "mean_delay": scores["mean_delay"],
@@ -114,4 +115,4 @@ def simulate(
     }
     curves = curve_table(fleet, trace.excess), curve_table(fleet, np.array(queue))
     summary = pd.Series(totals, dtype=float)
-    return Simulation(jobs, *curve_tables(fleet, queues.running), *curves, summary)
+    return Simulation(jobs, *curve_tables(fleet, load), *curves, summary)

@@ -14,18 +14,18 @@ from carbonlib.model.problem import Problem
 from carbonlib.model.slots import loads_of
 
 
-def margin_scale(problem: Problem, solution: Solution) -> np.ndarray:
+def margin_scale(problem: Problem, solution: Solution, floor: float = 0.05) -> np.ndarray:
     """(R, T, D): what a margin of 1 adds. It is relative, as room in idle hours would be wasted.
 
     The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
-    less in proportion. An idle hour counts as a twentieth of its own cluster's mean.
+    less in proportion. An idle hour counts as ``floor`` times its own cluster's mean.
     """
     vcc, schedule = solution.vcc, solution.schedule
     load = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
     size, mean_load = vcc.mean(axis=1, keepdims=True), load.mean(axis=(0, 2))[:, None]
     used = mean_load > 1e-7 * mean_load.max()
     if not used.any():
-        return np.maximum(vcc, 0.05 * vcc.mean() or 1.0)
+        return np.maximum(vcc, floor * vcc.mean() or 1.0)
     unsteady = np.where(used, load.std(axis=0).mean(axis=1, keepdims=True), 0) / np.where(
         used, mean_load, 1
     )
@@ -34,7 +34,7 @@ def margin_scale(problem: Problem, solution: Solution) -> np.ndarray:
         if unsteady.max() > 1e-9
         else 1
     )
-    return share * np.maximum(vcc, 0.05 * np.maximum(size, size[used].min()))
+    return share * np.maximum(vcc, floor * np.maximum(size, size[used].min()))
 
 
 def moved(vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray) -> np.ndarray:

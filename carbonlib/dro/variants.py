@@ -1,6 +1,6 @@
 """The baselines that solve the same LP, each for a changed problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,19 +10,18 @@ from carbonlib.dro.program import Solution
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import check_choice
 from carbonlib.model.arrays import home_shares
-from carbonlib.model.choices import POLICIES
 from carbonlib.model.problem import Problem
 
 PLANNERS = ("robust", "sample_average", "percentile")
 PERCENTILE = 97
 
 
-def chosen_policies(names: Iterable[str], *always: str) -> list[str]:
-    """The named policies and those always needed, in the usual order."""
+def chosen_policies(names: Iterable[str], known: Sequence[str], *always: str) -> list[str]:
+    """The named policies, or ``"all"`` that are known, and those always needed; in the usual order."""
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
-        check_choice("policy", name, POLICIES)
-    return [name for name in POLICIES if name in names or name in always]
+        check_choice("policy", name, [*known, "all"])
+    return [name for name in known if name in names or name in always or "all" in names]
 
 
 def variant(planner: str, problem: Problem) -> Problem:

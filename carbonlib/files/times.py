@@ -108,7 +108,7 @@ def read_times(
             if true.notna().all() and not _repeats(true, series):
                 utc = true
         times[part.index] = utc
-    return times, " and ".join(zones) or "the zone that each stamp gives"
+    return times.dt.as_unit("us"), " and ".join(zones) or "the zone that each stamp gives"
 
 
 def usual_step(times: pd.Series, series: pd.Series) -> pd.Timedelta:

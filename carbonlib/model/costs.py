@@ -55,9 +55,13 @@ class Tariff:
         return (idle[hours].sum(axis=-1) + load @ grams.ravel() + undone * grams.max()) / 1000
 
 
+def away_from_home(fleet: Fleet) -> np.ndarray:
+    return np.array([[d != c.home for d in fleet.clusters] for c in fleet.classes.values()])
+
+
 def slot_costs(fleet: Fleet, slots: Slots) -> dict[str, np.ndarray]:
     """What one unit of work pays in each slot: for leaving home, and for each hour of delay."""
-    away = np.array([[d != c.home for d in fleet.clusters] for c in fleet.classes.values()])
+    away = away_from_home(fleet)
     move, delay, parts = per_class(fleet, "move_cost"), per_class(fleet, "delay_cost"), {}
     if move.any():
         parts["move"] = move[slots.job_class] * away[slots.job_class, slots.cluster]

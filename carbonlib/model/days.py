@@ -117,15 +117,20 @@ def check_support(fleet: Fleet, days: pd.DataFrame) -> None:
 
 
 def past_days(past: np.ndarray, count: int, method: str, forecast: np.ndarray | None) -> np.ndarray:
-    """(N, 24, C): scenarios for the 24 hours that follow the hourly loads ``past``, oldest first.
+    """(N, 24, C): scenarios for the 24 hours that follow ``past``, oldest first.
 
+    ``past[t, c, lag]`` is load that arrives ``lag`` hours after hour t, and counts only in t's day.
     ``forecast`` covers the same hours as ``past`` and 24 more; it is NaN where there was none.
     """
     step = DAY * (7 if method == "weekday" else 1)
     starts = np.arange(len(past) - step, -1, -step)[:count][::-1]
     hours = starts[:, None] + np.arange(DAY)
-    samples = past[hours]
+    samples = past[hours, :, 0]
+    for lag in range(1, past.shape[2]):
+        samples[:, lag:] += past[hours[:, :-lag], :, lag]
     if forecast is not None:
+        missing = max(len(past) + DAY - len(forecast), 0)
+        forecast = np.pad(forecast, [(0, missing), (0, 0)], constant_values=np.nan)
         samples = np.maximum(forecast[len(past) :][:DAY] + samples - forecast[hours], 0)
         samples = samples[~np.isnan(samples).any(axis=(1, 2))]
     if not len(samples):
@@ -153,7 +158,9 @@ def scenarios(
     if days < 1:
         raise InputError(f"days is {days}. Take at least one.")
     expected = None if forecast is None else align(forecast, loads, len(loads) + DAY)
-    return as_days(past_days(loads.to_numpy(float), days, method, expected), loads.columns)
+    return as_days(
+        past_days(loads.to_numpy(float)[:, :, None], days, method, expected), loads.columns
+    )
 
 
 def align(other: pd.DataFrame, loads: pd.DataFrame, hours: int) -> np.ndarray:

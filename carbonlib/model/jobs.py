@@ -63,27 +63,51 @@ def require_columns(table: pd.DataFrame, columns: list[str], reader: str) -> Non
         raise InputError(f"The jobs lack the column {listing(missing)}. Read them with {reader}.")
 
 
-def as_tasks(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
-    """A job log as work in order of submission, and the time of its hour 0.
+def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
+    """A log's jobs that did any work, in order of submission; and the time of its hour 0.
 
-    A job longer than its class's runtime is cut into tasks of that length, each submitted when it
-    would begin. A shorter job or last task has its size scaled down, so that work is kept.
+    A job's estimate is its time limit, where the log has those. One without a limit gets the
+    latest limit in its class, or else the class's runtime.
     """
     require_columns(log, ["submit_time", "class", "size", "runtime"], "read_job_log")
-    origin, c = log["submit_time"].min().floor("h"), class_codes(log["class"], fleet)
-    length = per_class(fleet, "runtime")[c]
-    tasks = log["runtime"].to_numpy(float) / length
-    _check_count(np.ceil(tasks).sum(), "Check the runtime's unit, or use a shorter log.")
-    job, nth = repeats(np.ceil(tasks).astype(int))
-    hour = ((log["submit_time"] - origin) // HOUR).to_numpy()[job] + nth * length[job]
-    volume = log["size"].to_numpy(float)[job] * np.minimum(tasks[job] - nth, 1)
-    work = Work.of(submit_hour=hour, job_class=c[job], volume=volume)
-    return work[np.argsort(hour, kind="stable")].updated(job=np.arange(len(work))), origin
+    log = log.sort_values("submit_time", kind="stable")
+    origin, job_class = log["submit_time"].min().floor("h"), class_codes(log["class"], fleet)
+    estimate = log["runtime"].to_numpy(float)
+    if "time_limit" in log:
+        limits = log["time_limit"].groupby(job_class).ffill().to_numpy(float)
+        estimate = np.where(limits > 0, limits, per_class(fleet, "runtime")[job_class])
+    work = Work.of(
+        submit_hour=(log["submit_time"] - origin) // HOUR,
+        job_class=job_class,
+        volume=log["size"],
+        runtime=log["runtime"],
+        estimate=estimate,
+        job=np.arange(len(log)),
+    )
+    return work[(work.volume > 0) & (work.runtime > 0)], origin
+
+
+def as_tasks(fleet: Fleet, work: Work, reach: float = np.inf) -> tuple[Work, np.ndarray]:
+    """Jobs as aggregate load, and how many hours after its job's submission each piece comes.
+
+    A job longer than its class's runtime is cut into tasks of that length, each submitted when it
+    would begin, up to ``reach`` hours on. A shorter job or last task has its size scaled down.
+    """
+    length = per_class(fleet, "runtime")[work.job_class]
+    tasks = work.runtimes(fleet) / length
+    counts = np.ceil(np.minimum(tasks, reach / length))
+    _check_count(counts.sum(), "Check the runtime's unit, or use a shorter log.")
+    job, nth = repeats(counts.astype(int))
+    volume, lag = work.volume[job] * np.minimum(tasks[job] - nth, 1), nth * length[job]
+    return work[job].updated(
+        submit_hour=work.submit_hour[job] + lag, volume=volume, runtime=0, estimate=0
+    ), lag
 
 
 def aggregate_jobs(log: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
     """Hourly loads from a job log. Load times class runtime sums to the log's size times runtime."""
-    tasks, origin = as_tasks(log, fleet)
+    work, origin = as_work(log, fleet)
+    tasks = as_tasks(fleet, work)[0]
     hours = max(tasks.submit_hour.max(initial=0), (log["submit_time"].max() - origin) // HOUR) + 1
     if hours > 21 * 8766:
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from carbonlib.model.arrays import capacity, grid_power, ramp_limits
+from carbonlib.model.arrays import capacity, grid_power, per_class, ramp_limits
 from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.slots import Slots, loads_of, occupancy
@@ -41,9 +41,10 @@ def account(
     fleet, volumes = tariff.fleet, sp.csr_array(volumes)
     made = volumes @ occupancy(fleet, slots, len(tariff.signal))[: tariff.signal.size].T
     costs = tariff.costs(made, load.max(axis=1), undone)
-    costs |= {name: volumes @ unit for name, unit in slot_costs(fleet, slots).items()}
+    amounts = volumes * (slots.runtimes(fleet) / per_class(fleet, "runtime")[slots.job_class])
+    costs |= {name: amounts @ unit for name, unit in slot_costs(fleet, slots).items()}
     table = {"cost": sum(costs.values()), **{f"{name}_cost": c for name, c in costs.items()}}
-    table |= {"submitted": volumes.sum(axis=1), "delay": volumes @ slots.delay}
+    table |= {"submitted": amounts.sum(axis=1), "delay": amounts @ slots.delay}
     if power := grid_power(fleet):
         table["peak_kw"] = (power[0] + power[1] * load).sum(axis=2).max(axis=1)
     if (kg := tariff.emissions_kg(made, hours, undone)) is not None:

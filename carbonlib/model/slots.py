@@ -44,6 +44,12 @@ class Slots:
     def delay(self) -> np.ndarray:
         return self.run_hour - self.submit_hour
 
+    def deadline(self, fleet: Fleet) -> np.ndarray:
+        return self.submit_hour + per_class(fleet, "max_delay")[self.job_class]
+
+    def runtimes(self, fleet: Fleet) -> np.ndarray:
+        return per_class(fleet, "runtime")[self.job_class]
+
     def __len__(self) -> int:
         return len(self.cluster)
 
@@ -57,6 +63,32 @@ class Work(Slots):
 
     volume: Floats
     job: np.ndarray  # its number, in order of arrival
+    runtime: Floats  # a job's own hours; 0 for work that has its class's
+    estimate: Floats  # of that runtime, which is all that a policy may know until the job ends
+
+    def runtimes(self, fleet: Fleet) -> np.ndarray:
+        return np.where(self.runtime > 0, self.runtime, super().runtimes(fleet))
+
+    def amounts(self, fleet: Fleet) -> np.ndarray:
+        """The volume, at its class's runtime, that is as much work."""
+        return self.volume * self.runtimes(fleet) / super().runtimes(fleet)
+
+    def as_expected(self, now: int) -> Self:
+        """With the runtimes to count on. A job that outlives its estimate gets half as long again."""
+        elapsed = now - self.run_hour
+        overdue = (self.estimate > 0) & (self.estimate <= elapsed)
+        return self.updated(
+            runtime=np.where(overdue, elapsed + np.maximum(elapsed / 2, 1), self.estimate)
+        )
+
+    def merged(self) -> Self:
+        """Aggregate load as one piece for each hour of submission and class, oldest first."""
+        (hour, job_class), piece = np.unique(
+            [self.submit_hour, self.job_class], axis=1, return_inverse=True
+        )
+        return self.of(
+            submit_hour=hour, job_class=job_class, volume=np.bincount(piece, self.volume)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,25 +127,38 @@ def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return position, np.arange(len(position)) - (counts.cumsum() - counts)[position]
 
 
+def _holding(fleet: Fleet, slots: Slots, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each slot and cell of (hours, D) in which it runs, and for what share of that hour."""
+    first, end = (
+        np.maximum(slots.run_hour, 0),
+        np.minimum(slots.run_hour + slots.runtimes(fleet), hours),
+    )
+    slot, elapsed = repeats(np.maximum(np.ceil(end).astype(int) - first, 0))
+    t = first[slot] + elapsed
+    return slot, t * len(fleet.clusters) + slots.cluster[slot], np.minimum(end[slot] - t, 1)
+
+
 def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
     """(R * hours * D, slots): the load that one unit of work in each slot makes.
 
     Work started at hour t holds its resources on one cluster until t + runtime.
     """
-    slot, elapsed = repeats(per_class(fleet, "runtime")[slots.job_class])
-    t = slots.run_hour[slot] + elapsed
-    slot, t = slot[t < hours], t[t < hours]
-    clusters = len(fleet.clusters)
-    cells, shape = (t * clusters + slots.cluster[slot], slot), (hours * clusters, len(slots))
-    blocks = [sp.csr_array((use[slots.job_class[slot]], cells), shape) for use in usage(fleet).T]
-    matrix = sp.vstack(blocks, format="csr")
+    (slot, cell, share), shape = (
+        _holding(fleet, slots, hours),
+        (hours * len(fleet.clusters), len(slots)),
+    )
+    uses = usage(fleet)[slots.job_class[slot]].T
+    matrix = sp.vstack([sp.csr_array((use * share, (cell, slot)), shape) for use in uses], "csr")
     matrix.eliminate_zeros()
     return matrix
 
 
 def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
     """(R, hours, D): the load that this work makes."""
-    return (occupancy(fleet, work, hours) @ work.volume).reshape(-1, hours, len(fleet.clusters))
+    slot, cell, share = _holding(fleet, work, hours)
+    uses = usage(fleet)[work.job_class[slot]].T * share * work.volume[slot]
+    loads = [np.bincount(cell, use, hours * len(fleet.clusters)) for use in uses]
+    return np.reshape(loads, (-1, hours, len(fleet.clusters))).astype(float)
 
 
 def loads_of(fleet: Fleet, slots: Slots, volumes: Any, hours: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.arrays import peak_costs, per_class, ramp_limits
+from carbonlib.model.arrays import peak_costs, ramp_limits
 from carbonlib.model.scores import account, ramp_excess, tolerance
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work, load_of, summing
@@ -14,29 +14,38 @@ SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
 RESAMPLES = 4000
 
 
-def by_day(timeline: Timeline, traces: list[Trace], left: Work) -> tuple[pd.DataFrame, np.ndarray]:
+def by_day(
+    timeline: Timeline, traces: list[Trace], left: Work, promises: bool
+) -> tuple[pd.DataFrame, np.ndarray]:
     """One row per day, and the (hours, D) load. ``left`` is the work that never started."""
     fleet, days, hours = timeline.fleet, timeline.clock.days, timeline.hours
     work = Work.joined([*(trace.started for trace in traces), left.updated(run_hour=hours)])
-    volumes = summing(work.submit_hour // DAY, days) * work.volume
+    submitted, jobs = work.submit_hour, timeline.arrivals
+    if jobs.runtime.any():  # the later hours of a job that was cut up belong to its own day
+        submitted = jobs.submit_hour[jobs.job.searchsorted(work.job)]
+    days_work = summing(submitted // DAY, days)
+    volumes, amounts = days_work * work.volume, days_work * work.amounts(fleet)
     load, calendar = load_of(fleet, work, hours)[0], np.arange(days * DAY).reshape(days, DAY)
-    undone = np.maximum(work.run_hour + per_class(fleet, "runtime")[work.job_class] - hours, 0)
+    undone = np.maximum(work.run_hour + work.runtimes(fleet) - hours, 0)
     table = account(timeline.tariff, work, volumes, load[calendar], calendar, volumes @ undone)
 
     peaks = np.maximum.reduceat(load, np.arange(0, hours, DAY))
     drain = timeline.peak_periods[days:] @ peaks[days:] @ peak_costs(fleet)
     table.loc[days - 1, ["cost", "peak_cost"]] += drain
     unfinished = work.run_hour == hours
-    late = unfinished | (work.delay > per_class(fleet, "max_delay")[work.job_class])
+    late = unfinished | (work.run_hour > work.deadline(fleet))
     added = {
         "peak": peaks[:days].sum(axis=1),
         "violated": [bool(trace.excess.any()) for trace in traces[:days]],
         "violated_without_margin": [trace.violated_without_margin for trace in traces[:days]],
         "overloaded_plans": [trace.overloaded_plans for trace in traces[:days]],
         **table[["submitted", "delay"]],
-        "missed": volumes @ late,
-        "unfinished": volumes @ unfinished,
+        "missed": amounts @ late,
+        "unfinished": amounts @ unfinished,
     }
+    if promises:
+        added["vcc"] = [trace.vcc.sum() for trace in traces[:days]]
+        added["load"] = load[calendar].sum(axis=(1, 2))
     if np.isfinite(ramp_limits(fleet)).any():
         added["ramp_violated"] = ramp_excess(fleet, load)[calendar].max(axis=(1, 2)) > tolerance(
             load
@@ -56,6 +65,8 @@ def totals(days: pd.DataFrame) -> pd.Series:
     total = days.sum().astype(float)
     total[days.columns.intersection([*shares, "peak", "peak_kw"])] /= len(days)
     total[list(per_work)] /= total["submitted"] or 1
+    if "vcc" in total:
+        total["vcc_above_load"] = total.pop("vcc") / (total.pop("load") or np.nan) - 1
     return total.rename(shares | per_work)
 
 

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.summary import inert_html
+from carbonlib.dro.variants import PLANNERS
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import csv_bytes, write_files
 from carbonlib.model.labels import curve_table
 from carbonlib.notices import notify
 from carbonlib.operation import ledger
-from carbonlib.operation.receding import Receding
+from carbonlib.operation.driving import Driver
 from carbonlib.operation.timeline import Timeline
 from carbonlib.placing.dispatch import Dispatcher, Trace
-from carbonlib.placing.rules import RULES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay"]
-SHARES = ["violating_days", "ramp_days", "missed_deadlines", "unfinished"]
+SHARES = ["violating_days", "vcc_above_load", "ramp_days", "missed_deadlines", "unfinished"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,7 @@ class Backtest:
             return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
         shown = self.table.filter(AMOUNTS).map(figure)
-        shares = self.table.filter(SHARES).map("{:.1%}".format)
+        shares = self.table.filter(SHARES).map("{:.1%}".format).replace("nan%", "")
         saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
         saved = saved.str.replace(" (nan% to nan%)", "").unstack(sort=False).add_suffix(" saved")
         if flags := overloads(self.table):
@@ -86,7 +86,7 @@ def overloads(table: pd.DataFrame) -> dict[str, str]:
             flags[policy] = f"overloaded: {row['unfinished']:.1%} of its work never ran"
         elif row["missed_deadlines"] > 1e-3:
             flags[policy] = f"overloaded: {row['missed_deadlines']:.1%} of its work ran late"
-        elif policy in RULES and row["violating_days"]:
+        elif pd.isna(row.get("vcc_above_load")) and row["violating_days"]:
             flags[policy] = f"overloaded on {row['violating_days']:.0%} of days"
     if "no_shifting" in flags:
         return {
@@ -96,13 +96,17 @@ def overloads(table: pd.DataFrame) -> dict[str, str]:
 
 
 def report(
-    timeline: Timeline, policies: dict[str, Dispatcher], traces: list[list[Trace]], description: str
+    timeline: Timeline,
+    policies: dict[str, Dispatcher | Driver],
+    traces: list[list[Trace]],
+    description: str,
 ) -> Backtest:
     days, loads, curves = {}, {}, {}
     for (name, policy), own in zip(policies.items(), zip(*traces, strict=True), strict=True):
-        days[name], load = ledger.by_day(timeline, list(own), policy.queues.waiting)
+        promises = name in (*PLANNERS, "feedback")
+        days[name], load = ledger.by_day(timeline, list(own), policy.left, promises)
         loads[name] = curve_table(timeline.fleet, load)
-        if isinstance(policy, Receding):
+        if promises:
             vcc = np.vstack([trace.vcc for trace in own[: timeline.clock.days]])
             curves[name] = curve_table(timeline.fleet, vcc)
         if overloaded := days[name]["overloaded_plans"].sum():

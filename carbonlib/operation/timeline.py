@@ -1,8 +1,8 @@
 """Demand and signals on one clock, and what is known of them at each hour."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,12 @@ from carbonlib.errors import InputError
 from carbonlib.files.signals import SignalSource, read_signal
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
-from carbonlib.model.days import clock_hour, past_days
+from carbonlib.model.days import clock_hour
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import as_tasks
 from carbonlib.model.problem import Problem
 from carbonlib.model.signal import DAY, HOUR, Signal, moment
-from carbonlib.model.slots import Work, arrivals
-from carbonlib.model.support import SupportSet
+from carbonlib.model.slots import Work
 from carbonlib.notices import notify
 from carbonlib.placing.dispatch import Period
 
@@ -97,77 +96,107 @@ class Clock:
         return signal.window(hours, self.start + begin * HOUR).table.to_numpy()
 
 
-class Sampling(NamedTuple):
-    """How scenarios are taken from the past: the arguments of ``past_days``."""
-
-    days: int
-    method: str
-    forecast: np.ndarray | None
-
-
 @dataclass(frozen=True, eq=False)
 class Timeline:
     fleet: Fleet
     clock: Clock
-    loads: np.ndarray  # (hours, C): all of them, history first
+    past: Work  # submitted before the replay
     arrivals: Work
     tariff: Tariff  # over the hours replayed and drained: the truth, for scoring
-    expected_rate: dict[int, np.ndarray]  # by hour of re-planning
-    sampling: Sampling
+    expected: dict[int, np.ndarray]  # the signal that each hour of re-planning expects
+    yesterday: np.ndarray | None  # the day before the replay, if days are expected to repeat
 
     @classmethod
     def build(
         cls,
         fleet: Fleet,
         clock: Clock,
-        loads: pd.DataFrame,
-        log: pd.DataFrame | None,
+        work: Work,
         signal: Signal,
         price: Signal | None,
         expected: dict[int, np.ndarray],
-        sampling: Sampling,
+        repeats: bool,
     ) -> "Timeline":
-        """``expected`` is the signal that each hour of re-planning expects. Prices are known."""
-        values, hours = loads.to_numpy(), fleet.horizon(clock.days * DAY)
-        work = (arrivals(values) if log is None else as_tasks(log, fleet)[0]).later(-clock.first)
-        replayed = (work.submit_hour >= 0) & (work.submit_hour < clock.days * DAY)
-        prices = expected_signal("actual", price, fleet, clock, list(expected))[0] if price else {}
-        rates = {now: Tariff(fleet, seen, prices.get(now)).rate for now, seen in expected.items()}
-        truth = clock.values(signal, 0, hours), clock.values(price, 0, hours) if price else None
-        tariff = Tariff(fleet, *truth, signal.kind == "carbon")
-        return cls(
-            fleet, clock, values, work[replayed & (work.volume > 0)], tariff, rates, sampling
+        """The drain lasts until the longest job would end. It may outrun the signals' last day."""
+        work, least = work.later(-clock.first), fleet.horizon(clock.days * DAY)
+        arrivals = work[(work.submit_hour >= 0) & (work.submit_hour < clock.days * DAY)]
+        ends = np.ceil(arrivals.deadline(fleet) + arrivals.runtimes(fleet))
+        hours = max(least, int(ends.max(initial=0)))
+
+        def truth(given: Signal) -> np.ndarray:
+            clock.values(given, 0, least)
+            return clock.values(replace(given, extend=True), 0, hours)
+
+        tariff = Tariff(
+            fleet, truth(signal), truth(price) if price else None, signal.kind == "carbon"
         )
+        yesterday = clock.values(signal, -DAY, DAY) if repeats else None
+        return cls(fleet, clock, work[work.submit_hour < 0], arrivals, tariff, expected, yesterday)
 
     @property
     def hours(self) -> int:
         return len(self.tariff.signal)
-
-    def day(self, number: int) -> Period:
-        """Day ``clock.days`` is the drain: no arrivals, while deferred work finishes."""
-        hours = range(number * DAY, self.hours if number == self.clock.days else (number + 1) * DAY)
-        since, until = self.arrivals.submit_hour.searchsorted([hours.start, hours.stop])
-        outlooks = {now: self._outlook(now) for now in hours if now in self.expected_rate}
-        return Period(hours, self.arrivals[since:until], self.tariff.rate[hours], outlooks)
-
-    def hindsight(self) -> Problem:
-        """The whole replay as one problem with known load: for perfect foresight alone."""
-        known = self.loads[None, self.clock.first :][:, : self.clock.days * DAY]
-        limits = capacity(self.fleet, self.hours, daily_from=0)
-        return Problem(self.fleet, known, self.tariff.rate, limits, peak_periods=self.peak_periods)
 
     @property
     def peak_periods(self) -> np.ndarray:
         """Peaks are charged by the day, and for the hours of the drain in proportion."""
         return np.bincount(np.arange(self.hours) // DAY) / DAY
 
-    def _outlook(self, now: int) -> Problem:
-        position, rate = self.clock.first + now, self.expected_rate[now]
-        samples = past_days(self.loads[:position], *self.sampling)
-        # A forecast plus an error can exceed max_load.
-        support = SupportSet.of(self.fleet, DAY)
-        samples = np.minimum(samples, support.upper.reshape(DAY, -1))
-        return Problem(self.fleet, samples, rate, capacity(self.fleet, len(rate), daily_from=now))
+    def day(self, number: int) -> Period:
+        """Day ``clock.days`` is the drain: no arrivals, while deferred work finishes."""
+        hours = range(number * DAY, self.hours if number == self.clock.days else (number + 1) * DAY)
+        since, until = self.arrivals.submit_hour.searchsorted([hours.start, hours.stop])
+        horizon = self.fleet.horizon(DAY)
+        outlooks = {
+            now: Tariff(self.fleet, self.expected[now][:horizon], self._prices(now)).rate
+            for now in hours
+            if now in self.expected
+        }
+        news = [self._news(now) for now in hours]
+        return Period(hours, self.arrivals[since:until], self.tariff.rate[hours], outlooks, news)
+
+    def hindsight(self) -> tuple[Problem, Work]:
+        """The whole replay as one problem with known load, and that load. For perfect foresight alone.
+
+        Jobs are cut into single hours, each of which may wait as long as its job. Whatever is done
+        with whole jobs can be done with those, at the same cost.
+        """
+        fleet, work = self.fleet, self.arrivals
+        if work.runtime.any():
+            costs = ("move_cost", "delay_cost")
+            hourly = {
+                name: {"runtime": 1, **{cost: getattr(one, cost) / one.runtime for cost in costs}}
+                for name, one in fleet.classes.items()
+            }
+            fleet = fleet.updated(classes=hourly)
+            work = as_tasks(fleet, work)[0].updated(runtime=1, estimate=1)
+        known = np.zeros((1, max(work.submit_hour.max(initial=0) + 1, DAY), len(fleet.classes)))
+        np.add.at(known[0], (work.submit_hour, work.job_class), work.volume)
+        rate = np.pad(
+            self.tariff.rate,
+            [(0, max(fleet.horizon(known.shape[1]) - self.hours, 0)), (0, 0)],
+            "edge",
+        )
+        limits = capacity(fleet, len(rate), daily_from=0)
+        return Problem(fleet, known, rate, limits, peak_periods=self.peak_periods), work
+
+    def _prices(self, now: int) -> np.ndarray | None:
+        """They are known a horizon ahead. Past the drain, where nothing is scored, a day repeats."""
+        if self.tariff.price is None:
+            return None
+        hours = now + np.arange(self.fleet.horizon(DAY))
+        return self.tariff.price[
+            np.where(hours < self.hours, hours, self.hours - DAY + (hours - self.hours) % DAY)
+        ]
+
+    def _news(self, now: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """What a controller learns: the present signal, any new forecast, and the prices."""
+        nothing = np.full((DAY, len(self.fleet.clusters)), np.nan)
+        past = self.yesterday if self.yesterday is not None and not now else nothing
+        ahead = self.expected.get(now, nothing[:0])[1:] if self.yesterday is None else nothing[:0]
+        prices = self._prices(now)
+        signal = np.vstack([past, self.tariff.signal[now], ahead])
+        return signal, None if prices is None else np.vstack([nothing, prices])
 
 
 def expected_signal(
@@ -193,11 +222,13 @@ def expected_signal(
         known = {n: given.known_at(t).window(horizon, t).table.to_numpy() for n, t in times.items()}
         return known, "the latest forecast issued by each re-planning"
     values = clock.values(given, 0, (clock.days - 1) * DAY + horizon)
-    values = np.vstack([values, values[-DAY:]])  # only hours that nothing is scored on
+    values = np.vstack(
+        [values, values[-DAY:], values[-DAY:]]
+    )  # only hours that nothing is scored on
     source = "a forecast: " + next(iter(given.sources.values()), "given")
     if perfect:
         source = "the actual signal (a perfect forecast)"
-    return {now: values[now : now + horizon] for now in replans}, source
+    return {now: values[now : now + horizon + DAY] for now in replans}, source
 
 
 def _like(actual: Signal, forecast: Signal) -> Signal:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.problem import Problem
 from carbonlib.model.scores import tolerance
 from carbonlib.model.slots import Schedule, Work
 from carbonlib.placing.queues import Queues
@@ -19,7 +18,9 @@ class Period:
     hours: range
     arrivals: Work
     rate: np.ndarray  # (hours, D): each row is known once its hour has come
-    outlooks: dict[int, Problem] = field(default_factory=dict)  # at each hour of re-planning
+    outlooks: dict[int, np.ndarray] = field(default_factory=dict)  # the rate that re-plans expect
+    # For each hour, the news of the signal and the price from a day before it; NaN where none.
+    news: list[tuple[np.ndarray, np.ndarray | None]] = field(default_factory=list)
 
 
 @dataclass
@@ -43,12 +44,16 @@ class Dispatcher:
         self, fleet: Fleet, capacity: np.ndarray, divisible: bool, enforced: bool = True
     ) -> None:
         self.fleet, self.capacity, self.enforced = fleet, capacity, enforced
-        self.queues = Queues(fleet, capacity.shape[1], divisible)
+        self.queues = Queues(fleet, divisible)
+
+    @property
+    def left(self) -> Work:
+        return self.queues.waiting
 
     def run(self, period: Period) -> Trace:
         started, curves, excess = [], [], []
         for now, rate in zip(period.hours, period.rate, strict=True):
-            self.begin_hour(now, period)
+            self.begin_hour(now, period, self.queues.finish(now))
             if len(arrivals := period.arrivals[period.arrivals.submit_hour == now]):
                 self.place(now, arrivals, rate)
             offered = self.queues.offered(now)
@@ -59,7 +64,7 @@ class Dispatcher:
             started.append(self.queues.step(now, cap + (rounding if self.enforced else np.inf)))
         return Trace(Work.joined(started), np.array(curves), np.array(excess), bool(np.any(excess)))
 
-    def begin_hour(self, now: int, period: Period) -> None:
+    def begin_hour(self, now: int, period: Period, finished: Work) -> None:
         """A chance to re-plan."""
 
     def fractions(self, now: int, volumes: np.ndarray, rate: np.ndarray) -> Schedule:
@@ -71,7 +76,11 @@ class Dispatcher:
         return self.capacity[:, now], self.capacity[:, now:], tolerance(offered)
 
     def place(self, now: int, arrivals: Work, rate: np.ndarray) -> None:
-        volumes = np.bincount(arrivals.job_class, arrivals.volume, len(self.fleet.classes))
+        first_hour = (
+            np.minimum(arrivals.updated(runtime=arrivals.estimate).runtimes(self.fleet), 1)
+            * arrivals.volume
+        )
+        volumes = np.bincount(arrivals.job_class, first_hour, len(self.fleet.classes))
         schedule = self.fractions(now, volumes, rate)
         for c in np.unique(arrivals.job_class):
             self.queue(arrivals[arrivals.job_class == c], schedule[schedule.job_class == c])
@@ -84,5 +93,6 @@ class Dispatcher:
             work = work.updated(volume=work.volume * chosen.fraction)
         else:
             stream = Stream(slots.fraction.tolist(), range(len(slots)))
-            chosen = slots[[stream.choose(volume).where for volume in work.volume.tolist()]]
+            amounts = work.updated(runtime=work.estimate).amounts(self.fleet)
+            chosen = slots[[stream.choose(amount).where for amount in amounts.tolist()]]
         self.queues.add(work.updated(run_hour=chosen.run_hour, cluster=chosen.cluster))
