@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import carbonlib as cl
-from benchmarks import planner, reading, real_time, starting
+from benchmarks import feedback, planner, reading, real_time, starting
 from carbonlib import plots
 from carbonlib.dro.fast.rows import MANY_DAYS
 
@@ -91,7 +91,7 @@ def main() -> None:
     print(
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
     )
-    figures = starting.start() | alone(real_time.placer)
+    figures = starting.start() | alone(real_time.placer) | alone(feedback.figures)
     if not arguments.quick:
         figures |= starting.stop() | alone(reading.seconds) | real_time.backtest()
     others = pd.Series(figures, name="value").rename_axis("measure")

@@ -87,3 +87,16 @@ def random_problem(seed):
 
 def jobs_of(*rows):
     return pd.DataFrame(list(rows), columns=["submit_hour", "class", "volume"])
+
+
+def random_log(fleet, seed=0, days=4, per_hour=3):
+    """Jobs from 1 January 2024, mostly short, with most of the work in the long ones."""
+    rng, count = np.random.default_rng(seed), days * 24 * per_hour
+    hours = np.linspace(0, days * 24 - 0.1, count)
+    columns = {
+        "submit_time": pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(hours.round(2), "h"),
+        "class": rng.choice(list(fleet.classes), count),
+        "size": rng.uniform(0.05, 0.5, count),
+        "runtime": np.minimum(rng.lognormal(0, 1.2, count), 30),
+    }
+    return pd.DataFrame(columns)

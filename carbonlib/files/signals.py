@@ -66,7 +66,8 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
             raise InputError(
                 f"The signal lacks cluster {listing(missing)}. Read it with this fleet."
             )
-        table = source.table[list(fleet.clusters)]
+        table, clusters = source.table, list(fleet.clusters)
+        table = table if table.columns.tolist() == clusters else table[clusters]
         return replace(source, table=table, extend=source.extend or options.extend)
     for measure in options.prefer:
         check_choice("measure", measure, MEASURES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,15 @@ from carbonlib.model.arrays import allowed, per_class, usage
 from carbonlib.model.fleet import Fleet
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
+
+
+@cache
+def _kinds(table: Any) -> list[tuple[str, type]]:
+    return [(field.name, float if field.type is Floats else int) for field in fields(table)]
+
+
+def _column(values: Any, rows: int, kind: type) -> np.ndarray:
+    return np.asarray(values, kind) if hasattr(values, "__len__") else np.full(rows, values, kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +35,13 @@ class Slots:
     @classmethod
     def of(cls, **columns: Any) -> Self:
         """From columns or single values. Those left out are zero; with none, there are no rows."""
-        rows = next((len(column) for column in columns.values() if np.ndim(column)), 0)
-        kinds = {field.name: float if field.type is Floats else int for field in fields(cls)}
-        return cls(*(np.full(rows, columns.get(name, 0), kind) for name, kind in kinds.items()))
+        rows = next((len(column) for column in columns.values() if hasattr(column, "__len__")), 0)
+        kinds = _kinds(cls)  # type: ignore[arg-type]
+        return cls(*(_column(columns.get(name, 0), rows, kind) for name, kind in kinds))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*(vars(part).values() for part in [cls.of(), *parts]), strict=True)
+        columns = zip(*(vars(part).values() for part in parts or [cls.of()]), strict=True)
         return cls(*map(np.concatenate, columns))
 
     def updated(self, **columns: Any) -> Self:

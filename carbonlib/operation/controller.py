@@ -192,7 +192,7 @@ class Controller:
             "submit_time": self._times(work.submit_hour),
             "cluster": np.array([*self.fleet.clusters, None], object)[work.cluster],
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
     def _numbers(self, ids: Iterable[Hashable], numbers: Mapping[Hashable, int]) -> list[int]:
         if unknown := [job for job in ids if job not in numbers]:
@@ -235,7 +235,7 @@ class Controller:
         """Values from a day before now, NaN where there are none; and their unit."""
         state, fleet = self._state, self.fleet
         held, unit = getattr(state.loop, kind).values, state.units[kind == "price"]
-        needed, values = kind == "signal" or bool(fleet.weights.price), held[:0]
+        needed, values = kind == "signal" or bool(fleet.weights.price), held[:DAY] * np.nan
         if source is not None:
             if not needed:
                 raise InputError("Prices are given, but have no weight. Set price under [weights].")
@@ -249,13 +249,10 @@ class Controller:
                 signal.window(2 * DAY, time).table if signal.clock else signal.table,
                 signal.unit or unit,
             )
-            hours = (
-                (table.index - time) // HOUR
-                if isinstance(table.index, pd.DatetimeIndex)
-                else table.index
-            )
+            stamped = isinstance(table.index, pd.DatetimeIndex)
+            hours = np.asarray((table.index - time) // HOUR if stamped else table.index)
             kept = (hours >= -DAY) & (hours < LONGEST_SIGNAL)
-            values = np.full((DAY + 1 + max(hours[kept], default=0), held.shape[1]), np.nan)
+            values = np.full((DAY + 1 + hours[kept].max(initial=0), held.shape[1]), np.nan)
             values[hours[kept] + DAY] = table.to_numpy()[kept]
         if needed and (unknown := np.isnan(held).all(axis=0) & np.isnan(values).all(axis=0)).any():
             names = listing(np.array(list(fleet.clusters))[unknown])

@@ -1,5 +1,6 @@
 """The world in which a backtest runs a Controller: it alone knows how long jobs really take."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from carbonlib.model.scores import tolerance
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work, load_of
+from carbonlib.notices import collecting
 from carbonlib.operation.controller import Controller
 from carbonlib.placing.dispatch import Period, Trace
 
@@ -26,6 +28,11 @@ class Driver:
         return self.waiting if self.whole_jobs else self._as_work(self.controller.jobs)
 
     def run(self, period: Period) -> Trace:
+        with collecting() as troubles:  # a controller speaks up only if a day's plan does not fit
+            trace = self._run(period)
+        return replace(trace, overloaded_plans=len(troubles))
+
+    def _run(self, period: Period) -> Trace:
         started: list[Work] = []
         curves: list[Any] = []
         for now, (signal, price) in zip(period.hours, period.news, strict=True):

@@ -15,7 +15,7 @@ from carbonlib.model.scores import tolerance
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work, load_of
 from carbonlib.notices import notify
-from carbonlib.operation.day_ahead import later_arrivals, solve_with_room
+from carbonlib.operation.day_ahead import later_arrivals
 from carbonlib.operation.history import History
 from carbonlib.operation.outlook import Outlook
 from carbonlib.placing.feedback import plan_load
@@ -24,11 +24,9 @@ from carbonlib.placing.situation import Situation
 from carbonlib.placing.windows import plan_jobs
 
 PERSISTENCE = 0.9  # the share of a burst of arrivals that is left after an hour
-HEDGE = 0.3  # under a VCC, this much more is expected to arrive, as a promise is dear to break
 MEMORY = 7  # days, over which a cluster's usual load is averaged
 JOB_REACH = 72  # hours of a job's runtime that are weighed
-FLOOR = 1.0
-ROOM = False
+RETREAT = 0.05  # by how much a day that kept its promise argues for a smaller margin
 
 
 @dataclass(frozen=True)
@@ -49,8 +47,7 @@ class Promise:
     vcc: np.ndarray
     planned: np.ndarray  # before the margin
     scale: np.ndarray  # what a margin of 1 adds
-    schedule: Schedule
-    overloaded: bool
+    margin: float
 
 
 @dataclass
@@ -73,6 +70,7 @@ class Loop:
     promise: Promise | None = None
     waiting: Work = field(default_factory=Work.of)  # in order of arrival, in the slots last planned
     running: Work = field(default_factory=Work.of)
+    basis: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))  # of the last hourly LP
 
     @classmethod
     def begin(cls, fleet: Fleet, settings: Settings, history: History) -> "Loop":
@@ -124,7 +122,7 @@ class Loop:
             self.promise = self._plan_day()
         except CarbonlibError as error:
             notify(f"Today's VCC is the capacity, as no plan could be made. {error}")
-            self.promise = Promise(limits, limits, np.zeros_like(limits), Schedule.of(), True)
+            self.promise = Promise(limits, limits, np.zeros_like(limits), 0.0)
 
     def add(self, arrivals: Work) -> None:
         self.history.add(self.fleet, arrivals)
@@ -160,7 +158,8 @@ class Loop:
         waiting = self.waiting.later(-self.today)
         if self.settings.whole_jobs:
             return plan_jobs(self._situation(), waiting).later(self.today)
-        return plan_load(self._situation(), waiting.merged()).later(self.today)
+        planned, self.basis = plan_load(self._situation(), waiting.merged(), self.basis)
+        return planned.later(self.today)
 
     def _situation(self) -> Situation:
         now, held, policy = self.now % DAY, self._held(self.now), self.settings.policy
@@ -169,9 +168,7 @@ class Loop:
         if self.promise:
             vcc[:DAY] = self.promise.vcc
         if policy != "best_window" and not self.settings.whole_jobs:
-            expected[now + 1 :] = self._arrivals(hours - now)[1:] * (
-                1 + HEDGE if self.promise else 1
-            )
+            expected[now + 1 :] = self._arrivals(hours - now)[1:]
         rate = self._rate(hours - now)
         return Situation(
             self.fleet,
@@ -227,13 +224,18 @@ class Loop:
             replace(problem, carried=carried),
             Solver(how.solver, time_limit=how.time_limit),
         )
-        margin = self.adaptive.margin if how.adapt else 0
-        solution = solve_with_room(
-            problem, solver, min(margin, max(self.adaptive.scores, default=0)) * ROOM
-        )
-        planned, scale = solution.vcc[0, :DAY], margin_scale(problem, solution, FLOOR)[0, :DAY]
+        solution = solver.best_effort(problem)
+        # A whole job runs on through hours that the LP leaves empty, so those get a full margin.
+        planned, scale = solution.vcc[0, :DAY], margin_scale(problem, solution, floor=1)[0, :DAY]
+        # Where the adaptive margin would be infinite, the capacity would be a useless promise.
+        most = 2 * max(self.adaptive.scores[-self.adaptive.memory :], default=0) + RETREAT
+        margin = min(self.adaptive.margin, most) if how.adapt else 0.0
         vcc = moved(planned, scale, margin, limits[0, :DAY])
-        return Promise(vcc, planned, scale, solution.schedule, not solution.shortfall.empty)
+        if not solution.shortfall.empty:
+            notify(
+                "No plan keeps within the limits today. The VCC is from the one that oversteps least."
+            )
+        return Promise(vcc, planned, scale, margin)
 
     def _close_day(self, load: np.ndarray) -> None:
         self.usual = self.usual + (load.mean(axis=0) - self.usual) / (
@@ -241,5 +243,8 @@ class Loop:
         )
         if (promise := self.promise) and promise.scale.all():
             violated = bool((load > promise.vcc + tolerance(load)).any())
-            self.adaptive.update(float(((load - promise.planned) / promise.scale).max()), violated)
+            score = float(((load - promise.planned) / promise.scale).max())
+            if not violated:  # feedback fills whatever room it has, so it may have needed less
+                score = max(min(score, promise.margin - RETREAT), 0.0)
+            self.adaptive.update(score, violated)
         self.promise = None

@@ -33,12 +33,13 @@ class Outlook:
     def tell(self, values: np.ndarray) -> None:
         """``values`` begin a day before now, and are NaN where there is no news."""
         told, held = ~np.isnan(values), self._padded(max(len(values), len(self.values)))
+        self.values = held
+        held[:DAY][told[:DAY]] = values[:DAY][told[:DAY]]
         if told[DAY:].any():
             before = self._repeated(DAY + 1)[DAY] - (self.surprise if self.fresh > 0 else 0)
             self.surprise = np.nan_to_num(values[DAY] - before)
             self.fresh = int(told[DAY:].any(axis=1).nonzero()[0][-1]) + 1
         held[: len(values)][told] = values[told]
-        self.values = held
 
     def expected(self, hours: int) -> np.ndarray:
         """(hours, D) from now. An hour of the day never told takes the mean of the others."""

@@ -71,12 +71,13 @@ def read_arrivals(given: Any, state: State, now: int) -> tuple[Work, dict[Hashab
     if not isinstance(given, pd.DataFrame):
         if whole_jobs or not isinstance(given, Mapping | pd.Series):
             raise InputError("Arrivals must be a DataFrame or, for aggregate load, {class: load}.")
-        given = pd.DataFrame(list(given.items()), columns=["class", "size"])
+        names, sizes = (np.array(column, object) for column in zip(*given.items(), strict=True))
+        given = {"class": names, "size": sizes}
     needed = ["job", "class", "size"] if whole_jobs else ["class", "size"]
     if missing := [column for column in needed if column not in given]:
         raise InputError(f"The arrivals lack the column {listing(missing)}. Add it.")
     job_class, size = class_codes(given["class"], fleet), _amounts(given, "size")
-    submitted = np.full(len(given), now)
+    submitted = np.full(len(size), now)
     if "submit_time" in given:
         times = pd.to_datetime(given["submit_time"], utc=True, errors="coerce", format="ISO8601")
         if times.isna().any():
@@ -101,18 +102,14 @@ def read_arrivals(given: Any, state: State, now: int) -> tuple[Work, dict[Hashab
     return work.updated(job=list(numbers.values()), runtime=estimate, estimate=estimate), numbers
 
 
-def _amounts(given: pd.DataFrame, column: str, otherwise: np.ndarray | None = None) -> np.ndarray:
-    cells = given[column]
-    values = (
-        pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        if cells.dtype.kind != "m"
-        else (cells / HOUR).to_numpy()
-    )
+def _amounts(given: Any, column: str, otherwise: np.ndarray | None = None) -> np.ndarray:
+    cells = np.asarray(given[column] / HOUR if given[column].dtype.kind == "m" else given[column])
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
     if otherwise is not None:
-        values = np.where(cells.isna(), otherwise, values)
+        values = np.where(pd.isna(cells), otherwise, values)
     if not (valid := (values >= 0) & (values < np.inf)).all():
         bad = valid.argmin()
         raise InputError(
-            f"Arrival {bad + 1} has the {column} {cells.iloc[bad]}. Give a finite number of 0 or more."
+            f"Arrival {bad + 1} has the {column} {cells[bad]}. Give a finite number of 0 or more."
         )
     return values

@@ -10,17 +10,13 @@ A class is first in, first out. Arrivals are the truth up to now and a forecast 
 peak that today has already reached is free to reach again.
 """
 
-from typing import Any
-
-import highspy
 import numpy as np
-import scipy.sparse as sp
 
-from carbonlib.errors import SolverError
 from carbonlib.model.arrays import allowed, per_class, ramp_limits
 from carbonlib.model.costs import slot_costs
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Slots, Work, occupancy
+from carbonlib.placing.hourly_program import HourlyProgram
 from carbonlib.placing.situation import LATE, OVER_RAMP, OVER_VCC, Situation
 
 DISCOUNT = 0.97  # of penalties each hour, so that a rule is broken as late as it can be, if at all
@@ -28,50 +24,11 @@ RAMP_RESERVE = 0.2  # the share of later hours' ramps that is kept back for surp
 NOISE = 1e-7  # of the usual load
 
 
-class _Program:
-    """Columns and rows for HiGHS, added a block at a time. cvxpy would take longer than the solve."""
-
-    def __init__(self) -> None:
-        self.columns: list[np.ndarray] = []
-        self.bounds: list[np.ndarray] = []
-        self.entries: list[np.ndarray] = []
-
-    def variables(self, cost: Any, lower: Any = 0, upper: Any = np.inf) -> np.ndarray:
-        return self._add(self.columns, cost, lower, upper)
-
-    def rows(self, lower: Any, upper: Any) -> np.ndarray:
-        return self._add(self.bounds, lower, upper)
-
-    def put(self, rows: np.ndarray, variables: np.ndarray, weight: Any = 1) -> None:
-        self.entries.append(np.reshape(np.broadcast_arrays(rows, variables, weight), (3, -1)))
-
-    def solve(self) -> np.ndarray:
-        (cost, lower, upper), (least, most) = np.hstack(self.columns), np.hstack(self.bounds)
-        row, column, weight = np.hstack(self.entries)
-        A = sp.csr_array((weight, (row.astype(int), column.astype(int))), (len(most), len(cost)))
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")  # it costs more than it saves
-        highs.addCols(len(cost), cost, lower, upper, 0, [], [], [])
-        highs.addRows(len(most), least, most, A.nnz, A.indptr, A.indices, A.data)
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise SolverError(
-                f"The hourly LP ended with {status.name}. Check the signal and fleet."
-            )
-        return np.array(highs.getSolution().col_value)
-
-    @staticmethod
-    def _add(blocks: list[np.ndarray], *parts: Any) -> np.ndarray:
-        block, first = np.array(np.broadcast_arrays(*parts), float), sum(b.shape[1] for b in blocks)
-        blocks.append(block.reshape(len(parts), -1))
-        return first + np.arange(block[0].size).reshape(block[0].shape)
-
-
-def plan_load(seen: Situation, waiting: Work) -> Work:
+def plan_load(seen: Situation, waiting: Work, basis: np.ndarray) -> tuple[Work, np.ndarray]:
     """The waiting load, oldest first, cut into the slots that the LP gives it. Hours are ``seen``'s.
 
-    The last part of a piece is left without a slot (cluster -1) if none is found.
+    The last part of a piece is left without a slot (cluster -1) if none is found. Each solve
+    starts from the ``basis`` that the one before returned.
     """
     fleet, hours = seen.fleet, seen.fleet.horizon(DAY) + 2
     unit = float(max(seen.usual.mean(), waiting.volume.sum() / hours / len(seen.usual)))
@@ -81,24 +38,28 @@ def plan_load(seen: Situation, waiting: Work) -> Work:
     holds = occupancy(fleet, slots, len(seen.rate))
     cost = seen.rate.ravel() @ holds[: seen.rate.size] + slot_costs(fleet, slots).get("move", 0)
 
-    lp = _Program()
+    lp = HourlyProgram()
     x = lp.variables(cost / seen.typical_rate)
     lp.put(_backlogs(lp, seen, waiting, hours, unit)[t, slots.job_class], x)
-    resource, hour, cluster = np.unravel_index(holds.tocoo().row, seen.capacity.shape)
-    inside, entries = hour < seen.now + hours, holds.tocoo()
+    entries = holds.tocoo()
+    resource, hour, cluster = np.unravel_index(entries.row, seen.capacity.shape)
+    inside = hour < seen.now + hours
     rows = _loads(lp, seen, hours, unit)[resource[inside], hour[inside] - seen.now, cluster[inside]]
     lp.put(rows, x[entries.col[inside]], entries.data[inside])
 
-    volume = lp.solve()[x]
+    optimum, basis = lp.solve(basis)
+    volume = optimum[x]
     starts = Work.of(**vars(slots), volume=unit * volume)[volume > NOISE]
     parts = [
         _first_in_first_out(waiting[waiting.job_class == c], starts[starts.job_class == c], unit)
         for c in np.unique(waiting.job_class)
     ]
-    return Work.joined(parts)
+    return Work.joined(parts), basis
 
 
-def _backlogs(lp: _Program, seen: Situation, waiting: Work, hours: int, unit: float) -> np.ndarray:
+def _backlogs(
+    lp: HourlyProgram, seen: Situation, waiting: Work, hours: int, unit: float
+) -> np.ndarray:
     """(hours, C): the rows that balance each class's arrivals, starts and backlog."""
     fleet, t = seen.fleet, np.arange(hours)[:, None]
     delay, classes = per_class(fleet, "max_delay"), np.arange(len(fleet.classes))
@@ -126,7 +87,7 @@ def _backlogs(lp: _Program, seen: Situation, waiting: Work, hours: int, unit: fl
     return rows
 
 
-def _loads(lp: _Program, seen: Situation, hours: int, unit: float) -> np.ndarray:
+def _loads(lp: HourlyProgram, seen: Situation, hours: int, unit: float) -> np.ndarray:
     """(R, hours, D): the rows that sum new load, with the limits and costs on that sum."""
     ahead, discount = slice(seen.now, seen.now + hours), DISCOUNT ** np.arange(hours)[:, None]
     held = seen.held[0, ahead] / unit
@@ -136,7 +97,9 @@ def _loads(lp: _Program, seen: Situation, hours: int, unit: float) -> np.ndarray
     sums = lp.rows(0, np.concatenate([np.zeros_like(room[:1]), room[1:]]))
 
     day = np.arange(ahead.start, ahead.stop) // DAY
-    share = np.bincount(day) / DAY  # a day that is only touched counts in part
+    share = (
+        np.bincount(day, minlength=hours // DAY + 2) / DAY
+    )  # a day that is only touched counts in part
     share[0], paid = 1, np.zeros((len(share), len(seen.usual)))
     paid[0] = seen.held[0, : seen.now + 1].max(axis=0) / unit
     peak = lp.variables(share[:, None] * seen.peak_costs / seen.typical_rate, paid)

@@ -10,7 +10,7 @@ from carbonlib.model.signal import DAY
 
 # What breaking a rule costs, in typical hourly costs. Deadlines outrank ramp limits, those outrank
 # the VCC, and that outranks any saving: a peak costs at most 24 of these.
-OVER_VCC, OVER_RAMP, LATE = 50.0, 500.0, 5000.0
+OVER_VCC, OVER_RAMP, LATE = 100.0, 1000.0, 10_000.0
 
 
 @dataclass(frozen=True)

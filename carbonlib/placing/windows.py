@@ -25,7 +25,7 @@ from carbonlib.placing.situation import LATE, OVER_RAMP, OVER_VCC, Situation
 
 SMOOTHING = 0.06  # tau, as a share of a cluster's usual load
 PHASE_IN = 18.0  # hours until later arrivals bring most of a cluster's usual load
-CAUTION = 0.0  # typical hourly costs, for using room under the VCC that later arrivals may need
+CAUTION = 1.0  # typical hourly costs, for using room under the VCC that later arrivals may need
 RESERVATIONS = 50  # late jobs that do not fit yet, for which room is kept
 
 Jobs = namedtuple("Jobs", "job_class size runtime latest per_hour per_move hour cluster")
@@ -40,7 +40,7 @@ def plan_jobs(seen: Situation, waiting: Work) -> Work:
     lead = np.maximum(np.arange(hours) - seen.now, 0)[:, None]
     later = seen.minds_peaks * seen.usual * (1 - np.exp(-lead / PHASE_IN))
     usual = np.maximum(seen.usual, seen.usual.mean() / 10)
-    tau = np.maximum(SMOOTHING * usual, waiting.volume.max() / 200)  # keeps exp within range
+    tau = np.maximum(SMOOTHING * usual, waiting.volume.max() / 200 or 1)  # keeps exp within range
     days = ((seen.held[0] + later) / tau).reshape(-1, DAY, len(tau))
     typical = seen.typical_rate
     clusters = Clusters(
@@ -72,15 +72,15 @@ def plan_jobs(seen: Situation, waiting: Work) -> Work:
     )
     due, others = np.flatnonzero(left <= 0), np.flatnonzero(left > 0)
     place = _compiled()
-    place(due[np.argsort(left[due], kind="stable")], seen.now, jobs, clusters, CAUTION)
+    place(due[np.argsort(left[due], kind="stable")], seen.now, jobs, clusters)
     blocked = due[jobs.cluster[due] < 0][:RESERVATIONS]
     jobs.latest[blocked], jobs.per_hour[blocked] = hours - seen.now - 1, LATE * work[blocked]
-    place(blocked, seen.now, jobs, clusters, CAUTION)
-    place(others[np.argsort(left[others], kind="stable")], seen.now, jobs, clusters, CAUTION)
+    place(blocked, seen.now, jobs, clusters)
+    place(others[np.argsort(left[others], kind="stable")], seen.now, jobs, clusters)
     return waiting.updated(run_hour=jobs.hour, cluster=jobs.cluster)
 
 
-def _place(order: np.ndarray, now: int, jobs: Any, at: Any, caution: float) -> None:
+def _place(order: np.ndarray, now: int, jobs: Any, at: Any) -> None:
     """Give each job in turn its best slot, and add it to the load that the next ones see."""
     hours, clusters = at.rate.shape
     for j in order:
@@ -89,7 +89,7 @@ def _place(order: np.ndarray, now: int, jobs: Any, at: Any, caution: float) -> N
             for wait in range(jobs.latest[j] + 1 if at.allowed[c, d] else 0):
                 start, end = now + wait, min(now + wait + jobs.runtime[j], hours)
                 cost = jobs.per_hour[j] * wait + jobs.per_move[j] * at.away[c, d]
-                cost += _added_cost(at, c, size, start, end, d, caution)
+                cost += _added_cost(at, c, size, start, end, d, OVER_VCC / 2 if wait else OVER_VCC)
                 if min(at.ramp[0, d], at.ramp[1, d]) < np.inf:
                     cost += OVER_RAMP * _added_ramps(at, size, start, end, d, now)
                 if cost < least - 1e-9 * size:
@@ -100,9 +100,9 @@ def _place(order: np.ndarray, now: int, jobs: Any, at: Any, caution: float) -> N
 
 
 def _added_cost(
-    at: Any, c: int, size: float, start: int, end: float, d: int, caution: float
+    at: Any, c: int, size: float, start: int, end: float, d: int, penalty: float
 ) -> float:
-    """Infinite if the job does not fit."""
+    """Infinite if the job does not fit. An excess put off may never come, so its penalty is less."""
     cost, growth, last = 0.0, 0.0, int(np.ceil(end)) - 1
     whole = np.expm1(size * min(end - start, 1) / at.tau[d])
     for t in range(start, last + 1):
@@ -111,8 +111,8 @@ def _added_cost(
             if at.use[c, r] > 0 and added * at.use[c, r] > at.room[r, t, d]:
                 return np.inf
         over = at.load[t, d] + added - at.vcc[t, d]
-        cost += added * at.rate[t, d] + OVER_VCC * min(max(over, 0), added)
-        cost += caution * min(max(over + at.later[t, d], 0), added)
+        cost += added * at.rate[t, d] + penalty * min(max(over, 0), added)
+        cost += CAUTION * min(max(over + at.later[t, d], 0), added)
         growth += at.weight[t, d] * (np.expm1(added / at.tau[d]) if start < t == last else whole)
         if t == last or t % DAY == DAY - 1:
             cost, growth = cost + at.rho[d] * at.tau[d] * np.log1p(growth), 0.0

@@ -7,11 +7,11 @@ from helpers import days_of, one_cluster, random_days, random_signal, signal_of,
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.model.choices import POLICIES
+from carbonlib.model.choices import CONTROLLERS, POLICIES
 from carbonlib.operation import ledger
 from carbonlib.operation.receding import Receding
 
-CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting"]
+CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting", *CONTROLLERS]
 
 
 def run(fleet, loads=None, signal=None, **settings):
@@ -46,7 +46,7 @@ def test_every_policy_runs_the_same_work_and_none_beats_foresight(settings):
         classes={"anywhere": {"runtime": 2, "uses": {"gpu": 2}}}
     )
     loads = random_days(fleet, days=7, hours=24)
-    result = run(fleet, loads, **settings)
+    result = run(fleet, loads, policies="all", **settings)
     assert result.table.submitted.to_numpy() == approx(loads.loc[4:].sum().sum())
     assert result.load.groupby("policy").sum().sum(axis=1).to_numpy() == approx(
         loads.loc[4:].sum() @ [1, 2]
@@ -139,18 +139,20 @@ def test_queued_work_keeps_its_deadline_and_gets_room_in_the_next_plan():
 
 def test_overload_is_reported_and_never_looks_like_a_saving(caplog):
     fleet = one_cluster(capacity=0.8, max_delay=2)
-    result = run(fleet, days_of(fleet, np.ones((6, 24))), signal_of(fleet, [1] * 24), epsilon=0)
+    loads, signal = days_of(fleet, np.ones((6, 24))), signal_of(fleet, [1] * 24)
+    result = run(fleet, loads, signal, epsilon=0, policies="all")
     assert result.table.unfinished.to_numpy() == approx(1 - 0.8 * 50 / 48, abs=1e-3)
     assert result.table.cost.to_numpy() == approx(48)
     assert "could not keep within the limits" in caplog.text
 
 
-def test_the_margin_holds_violations_at_beta_while_load_grows():
+@pytest.mark.parametrize("policy", ["robust", "sample_average"])
+def test_the_margin_holds_violations_at_beta_while_load_grows(policy):
     fleet = one_cluster(max_delay=1)
     loads = random_days(fleet, days=104, hours=24).mul(np.linspace(1, 2, 104 * 24), axis=0)
-    table = run(fleet, loads, random_signal(fleet, hours=24), policies=["robust"]).table
-    assert table.violating_days_without_margin["robust"] > 0.7
-    assert table.violating_days["robust"] == approx(0.2, abs=0.03)
+    table = run(fleet, loads, random_signal(fleet, hours=24), policies=[policy]).table
+    assert table.violating_days_without_margin[policy] > 0.7
+    assert table.violating_days[policy] == approx(0.2, abs=0.03)
 
 
 def test_plans_leave_room_under_the_capacity_for_the_margin():
@@ -160,28 +162,6 @@ def test_plans_leave_room_under_the_capacity_for_the_margin():
     loads, signal = random_days(fleet, days=44, hours=24), signal_of(fleet, [1, 5, 5, 5] * 6)
     table = run(fleet, loads, signal, policies=["robust"]).table
     assert table.violating_days["robust"] == approx(0.2, abs=0.06)
-
-
-def test_a_job_log_is_replayed_job_by_job(fleet):
-    rng = np.random.default_rng(0)
-    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.linspace(0, 7 * 24 - 0.1, 2000), "h")
-    log = pd.DataFrame(
-        {
-            "submit_time": times,
-            "class": rng.choice(list(fleet.classes), 2000),
-            "size": 0.1,
-            "runtime": rng.uniform(0, 3, 2000),
-        }
-    )
-    result = run(fleet, log, hard_cap=True)
-    assert "3 days of logged jobs from 2024-01-05" in result.description
-    expected = (
-        cl.aggregate_jobs(cl.read_job_log(log, fleet), fleet)
-        .loc["2024-01-05":"2024-01-07"]
-        .sum()
-        .sum()
-    )
-    assert result.load.groupby("policy").sum().sum(axis=1).to_numpy() == approx(expected)
 
 
 def test_plans_follow_the_forecast_and_are_scored_on_the_truth():
