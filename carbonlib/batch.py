@@ -20,8 +20,9 @@ from carbonlib.files.bundled import NOTEBOOKS
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import check_folder, write_files
 from carbonlib.notices import notify, progress
-from carbonlib.parallel import KILLED
+from carbonlib.parallel import KILLED, SHARED_RESULTS
 
+SLOW = ("03", "05", "12", "13", "15")  # these go first, so that no core is left waiting at the end
 CELL_TIME_LIMIT = 1800  # seconds
 
 
@@ -54,7 +55,9 @@ def run_notebooks(
         pool = ProcessPoolExecutor(at_once)
         runs = {
             pool.submit(_run, path, values, Path(scratch, path.stem), cores // at_once): path
-            for path, values in settings.items()
+            for path, values in sorted(
+                settings.items(), key=lambda item: item[0].name[:2] not in SLOW
+            )
         }
         try:
             for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
@@ -146,6 +149,7 @@ def _use_own_kernel(scratch: Path, cores: int) -> None:
     command = [sys.executable, "-m", "ipykernel_launcher", *options]
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     env = {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores), **threads}
+    env[SHARED_RESULTS] = str(scratch.parent)
     spec = {"argv": command, "display_name": "Python 3", "language": "python", "env": env}
     write_files(scratch / "kernels" / "python3", {"kernel.json": json.dumps(spec).encode()})
     os.environ["JUPYTER_PATH"] = str(scratch)

@@ -127,7 +127,13 @@ class Inputs:
     def problem(self, beta: float = 0.5, epsilon: float = 0.0) -> Problem:
         limits = capacity(self.fleet, len(self.signal.table))
         return Problem(
-            self.fleet, self.samples, self.tariff.rate, limits, beta, epsilon, scales=self.scales
+            self.fleet,
+            self.samples,
+            self.tariff.rate,
+            limits,
+            float(beta),
+            float(epsilon),
+            scales=self.scales,
         )
 
     def plan(self, solution: Solution, beta: float, epsilon: float) -> Plan:

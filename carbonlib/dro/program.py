@@ -18,6 +18,7 @@ from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work, occupancy, repeats, summing
 from carbonlib.model.support import SupportSet
 
+HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
 NOISE = 1e-6  # a smaller fraction is the solver's rounding, not a decision
 
 
@@ -117,6 +118,11 @@ class Program:
         """The objective in units of a typical hour's cost, and the epigraph of the peaks."""
         problem, periods = self.problem, self.problem.peak_periods
         cost = problem.unit * problem.rate.ravel() @ self.v + sum(self.added.costs)
+        if problem.headroom > 0:
+            over = cp.pos(
+                self.v - problem.capacity[0].ravel() / (1 + problem.headroom) / problem.unit
+            )
+            cost += HEADROOM_PENALTY * problem.typical_rate * problem.unit * cp.sum(over)
         for per_unit in slot_costs(problem.fleet, problem.slots).values():
             cost += (per_unit * problem.mean_work) @ self.y
 

@@ -1,7 +1,7 @@
 """From a Problem to a checked Solution, or to an error that explains why there is none."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import groupby
 
@@ -20,6 +20,7 @@ from carbonlib.errors import InfeasibleError, InputError, SolverError, check_cho
 from carbonlib.model.choices import SOLVERS
 from carbonlib.model.problem import Problem
 from carbonlib.notices import heartbeat, notify
+from carbonlib.parallel import once
 
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
@@ -63,6 +64,13 @@ class Solver:
 
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
+        if self.extend:  # a function cannot be compared with another
+            return self._attempt(problem, penalty)
+        data = [getattr(problem, member.name) for member in fields(problem)[1:]]
+        key = problem.fleet.model_dump_json(), data, self.name, self.form, penalty
+        return once(key, partial(self._attempt, problem, penalty))
+
+    def _attempt(self, problem: Problem, penalty: float | None) -> Solution | None:
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         deadline = time.monotonic() + (self.time_limit or np.inf)
         program = Program(problem, FORMS[self.form], self.extend, penalty)

@@ -29,15 +29,17 @@ def variant(planner: str, problem: Problem) -> Problem:
     if planner == "percentile":  # a VCC for a high load in every hour, shifted in time only
         high = np.percentile(problem.samples, PERCENTILE, axis=0, keepdims=True)
         shares = home_shares(problem.fleet, problem.capacity.mean(axis=1))
-        return replace(problem, samples=high, beta=0.5, epsilon=0, shares=shares)
+        return replace(problem, samples=high, beta=0.5, epsilon=0.0, shares=shares)
     return replace(problem, epsilon=0.0) if planner == "sample_average" else problem
 
 
 def perfect_foresight(problem: Problem, solver: Solver) -> Solution:
     """The cheapest schedule for a problem whose one sample is the load that will come."""
+    negative = problem.rate < 0  # elsewhere the VCC sinks to the load unasked
 
     def pay_only_for_load(model: Model) -> None:
-        if (negative := problem.rate < 0).any():  # elsewhere the VCC sinks to the load unasked
-            model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
+        model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
 
-    return replace(solver, extend=pay_only_for_load).best_effort(problem)
+    return replace(solver, extend=pay_only_for_load if negative.any() else None).best_effort(
+        problem
+    )

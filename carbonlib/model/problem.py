@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Slots, Work, allowed_slots, occupancy
+from carbonlib.model.slots import Schedule, Slots, Work, allowed_slots, load_of, occupancy
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Problem:
     shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
     carried: Carried | None = None
     scales: Scales | None = None
+    headroom: float = (
+        0.0  # where it can, the VCC leaves this share of itself free under the capacity
+    )
     # The weight of each 24 hours' peak. The last period takes any hours left.
     peak_periods: np.ndarray = field(default_factory=lambda: np.ones(1))
 
@@ -100,3 +103,18 @@ class Problem:
     @cached_property
     def occupancy(self) -> sp.csr_array:
         return occupancy(self.fleet, self.slots, self.hours)
+
+    def later_arrivals(self, usual: Schedule) -> np.ndarray:
+        """(R, T, D): the load to expect from work that arrives after a plan's 24 hours.
+
+        It is the mean of the scenarios, placed by a schedule for the same hours of the day.
+        """
+        work = usual.applied(self.samples.mean(axis=0))
+        days = (
+            work[work.submit_hour + first < self.hours].later(first)
+            for first in range(DAY, self.hours, DAY)
+        )
+        return sum(
+            (load_of(self.fleet, day, self.hours) for day in days),
+            np.zeros(self.capacity.shape),
+        )

@@ -15,7 +15,6 @@ from carbonlib.model.scores import tolerance
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work, load_of
 from carbonlib.notices import notify
-from carbonlib.operation.day_ahead import later_arrivals
 from carbonlib.operation.history import History
 from carbonlib.operation.outlook import Outlook
 from carbonlib.placing.feedback import plan_load
@@ -219,7 +218,7 @@ class Loop:
             [at_home(fleet, limits[:, hour]).later(hour) for hour in range(DAY)]
         )
         last_load = None if np.isnan(self.last_load).any() else self.last_load
-        carried = Carried(placed[:, :hours] + later_arrivals(problem, usual), Work.of(), last_load)
+        carried = Carried(placed[:, :hours] + problem.later_arrivals(usual), Work.of(), last_load)
         problem, solver = (
             replace(problem, carried=carried),
             Solver(how.solver, time_limit=how.time_limit),

@@ -12,7 +12,6 @@ from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.scores import tolerance
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work, load_of
-from carbonlib.operation.day_ahead import later_arrivals, solve_with_room
 from carbonlib.operation.history import History
 from carbonlib.placing.dispatch import Dispatcher, Period, Trace
 from carbonlib.placing.rules import at_home
@@ -110,11 +109,10 @@ class Receding(Dispatcher):
         )
         problem = Problem(self.fleet, samples, rate, limits, how.beta, how.epsilon)
         usual = Schedule.joined([self.last_used[(now + k) % DAY].later(k) for k in range(DAY)])
-        placed = self.queues.committed(now, self.horizon) + later_arrivals(problem, usual)
+        placed = self.queues.committed(now, self.horizon) + problem.later_arrivals(usual)
         problem = variant(how.policy, replace(problem, carried=Carried(placed, groups, last_load)))
-        solution = solve_with_room(
-            problem, how.solver, min(self.margin, max(self.adaptive.scores, default=0))
-        )
+        headroom = max(min(self.margin, max(self.adaptive.scores, default=0)), 0)
+        solution = how.solver.best_effort(replace(problem, headroom=float(headroom)))
         self.overloaded += not solution.shortfall.empty
         self.planned_at, self.vcc, self.schedule = now, solution.vcc, solution.schedule.later(now)
         self.scale = margin_scale(replace(problem, samples=samples), solution)

@@ -7,13 +7,15 @@ from carbonlib.plots.curves import class_stack, loads, ramps
 from carbonlib.plots.layers import layers
 from carbonlib.plots.schedules import spatial_shares, timing
 from carbonlib.plots.tables import bars, boxes, cross_validation, lines, savings
-from carbonlib.plots.theme import save, use_theme
+from carbonlib.plots.theme import canvas, in_words, save, use_theme
 
 __all__ = [
     "bars",
     "boxes",
+    "canvas",
     "class_stack",
     "cross_validation",
+    "in_words",
     "layers",
     "lines",
     "loads",

@@ -1,6 +1,6 @@
 """Load and capacity over the hours of a horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from carbonlib.plots.theme import (
     cluster_colours,
     grid,
     legend,
+    signal_behind,
     steps,
     text,
 )
@@ -55,43 +56,56 @@ def loads(
     title: str = "",
     reference: tuple[str, Plan] | None = None,
     names: Mapping[str, str] | None = None,
+    excess: bool = False,
+    events: Mapping[str, Iterable[int]] | None = None,
 ) -> Figure:
-    """A column for each ``title: (plan, load)``, with the signal above a row for each cluster.
+    """A column for each ``title: (plan, load)``, and a row for each cluster with its signal behind.
 
     The load is one day's or many days'. A panel without a plan has no VCC. ``reference`` adds
-    another plan's VCC under a label, and ``names`` gives clusters longer names.
+    another plan's VCC under a label, and ``names`` gives clusters longer names. ``excess`` adds a
+    column of the last panel's load minus its VCC, and ``events`` marks ``{cluster: hours}``.
     """
-    first = next((plan for plan, _ in panels.values() if plan), None)
-    if first is None:
+    plans = [plan for plan, _ in panels.values() if plan]
+    if not plans:
         raise InputError("No panel has a plan. Give one, for the fleet and the signal.")
-    longest = max((plan for plan, _ in panels.values() if plan), key=lambda plan: len(plan.vcc))
+    first, longest = plans[0], max(plans, key=lambda plan: len(plan.vcc))
     colours = cluster_colours(first.fleet.clusters)
     shown = [c for c in colours if c in first.vcc.max().nlargest(MOST_CLUSTERS).index]
-    height = 1.1 + (1.35 if names else 1.15) * (len(shown) + 1)
-    numbers = _numbers(first, panels, reference)
-    figure, axes = grid(len(shown) + 1, len(panels), height, numbers, sharex=True, sharey="row")
-    entries: dict[str, Any] = {}
-    for column, (heading, (plan, load)) in zip(axes.T, panels.items(), strict=True):
-        column[0].set_title(text(heading))
-        for axis, cluster in zip(column[1:], shown, strict=True):
+    height = 1.3 + (1.4 if names else 1.2) * len(shown)
+    figure, axes = grid(
+        len(shown), len(panels) + excess, height, _numbers(first, panels, reference), sharex=True
+    )
+    top, entries = max(plan.signal.table.max(axis=None) for plan in plans), {}
+    for n, (heading, (plan, load)) in enumerate(panels.items()):
+        axes[0, n].set_title(text(heading), pad=16 if names else 6)
+        for axis, cluster in zip(axes[:, n], shown, strict=True):
             signal = (plan or first).signal.table[cluster].to_numpy()
-            column[0].plot(*steps(signal), color=colours[cluster], linewidth=1.3)
-            entries |= _cluster_panel(axis, cluster, colours[cluster], plan, load)
+            entries[_signal_label(first)] = signal_behind(axis, signal, top, n == len(panels) - 1)
+            entries |= _cluster_panel(
+                axis, cluster, colours[cluster], plan, load, marked=not excess
+            )
             if reference:
                 curve = steps(reference[1].vcc[cluster].to_numpy())
                 (entries[reference[0]],) = axis.plot(
-                    *curve, color=SERIES[4], linestyle=(0, (2, 1.5)), linewidth=1.1
+                    *curve, color=SERIES[4], linestyle=":", linewidth=1.2
                 )
-        _hour_axis(column[-1], longest)
-    label = first.signal.label.replace(" (", "\n(").replace("cost per load", "per load")
-    axes[0, 0].set_ylabel(text(label), fontsize=9)
-    top = 1.06 * max(axis.get_ylim()[1] for axis in axes[1:, 0])
-    for axis, cluster in zip(axes[1:, 0], shown, strict=True):
-        axis.set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
-        axis.set_ylim(0, top)
+            for hour in (events or {}).get(cluster, ()):
+                entries["Event"] = axis.axvspan(hour, hour + 1, color=ALERT, alpha=0.2, linewidth=0)
+            axis.tick_params(labelleft=not n)
+    highest = 1.06 * max(axis.get_ylim()[1] for axis in axes[:, : len(panels)].flat)
+    for row, cluster in zip(axes, shown, strict=True):
+        row[0].set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
+        for axis in row[: len(panels)]:
+            axis.set_ylim(0, highest)
         if names:
-            axis.set_title(text(names.get(cluster, "")), loc="left", fontsize=9, pad=2)
-    figure.align_ylabels()
+            row[0].annotate(
+                text(names.get(cluster, "")), (0, 1.03), xycoords="axes fraction", fontsize=9
+            )
+    if excess:
+        entries |= _excess_column(axes[:, -1], shown, *list(panels.values())[-1])
+        axes[0, -1].set_title("Load minus VCC", pad=16 if names else 6)
+    for axis in axes[-1]:
+        _hour_axis(axis, longest)
     if len(shown) < len(colours):
         title += f" (the {len(shown)} largest of {len(colours)} clusters)"
     if title:
@@ -100,8 +114,16 @@ def loads(
     return figure
 
 
+def _signal_label(plan: Plan) -> str:
+    return f"{plan.signal.label}, right scale"
+
+
+def _by_day(load: pd.DataFrame, cluster: str) -> np.ndarray:
+    return load[cluster].to_numpy().reshape(-1, len(load.index.unique("hour")))
+
+
 def _cluster_panel(
-    axis: Any, cluster: str, colour: str, plan: Plan | None, load: pd.DataFrame | None
+    axis: Any, cluster: str, colour: str, plan: Plan | None, load: pd.DataFrame | None, marked: bool
 ) -> dict:
     entries: dict[str, Any] = {}
     if plan:
@@ -109,20 +131,37 @@ def _cluster_panel(
         entries["VCC (in the cluster's colour)"] = Line2D([], [], color=INK, linewidth=1.8)
     if load is None:
         return entries
-    values = load[cluster].to_numpy().reshape(-1, len(load.index.unique("hour")))
-    if len(values) == 1:
-        axis.fill_between(*steps(values[0]), color=colour, alpha=0.35, linewidth=0)
+    if len(values := _by_day(load, cluster)) == 1:
+        axis.fill_between(*steps(values[0]), color=colour, alpha=0.4, linewidth=0)
         entries["Load"] = Patch(color=GREY, alpha=0.5)
     else:
         entries["Load, one line a day"] = _many_lines(axis, values)
-    if plan:
+    if plan and marked:
         highest, vcc = values.max(axis=0), plan.vcc[cluster].to_numpy()
         rounding = tolerance(as_curves(plan.fleet, plan.vcc, plan.resource_vcc))
         if len(over := np.flatnonzero(highest > vcc + rounding)):
             (entries["Load above the VCC"],) = axis.plot(
-                over + 0.5, highest[over], "v", color=ALERT, markersize=3, zorder=4
+                over + 0.5, highest[over], ".", color=ALERT, markersize=4, zorder=4
             )
     return entries
+
+
+def _excess_column(
+    axes: Any, clusters: list[str], plan: Plan | None, load: pd.DataFrame | None
+) -> dict:
+    if plan is None or load is None:
+        raise InputError("The last panel needs a plan and a load for their difference to be drawn.")
+    gaps = [_by_day(load, cluster) - plan.vcc[cluster].to_numpy() for cluster in clusters]
+    for axis, gap in zip(axes, gaps, strict=True):
+        above = axis.fill_between(
+            *steps(gap.max(axis=0).clip(0)), color=ALERT, alpha=0.35, linewidth=0
+        )
+        _many_lines(axis, gap)
+        axis.axhline(0, color=INK, linewidth=0.8)
+        axis.set_ylim(
+            min(np.min(gaps), -1e-3) * 1.1, max(np.max(gaps), -np.min(gaps) / 5, 1e-3) * 1.1
+        )
+    return {"Above the VCC": above}
 
 
 def _numbers(
@@ -154,15 +193,17 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     limits = pd.DataFrame({"VCC": plan.vcc[cluster], "True capacity": true})
     figure, ((axis,),) = grid(1, 1, 3.4, pd.concat([table, limits], axis=1))
     areas = axis.stackplot(
-        *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.8, linewidth=0
+        *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.7, linewidth=0
     )
     colour = cluster_colours(plan.fleet.clusters)[cluster]
     (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=2.2)
     (top,) = axis.plot(*steps(true), color=INK, linestyle="--")
+    signal = plan.signal.table[cluster].to_numpy()
+    shade = signal_behind(axis, signal, signal.max())
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
     _hour_axis(axis, plan)
     classes = {f"Class {name}": area for name, area in zip(here, areas, strict=True)}
-    legend(figure, {**classes, "VCC": vcc, "True capacity": top})
+    legend(figure, {**classes, "VCC": vcc, "True capacity": top, _signal_label(plan): shade})
     return figure
 
 

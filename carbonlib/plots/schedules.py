@@ -4,16 +4,18 @@ from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plots.theme import GREY, cluster_colours, grid, legend, text
+from carbonlib.plots.theme import GREY, cluster_colours, grid, legend, signal_behind, text
 
 
-def spatial_shares(plan: Plan) -> Figure:
-    """For each class with a choice of clusters, the share of each hour's load that goes to each."""
+def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Figure:
+    """For each class with a choice of clusters, the share of each hour's load that goes to each.
+
+    Each cluster's signal lies behind its share. ``names`` gives classes longer names.
+    """
     flexible = [
         name for name, job_class in plan.fleet.classes.items() if len(job_class.clusters) > 1
     ]
@@ -26,18 +28,31 @@ def spatial_shares(plan: Plan) -> Figure:
         100 * plan.schedule.groupby(["class", "submit_hour", "cluster"])["fraction"].sum().unstack()
     )
     shares = shares.reindex(columns=list(colours)).fillna(0).loc[flexible]
-    figure, axes = grid(len(flexible), 1, 0.9 + 1.35 * len(flexible), shares, sharex=True)
-    for axis, name in zip(axes[:, 0], flexible, strict=True):
-        table = shares.loc[name]
-        for cluster, top in table.cumsum(axis=1).items():
-            share = table[cluster]
-            axis.bar(table.index, share, 0.9, top - share, color=colours[cluster], linewidth=0)
-        axis.set(title=f"Class {text(name)}", ylabel="Share (%)")
-        axis.set(ylim=(0, 100), xlim=(-0.6, plan.hours - 0.4))
-        axis.grid(False)
-    axes[-1, 0].set_xlabel("Submission hour")
-    axes[-1, 0].xaxis.set_major_locator(MaxNLocator(12, integer=True))
-    legend(figure, {f"Cluster {name}": Patch(color=colour) for name, colour in colours.items()})
+    used = [name for name in colours if shares[name].any() or len(colours) <= 8]
+    figure, axes = grid(
+        len(used), len(flexible), 1.3 + 1.1 * len(used), shares, sharex=True, sharey=True
+    )
+    signal = plan.signal.table.iloc[: plan.hours]
+    for column, name in zip(axes.T, flexible, strict=True):
+        column[0].set_title(text((names or {}).get(name, f"Class {name}")))
+        for axis, cluster in zip(column, used, strict=True):
+            axis.set(ylim=(0, 105), xlim=(0, plan.hours))
+            axis.grid(False)
+            if cluster not in plan.fleet.classes[name].clusters:
+                axis.text(
+                    0.5, 0.5, "not allowed", color=GREY, ha="center", transform=axis.transAxes
+                )
+                continue
+            shade = signal_behind(
+                axis, signal[cluster].to_numpy(), signal.max(axis=None), name == flexible[-1]
+            )
+            share = shares.loc[name, cluster]
+            axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], alpha=0.8, linewidth=0)
+        column[-1].set_xlabel("Submission hour")
+        column[-1].xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 6]))
+    for axis, cluster in zip(axes[:, 0], used, strict=True):
+        axis.set_ylabel(f"Sent to {text(cluster)}\n(%)", fontsize=9)
+    legend(figure, {f"{plan.signal.label}, right scale": shade})
     return figure
 
 
@@ -51,14 +66,20 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         table = table.reindex(index=range(plan.hours), columns=plan.vcc.index)
         tables[heading] = 100 * table.div(table.sum(axis=1), axis=0).fillna(0)
     data = pd.concat(tables, names=["panel", "submit_hour"])
-    figure, axes = grid(1, len(plans), 3.6, data.add_prefix("run_hour_"), sharey=True)
+    figure, axes = grid(1, len(plans), 4.0, data.add_prefix("run_hour_"), sharey=True)
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
-        look = {"cmap": "mako_r", "origin": "lower", "aspect": "auto"}
-        image = axis.imshow(table.where(table > 0), vmin=0, vmax=data.max().max(), **look)
-        diagonal = [-0.5, len(table) - 0.5]
+        signal, extent = (
+            plans[heading].signal.table[cluster].to_numpy(),
+            (0, table.shape[1], 0, len(table)),
+        )
+        shade = signal_behind(axis, signal, signal.max(), axis is axes[0, -1])
+        look = {"cmap": "mako_r", "origin": "lower", "aspect": "auto", "extent": extent}
+        image = axis.imshow(table.where(table > 0.5), vmin=0, vmax=data.max().max(), **look)
+        diagonal = [0, len(table)]
         axis.plot(diagonal, diagonal, color=GREY, linewidth=0.8, scaley=False)
         axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")
         axis.grid(False)
     axes[0, 0].set_ylabel("Submission hour")
     figure.colorbar(image, ax=axes[0], label="Share of the hour's work there (%)")
+    legend(figure, {f"Signal at {cluster} by execution hour, right scale": shade})
     return figure

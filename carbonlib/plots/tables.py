@@ -1,6 +1,6 @@
 """Small tables of results as lines, bars and boxes. Panels are given as ``{axis label: table}``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
 from carbonlib.operation.result import Backtest, overloads
-from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, legend, text
+from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, in_words, legend, text
 
 Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
 
@@ -74,9 +74,16 @@ def lines(
 
 
 def bars(
-    panels: Mapping[str, pd.DataFrame | pd.Series], *, marks: Marks | None = None, title: str = ""
+    panels: Mapping[str, pd.DataFrame | pd.Series],
+    *,
+    marks: Marks | None = None,
+    title: str = "",
+    errors: Mapping[str, pd.DataFrame | pd.Series] | None = None,
 ) -> Figure:
-    """A bar, with its value, for each row and column. All panels have the same rows."""
+    """A bar, with its value, for each row and column. All panels have the same rows.
+
+    ``errors`` gives a panel the half-widths of error bars, laid out as its values are.
+    """
     first = pd.DataFrame(next(iter(panels.values())))
     figure, parts = _panels(panels, 1.3 + 0.26 * len(first) * max(first.shape[1], 1.5), sharey=True)
     entries: dict = {}
@@ -84,7 +91,11 @@ def bars(
         width = 0.8 / table.shape[1]
         for n, (name, column) in enumerate(table.items()):
             y, values = np.arange(len(table)) - 0.4 + (n + 0.5) * width, column.to_numpy(float)
-            drawn = axis.barh(y, values, width, color=SERIES[n % len(SERIES)], linewidth=0)
+            spread = (
+                pd.DataFrame((errors or {}).get(label, table * np.nan)).iloc[:, n].to_numpy(float)
+            )
+            look = {"color": SERIES[n % len(SERIES)], "linewidth": 0, "ecolor": GREY}
+            drawn = axis.barh(y, values, width, xerr=np.nan_to_num(spread), **look)
             labels = [
                 "" if np.isnan(v) else f"{v:,.0f}" if abs(v) >= 100 else f"{v:.1f}" for v in values
             ]
@@ -98,9 +109,18 @@ def bars(
     return _finish(figure, entries, title)
 
 
-def boxes(panels: Mapping[str, pd.DataFrame], *, title: str = "") -> Figure:
-    """A boxplot of each column, with every value as a dot. The columns' name labels the x axis."""
+def boxes(
+    panels: Mapping[str, pd.DataFrame],
+    *,
+    title: str = "",
+    beside: Mapping[str, tuple[str, Sequence[float]]] | None = None,
+) -> Figure:
+    """A boxplot of each column, with every value as a dot. The columns' name labels the x axis.
+
+    ``beside`` draws a line through the boxes, as ``{panel: (label, a value for each)}``.
+    """
     figure, parts = _panels(panels, 3.5)
+    entries = {}
     for axis, label, table in parts:
         look = {
             "boxprops": {"facecolor": SERIES[5], "edgecolor": INK},
@@ -112,7 +132,12 @@ def boxes(panels: Mapping[str, pd.DataFrame], *, title: str = "") -> Figure:
         x = np.arange(table.shape[1]) + 1 + np.linspace(-0.15, 0.15, len(table))[:, None]
         axis.scatter(x, table, s=5, color=SERIES[0], linewidth=0, zorder=3)
         axis.set(xlabel=text(table.columns.name or ""), ylabel=fill(text(label), 32))
-    return _finish(figure, {}, title)
+        if beside and label in beside:
+            name, values = beside[label]
+            (entries[name],) = axis.plot(
+                1 + np.arange(len(values)), values, "D-", color=SERIES[1], markersize=4
+            )
+    return _finish(figure, entries, title)
 
 
 def cross_validation(result: CrossValidation) -> Figure:
@@ -161,11 +186,11 @@ def savings(result: Backtest) -> Figure:
             axis.annotate(f"{value:.1f}", (value, row), fontsize=8, **above)
         axis.set_xlabel(f"{names[measure]} saved (%)")
         axis.margins(x=0.12)
-        _name_rows(axis, rows.index)
+        _name_rows(axis, rows.index.map(in_words))
     title = "Savings against no shifting, with 95% intervals"
     if flags := overloads(result.table):
         named = [name for name, flag in flags.items() if flag.startswith("overloaded")]
-        title += "\n" + fill(f"Caution, overloaded: {', '.join(named)}", 100)
+        title += "\n" + fill(f"Caution, overloaded: {', '.join(map(in_words, named))}", 100)
     return _finish(figure, {}, title)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from carbonlib.files.text import FilePath
@@ -18,6 +20,18 @@ INK, GREY, ALERT = "#222222", "#8a8a8a", "#b2182b"
 # Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
 CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
 SERIES = ["#332288", "#cc6677", "#44aa99", "#999933", "#882255", "#88ccee", "#555555"]
+SHADE = "#ebe3d0"
+POLICY_WORDS = {
+    "feedback": "Feedback under a VCC",
+    "feedback_no_vcc": "Feedback without a VCC",
+    "best_window": "Best window for each job",
+    "robust": "Robust plan",
+    "sample_average": "Sample average",
+    "percentile": "97th percentile",
+    "greedy": "Greedy",
+    "no_shifting": "No shifting",
+    "perfect_foresight": "Perfect foresight",
+}
 MARKERS = "osD^vPX"
 
 
@@ -48,7 +62,7 @@ class Chart(Figure):
         return small.getvalue()
 
     def _repr_png_(self) -> bytes:
-        return self.png(90)
+        return self.png(85)
 
 
 def grid(
@@ -57,6 +71,34 @@ def grid(
     figure = Chart((WIDTH, height), layout="constrained")
     figure.data = data
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def canvas(
+    columns: int = 1, height: float = 3.0, data: pd.DataFrame | None = None, **options: Any
+) -> tuple[Figure, Any]:
+    """An empty figure and its row of axes, for a drawing of your own. ``save`` writes ``data`` too."""
+    figure, axes = grid(1, columns, height, data, **options)
+    return figure, axes[0]
+
+
+def in_words(name: str) -> str:
+    """A policy's name as a figure shows it. Other names are returned as they are."""
+    return POLICY_WORDS.get(name, name)
+
+
+def signal_behind(axis: Any, values: np.ndarray, top: float, labelled: bool = True) -> Patch:
+    """Shade a signal behind an axis, on a scale of its own at the right."""
+    back = axis.twinx()
+    back.fill_between(*steps(values), color=SHADE, linewidth=0)
+    back.set(
+        ylim=(min(values.min(), 0), 1.05 * top if top > 0 else 1), zorder=axis.get_zorder() - 1
+    )
+    back.grid(False)
+    back.yaxis.set_major_locator(MaxNLocator(3))
+    back.tick_params(length=0, labelright=labelled, labelcolor="#8a7a55", labelsize=8)
+    axis.patch.set_visible(False)
+    axis.grid(False)
+    return Patch(color=SHADE)
 
 
 def text(label: object) -> str:

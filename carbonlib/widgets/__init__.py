@@ -1,6 +1,20 @@
-"""Controls round plain functions. A batch run, marked by CARBONLIB_BATCH, skips them."""
+"""Controls round plain functions.
 
+In a notebook, importing this also makes the kernel remember its solves until it ends, so that a
+control reuses the plans that the cells above have made.
+"""
+
+import os
+import tempfile
+
+from IPython import get_ipython
+
+from carbonlib.parallel import SHARED_RESULTS
 from carbonlib.widgets.sliders import explore
 from carbonlib.widgets.uploads import upload
 
 __all__ = ["explore", "upload"]
+
+if get_ipython() and SHARED_RESULTS not in os.environ:
+    _solved = tempfile.TemporaryDirectory()
+    os.environ[SHARED_RESULTS] = _solved.name

@@ -1,7 +1,10 @@
 """The controls for a function's arguments, and the showing of what it returns."""
 
 import inspect
-from collections.abc import Callable
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from html import escape
 from typing import Any
 
@@ -13,7 +16,8 @@ from carbonlib.errors import CarbonlibError
 from carbonlib.notices import collecting, quietly
 from carbonlib.plots.theme import Chart
 
-SKIPPED = "*The controls appear here when the notebook is run in JupyterLab.*"
+Parts = list[bytes | str]  # PNG images and HTML
+STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"
 
 
 class Failure(str):
@@ -24,23 +28,51 @@ class Result(ui.VBox):
     """Shows that work is under way, then its figures, tables and text, or a plain error."""
 
     def __init__(self) -> None:
-        self.status, self.body = ui.HTML(" "), ui.VBox()
-        super().__init__([self.status, self.body])
+        self.status, self.detail, self.body = ui.HTML("\u00a0"), ui.HTML(), ui.VBox()
+        super().__init__([ui.HBox([self.status, self.detail, ui.HTML(STALE)]), self.body])
 
-    def show(self, compute: Callable[[], list[bytes | str]]) -> None:
-        self.status.value = "<b>Working…</b>"
+    def show(self, compute: Callable[[], Parts], caption: str = "", at_hand: bool = False) -> None:
+        """The ``caption`` says what the result is of, as a control may have moved on meanwhile."""
         try:
-            parts = compute()
+            with nullcontext() if at_hand else self._working():
+                parts = compute()
+        except KeyboardInterrupt:
+            parts = [Failure(message("Stopped."))]
         except Exception as error:  # else it would vanish into the log, and leave a stale figure
             parts = [Failure(message(f"{type(error).__name__}: {error}"))]
-        for old in self.body.children:
-            old.close()
-        self.body.children = [_widget(part) for part in parts]
         failed = any(isinstance(part, Failure) for part in parts)
-        self.status.value = "<b>Failed.</b>" if failed else "Ready."
+        self._put(
+            [_widget(part) for part in parts], "<b>Failed.</b>" if failed else "Ready.", caption
+        )
 
     def clear(self, status: str) -> None:
-        self.status.value, self.body.children = status, []
+        self._put([], status, "")
+
+    def _put(self, shown: list[ui.Widget], status: str, caption: str) -> None:
+        old, self.body.children = self.body.children, shown
+        self.body.remove_class("carbonlib-stale")
+        self.detail.value, self.status.value = inert_html(escape(caption)), status
+        for widget in old:
+            widget.close()
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """Dim what is shown, and count the seconds."""
+        self.status.value, self.detail.value, done = "<b>Working…</b>", "", threading.Event()
+        self.body.add_class("carbonlib-stale")
+
+        def count() -> None:
+            for seconds in itertools.count(1):
+                if done.wait(1):
+                    return
+                self.detail.value = f"<progress></progress> {seconds} s"
+
+        (clock := threading.Thread(target=count, daemon=True)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            clock.join()
 
 
 def _widget(part: bytes | str) -> ui.Widget:
@@ -55,7 +87,7 @@ def message(text: object) -> str:
     )
 
 
-def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> list[bytes | str]:
+def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> Parts:
     """What the function returns, one thing or a tuple, as PNG bytes and HTML."""
 
     def part(item: Any) -> bytes | str:
@@ -77,19 +109,25 @@ def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> list
     return [*map(part, items), *(message(f"Note: {note}") for note in dict.fromkeys(notes))]
 
 
+def first_value(function: Callable[..., Any], name: str, options: Any) -> Any:
+    if isinstance(options, bool | str):
+        return options
+    default = inspect.signature(function).parameters[name].default
+    return next(iter(options)) if default is inspect.Parameter.empty else default
+
+
 def make_controls(
     function: Callable[..., Any], choices: dict[str, Any]
 ) -> dict[str, ui.ValueWidget]:
     controls = {}
     for name, options in choices.items():
-        default = inspect.signature(function).parameters[name].default
+        value = first_value(function, name, options)
         look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
         if isinstance(options, bool):
             controls[name] = ui.Checkbox(options, **look)
         elif isinstance(options, str):
             controls[name] = ui.Text(options, continuous_update=False, **look)
         else:
-            value = next(iter(options)) if default is inspect.Parameter.empty else default
             if isinstance(value, str):
                 controls[name] = ui.Dropdown(
                     options=list(dict.fromkeys([*options, value])), value=value, **look

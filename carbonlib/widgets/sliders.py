@@ -1,31 +1,83 @@
 """Sliders and menus that call a function."""
 
 import os
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import ipywidgets as ui
-from IPython.display import Markdown
+from IPython.display import HTML, Image, Markdown, display
 
-from carbonlib.widgets.showing import SKIPPED, Result, make_controls, render, row
+from carbonlib.widgets import ahead
+from carbonlib.widgets.showing import (
+    Parts,
+    Result,
+    first_value,
+    make_controls,
+    message,
+    render,
+    row,
+)
+
+Values = tuple[tuple[str, Any], ...]
 
 
 def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdown:
     """Call the function whenever a control is released, and show what it returns.
 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
-    argument's default; a bool gives a checkbox and a string a text box. Answers are remembered.
+    argument's default; a bool gives a checkbox and a string a text box. Answers are remembered, and
+    those one step away on a slider are worked out in the background, so the function should do
+    nothing but return its answer. A batch run shows the first answer, without controls.
     """
     if os.environ.get("CARBONLIB_BATCH"):
-        return Markdown(SKIPPED)
+        return _first_answer(function, choices)
     controls, result = make_controls(function, choices), Result()
-    answer = lru_cache(256)(lambda **values: render(function, **values))
+    answers: dict[Values, Parts] = {}
+    coming: dict[Values, Future] = {}
 
-    def update(change: object = None) -> None:
-        result.show(lambda: answer(**{name: control.value for name, control in controls.items()}))
+    def answer(values: Values) -> Parts:
+        if values not in answers:
+            early = coming.pop(values).result() if values in coming else None
+            answers[values] = early or render(function, **dict(values))
+        return answers[values]
+
+    def update(change: Any = None) -> None:
+        values = tuple((name, control.value) for name, control in controls.items())
+        for waiting in [key for key, future in coming.items() if future.cancel()]:
+            del coming[waiting]  # the new request goes first
+        at_hand = values in answers or (values in coming and coming[values].done())
+        result.show(partial(answer, values), _described(values), at_hand)
+        near = [key for key in _neighbours(controls, change) if key not in {**answers, **coming}]
+        futures = ahead.submit(partial(render, function, **dict(key)) for key in near)
+        coming.update(zip(near, futures, strict=True))
 
     for control in controls.values():
         control.observe(update, "value")
     update()
     return ui.VBox([row(controls.values()), result])
+
+
+def _neighbours(controls: dict[str, Any], change: Any) -> Iterator[Values]:
+    """One step each way on each slider: first on the one just moved, and in its direction."""
+    values = {name: control.value for name, control in controls.items()}
+    moved = change.owner if change else None
+    for name, control in sorted(controls.items(), key=lambda item: item[1] is not moved):
+        if isinstance(control, ui.SelectionSlider):
+            falling = control is moved and change.new < change.old
+            for index in (control.index + step for step in ((-1, 1) if falling else (1, -1))):
+                if 0 <= index < len(control.options):
+                    yield tuple({**values, name: control.options[index][1]}.items())
+
+
+def _described(values: Values) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in values)
+
+
+def _first_answer(function: Callable[..., Any], choices: dict[str, Any]) -> Markdown:
+    values = {name: first_value(function, name, options) for name, options in choices.items()}
+    for part in render(function, **values):
+        display(Image(part) if isinstance(part, bytes) else HTML(part))
+    display(HTML(message(f"Shown for {_described(tuple(values.items()))}.")))
+    return Markdown("*In JupyterLab, controls change these.*")

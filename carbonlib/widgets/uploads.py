@@ -13,8 +13,9 @@ from IPython.display import Markdown
 from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.files.fleets import read_fleet
-from carbonlib.widgets.showing import SKIPPED, Result, make_controls, render, row
+from carbonlib.widgets.showing import Result, make_controls, render, row
 
+IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"
 ARMED = "waiting for the next file"
 LOST = (
     "The file has not arrived. If this stays, the server has dropped it, as most do above 10 MiB: "
@@ -96,7 +97,7 @@ def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdow
     a signal file of its own.
     """
     if os.environ.get("CARBONLIB_BATCH"):
-        return Markdown(SKIPPED)
+        return Markdown(IN_BATCH)
     controls, result = make_controls(function, choices), Result()
     own: dict[str, Picker] = {}
     own_rows, go = ui.VBox(), ui.Button(description="Plan", button_style="primary")

@@ -19,12 +19,12 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-_idle: dict[int, list[Any]] = {}  # by the parent's id, as a forked child must not share them
+_idle: dict[tuple, list[Any]] = {}  # by the parent's id, as a forked child must not share them
 
 
-def killable(function: Callable, *arguments: Any) -> Any:
+def killable(function: Callable, *arguments: Any, pool: str = "solvers") -> Any:
     """``function(*arguments)``, in a process that any interruption of this call ends."""
-    idle = _idle.setdefault(os.getpid(), [])
+    idle = _idle.setdefault((os.getpid(), pool), [])
     process: Any = idle.pop() if idle else None
     if process is None or process.poll() is not None:
         env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
