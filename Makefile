@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINS := pyproject.toml requirements.txt
 
-.PHONY: figures test lab bench notebooks lock
+.PHONY: figures test test-slurm lab site bench notebooks lock
 
 figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
 	$(BIN)/carbonlib figures $(ARGS) --out figures
@@ -18,6 +18,12 @@ test: .venv/.test  ## nbval runs on a copy, so that it does not rewrite figures/
 	$(BIN)/pytest -n auto
 	rm -rf build/nbval && mkdir -p build/nbval && cp -R notebooks build/nbval/
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
+
+test-slurm: .venv/.test  ## Needs root and Slurm's packages: see docs/slurm.md
+	unshare --net $(BIN)/pytest -m slurm tests/deploy
+
+site: .venv/.site  ## The notebooks and the manual, as static pages in build/site
+	$(BIN)/python scripts/build_site.py build/site
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run $(ARGS)
@@ -35,9 +41,10 @@ lock: $(BIN)/uv
 # Figures need neither JupyterLab nor the largest of the solvers that come with cvxpy.
 .venv/.figures: OMIT := jupyterlab scs sparsediffpy
 .venv/.test: PACKAGE := .[test]
+.venv/.site: PACKAGE := .[site]
 .venv/.bench: PACKAGE := .[bench]
 
-.venv/.figures .venv/.lab .venv/.test .venv/.bench: .venv/.%: $(PINS) | $(BIN)/uv
+.venv/.figures .venv/.lab .venv/.test .venv/.site .venv/.bench: .venv/.%: $(PINS) | $(BIN)/uv
 	@echo "Installing what 'make $*' needs into .venv; the first time, this takes about a minute."
 	@printf "%s\n" $(OMIT) > .venv/omitted.txt
 	$(BIN)/uv pip install -p .venv --compile-bytecode --excludes .venv/omitted.txt -c requirements.txt -e "$(PACKAGE)" \
