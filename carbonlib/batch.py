@@ -22,7 +22,8 @@ from carbonlib.files.writing import check_folder, write_files
 from carbonlib.notices import notify, progress
 from carbonlib.parallel import KILLED, SHARED_RESULTS
 
-SLOW = ("03", "05", "12", "13", "15")  # these go first, so that no core is left waiting at the end
+# The slow ones go first, so that no core idles at the end; and apart, where they share solves.
+FIRST = ["05", "15", "13", "03", "12"]
 CELL_TIME_LIMIT = 1800  # seconds
 
 
@@ -55,9 +56,7 @@ def run_notebooks(
         pool = ProcessPoolExecutor(at_once)
         runs = {
             pool.submit(_run, path, values, Path(scratch, path.stem), cores // at_once): path
-            for path, values in sorted(
-                settings.items(), key=lambda item: item[0].name[:2] not in SLOW
-            )
+            for path, values in sorted(settings.items(), key=lambda item: _turn(item[0]))
         }
         try:
             for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
@@ -73,6 +72,10 @@ def run_notebooks(
     if failures:
         raise CarbonlibError("\n".join(sorted(failures)))
     return [folder / "executed" / path.name for path in settings]
+
+
+def _turn(path: Path) -> int:
+    return [*FIRST, path.name[:2]].index(path.name[:2])
 
 
 def _chosen(numbers: Iterable[int | str]) -> list[Path]:

@@ -9,7 +9,8 @@ import carbonlib as cl
 from carbonlib import batch, examples, plots, widgets
 from carbonlib.cli.arguments import make_parser
 
-CONSTRUCTED = (cl.Fleet, cl.Placer)  # the library alone makes the other classes
+CONSTRUCTED = (cl.Fleet, cl.Placer, cl.Controller)  # the library alone makes the other classes
+INTERNAL = {"conflicts", "clock", "extend", "issued_by", "known_at"}  # of a Signal
 
 
 def arguments(function):
@@ -40,7 +41,7 @@ def members(kind):
     return {
         name: arguments(member) if inspect.isfunction(member) else []
         for name, member in sorted(found.items())
-        if not name.startswith(("_", "model_"))
+        if not name.startswith(("_", "model_")) and name not in INTERNAL
     }
 
 

@@ -38,10 +38,12 @@ def read_history(
     load_forecast: Source | None,
 ) -> tuple[History, bool]:
     """The history up to the start, and whether arrivals will be whole jobs."""
-    work, first, is_log = Work.of(), 0, True
+    work, first = Work.of(), 0
     if past is not None:
         loads, log = read_demand(past, fleet)
         loads, is_log = on_the_clock(loads), log is not None
+        whole_jobs = is_log if whole_jobs is None else whole_jobs
+        log = log if whole_jobs else None
         first = (loads.index[0] - start) // HOUR if loads.index.nlevels == 1 else -len(loads)
         if first >= 0 or loads.isna().any(axis=None):
             raise InputError(f"The past must begin before {moment(start)}, and have no gaps.")
@@ -52,7 +54,7 @@ def read_history(
             )
             shift = -(-gap // DAY) * DAY
             work, first = work.later(shift), min(first + shift, 0)
-    whole_jobs, point = is_log if whole_jobs is None else whole_jobs, None
+    whole_jobs, point = whole_jobs is None or bool(whole_jobs), None
     if load_forecast is not None:
         forecast = on_the_clock(read_loads(load_forecast, fleet))
         if forecast.index.nlevels > 1:
@@ -60,7 +62,7 @@ def read_history(
         hours = pd.date_range(start + first * HOUR, max(forecast.index[-1], start), freq="h")
         point = forecast.reindex(hours).to_numpy()
     known = work[work.submit_hour < 0]
-    return History.of(fleet, known, first, whole_jobs and is_log, days, method, point), whole_jobs
+    return History.of(fleet, known, first, whole_jobs, days, method, point), whole_jobs
 
 
 def read_arrivals(given: Any, state: State, now: int) -> tuple[Work, dict[Hashable, int]]:

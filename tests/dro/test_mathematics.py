@@ -177,3 +177,31 @@ def test_a_ramp_can_be_broken_by_load_that_fails_to_come():
 def test_no_load_at_all_needs_no_capacity(fleet):
     plan = cl.plan_day(fleet, 0 * random_days(fleet), random_signal(fleet), epsilon=0)
     assert plan.cost == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_halves_of_proposition_2_hold_inside_the_ball(fleet, seed):
+    """Each of 400 equally likely days is a training day, moved upwards by epsilon on average."""
+    beta, epsilon, rng = 0.25, 0.05, np.random.default_rng(seed)
+    days = random_days(fleet, seed)
+    plan = cl.plan_day(fleet, days, random_signal(fleet, seed), beta=beta, epsilon=epsilon)
+    moves = np.zeros((400, 8))
+    moved = rng.choice(400, 100, replace=False)
+    moves[moved, rng.integers(8, size=100)] = 4 * epsilon
+
+    def risks(scale):
+        new = days_of(
+            fleet, (days.to_numpy().reshape(8, 8).repeat(50, 0) + scale * moves).reshape(400, 4, 2)
+        )
+        excess = plan.load(new).sub(plan.vcc, level="hour").max(axis=1).groupby("day").max()
+        scores = plan.score_by_day(new)
+        assert (scores.realised_cost[~scores.violated] <= plan.cost + 1e-6).all()
+        return (
+            excess.nlargest(100).mean(),
+            scores.violated.mean(),
+            (scores.realised_cost > plan.cost).mean(),
+        )
+
+    cvar, above_vcc, above_cost = risks(1)
+    assert cvar <= 1e-6 and above_cost <= above_vcc <= beta
+    assert risks(10)[0] > 0.01  # outside the ball, nothing is promised

@@ -25,9 +25,20 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
     assert all(cell.execution_count for cell in code) and "image/png" in text
     assert "widgets." in code[-1].source
-    assert '"stderr"' not in text and len(text) < 300_000
+    assert '"stderr"' not in text and len(text) < 500_000
     for figure in re.findall(r',\s+out,\s+"(\w+)"', "".join(cell.source for cell in code)):
         assert (ROOT / "figures" / f"{figure}.png").exists()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_teaches_and_its_claims_hold(path):
+    """nbval checks that running it again prints the same."""
+    cells = nbformat.read(path, 4).cells
+    (checked,) = (cell for cell in cells if cell.source.startswith("claims = "))
+    verdicts = [line.split()[-1] for line in checked.outputs[0].text.splitlines()]
+    assert set(verdicts) == {"True"} and "nbval-check-output" in checked.metadata.tags
+    following = NOTEBOOKS[(NOTEBOOKS.index(path) + 1) % len(NOTEBOOKS)].name
+    assert all(part in cells[-1].source for part in ("What we learnt", "<details>", following))
 
 
 def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(

@@ -1,31 +1,84 @@
 """The controls: in Python, and in real JupyterLab."""
 
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import Future, wait
+
 import pandas as pd
+import psutil
 import pytest
 from helpers import case
 from playwright.sync_api import expect
 
 import carbonlib as cl
 from carbonlib import widgets
+from carbonlib.dro.fast import solvers
+from carbonlib.widgets import ahead
 
 
-def test_a_control_shows_work_remembers_answers_and_explains_failures():
+def test_a_control_shows_work_remembers_answers_and_explains_failures(monkeypatch):
     calls = []
 
     def study(epsilon=0.02):
         calls.append(epsilon)
+        dimmed.extend(result.body._dom_classes if calls[1:] else ())
         return cl.plan_day(*case("robust"), epsilon=epsilon).plot()
 
+    monkeypatch.setattr(ahead, "submit", lambda calls: [Future() for _ in calls])  # never begun
+    dimmed, statuses = [], []
     controls, result = widgets.explore(study, epsilon=[0, 0.1, 99]).children
-    (slider,), first, statuses = controls.children, result.body.children[0].value, []
+    (slider,), first = controls.children, result.body.children[0].value
     result.status.observe(lambda change: statuses.append(change.new), "value")
     slider.value = 0.1
     assert result.body.children[0].value != first and statuses == ["<b>Working…</b>", "Ready."]
+    assert dimmed == ["carbonlib-stale"] and not result.body._dom_classes
     slider.value = 0.02
     assert result.body.children[0].value == first and calls == [0.02, 0.1]
     slider.value = 99
     assert "No plan keeps within the limits" in result.body.children[0].value
-    assert not slider.continuous_update
+    assert "Failed" in result.status.value and not slider.continuous_update
+
+
+def test_the_next_step_is_worked_out_in_another_process(monkeypatch):
+    def submit(calls):
+        futures.extend(made := original(calls))
+        return made
+
+    original, futures = ahead.submit, []
+    monkeypatch.setattr(ahead, "submit", submit)
+    controls, result = widgets.explore(lambda x=1: f"[{x} in {os.getpid()}]", x=[1, 2, 3]).children
+    wait(futures)
+    controls.children[0].value = 2
+    shown = result.body.children[0].value
+    assert "[2 in " in shown and f"in {os.getpid()}]" not in shown and len(futures) == 2
+
+
+def test_nothing_outlives_the_kernel():
+    script = "import time; from carbonlib import widgets\n"
+    script += "widgets.explore(lambda x=0: time.sleep(x), x=[0, 999]); input()"
+    with psutil.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as kernel:
+        while not (children := kernel.children()) and kernel.poll() is None:
+            time.sleep(0.1)
+        kernel.kill()
+    for _ in range(600):
+        if not (left := [c for c in children if c.is_running() and c.status() != "zombie"]):
+            break
+        time.sleep(0.1)
+    assert children and not left
+
+
+def test_a_notebook_solves_no_problem_twice(monkeypatch, tmp_path):
+    def counted(*arguments, **options):
+        solves.append(1)
+        return run(*arguments, **options)
+
+    run, solves = solvers.run, []
+    monkeypatch.setattr(solvers, "run", counted)
+    monkeypatch.setenv("CARBONLIB_SOLVED", str(tmp_path))
+    costs = [cl.plan_day(*case("robust"), epsilon=epsilon).cost for epsilon in (0, 0.0, 0.02, 0)]
+    assert len(solves) == 2 and costs[0] == costs[1] == costs[3] < costs[2]
 
 
 def test_uploads_and_paths_reach_the_function_as_files():

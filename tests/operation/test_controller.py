@@ -370,3 +370,14 @@ def test_feedback_beats_tracking_and_greedy_on_bursts():
         "sample_average",
         "percentile",
     ]
+
+
+@pytest.mark.parametrize("given", ["log", "loads"])
+@MODES
+def test_either_kind_of_past_gives_a_vcc_for_all_of_its_work(given, whole):
+    fleet, times = one_cluster(capacity=99), pd.date_range(end=START - HOUR, periods=72, freq="h")
+    log = pd.DataFrame({"submit_time": times, "class": "batch", "size": 1, "runtime": 3})
+    past = log if given == "log" else cl.read_loads(log, fleet)
+    controller = cl.Controller(fleet, past, start=START, whole_jobs=whole, epsilon=0)
+    controller.step(START, signal=signal_of(fleet, [1]))
+    assert controller.vcc["here"][2:].to_numpy() == approx(3, abs=1e-4)

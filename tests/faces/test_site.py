@@ -1,0 +1,45 @@
+"""The static site, read from its folder in a real browser."""
+
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+from helpers import ROOT
+from playwright.sync_api import expect
+
+LINKS = "[...document.querySelectorAll('a[href], img, script[src], link[href]')].map(e => e.href || e.src)"
+
+
+def test_the_site(page, tmp_path):
+    subprocess.run([sys.executable, ROOT / "scripts" / "build_site.py", tmp_path], check=True)
+    failed, links, anchors = [], set(), {}
+    page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
+    page.on("requestfailed", lambda request: failed.append(request.url))
+    for file in sorted(tmp_path.rglob("*.html")):
+        if "_static" not in file.parts:
+            page.goto(file.as_uri())
+            page.evaluate("window.MathJax?.startup?.promise")
+            links |= {link for link in page.evaluate(LINKS) if link.startswith("file:")}
+            anchors[file] = page.evaluate("[...document.querySelectorAll('[id]')].map(e => e.id)")
+            assert page.locator("mjx-merror").count() == 0, file
+            assert page.locator(".math:not(:has(mjx-container))").count() == 0, file
+    assert failed == [] and len(anchors) > 25
+    for link in map(urlsplit, links):
+        target = Path(url2pathname(link.path))
+        assert target.is_file() and (
+            not link.fragment or unquote(link.fragment) in anchors[target]
+        ), link
+
+    page.goto((tmp_path / "notebooks" / "01_model.html").as_uri())
+    expect(page.locator("mjx-container[display='true']").first).to_be_visible()
+    for notebook in ("04_beta", "05_epsilon", "08_ramp_limits"):
+        page.goto((tmp_path / "notebooks" / f"{notebook}.html").as_uri())
+        picture = page.locator(".frames img:visible")
+        before = picture.screenshot()
+        page.locator(".frames input").press("ArrowRight")
+        assert picture.screenshot() != before
+        expect(page.locator(".frames output")).to_have_text(picture.get_attribute("alt"))
+    page.goto((tmp_path / "search.html").as_uri() + "?q=plan_day")
+    expect(page.locator("#search-results a", has_text="carbonlib.plan_day")).to_be_visible()
