@@ -15,7 +15,7 @@ from carbonlib.files.logs import is_job_log
 from carbonlib.files.options import Options
 from carbonlib.files.series import Pick, label_column, read_series, report_series, value_columns
 from carbonlib.files.text import match
-from carbonlib.files.timing import Keys, find_keys
+from carbonlib.files.timing import Keys, find_keys, with_whole_dates
 from carbonlib.files.units import is_load, is_signal, standard_unit
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import CARBON_UNIT, moment
@@ -67,6 +67,7 @@ def read_feeds(
     if is_job_log(table, fleet, options):
         raise InputError(f"{table.name} is a job log, not a signal. Give it as the loads.")
     table = measures.main_auction(options.chosen_rows(measures.with_provider(table)), options)
+    table = with_whole_dates(table)
     if table.provider == "ENTSO-E":
         options = replace(options, date_order="dmy")
     wanted = {cluster: options.locations.get(cluster, cluster) for cluster in clusters}

@@ -17,12 +17,12 @@ from carbonlib.files.series import Pick, label_column, read_series, report_serie
 from carbonlib.files.tables import Source, read_table
 from carbonlib.files.text import match
 from carbonlib.files.times import read_start
-from carbonlib.files.timing import Keys, find_keys
+from carbonlib.files.timing import Keys, find_keys, with_whole_dates
 from carbonlib.files.units import is_signal, standard_unit
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import aggregate_jobs
-from carbonlib.model.signal import DAY, moment
+from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.notices import collecting, in_order, notify
 
 ROLES = ["time", "day", "zone", "value", "class", "machine"]
@@ -130,7 +130,7 @@ def _parse_loads(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         raise InputError(
             f"{table.name} is no job log, so it has no runtimes. Leave their unit out."
         )
-    table = options.chosen_rows(table)
+    table = with_whole_dates(options.chosen_rows(table))
     keys = find_keys(
         table, options, [column for column in table.cells if match(column, fleet.classes)]
     )
@@ -242,6 +242,7 @@ def _summed(parts: list[Readings], where: str, options: Options) -> pd.Series:
                 f"{moment(negative.index[0])} ({len(negative)} in all). Correct it, or blank it and "
                 "add --fill-gaps."
             )
+        _refuse_overlap(readings)
         one = to_hours(readings, options.fill_gaps)
         for hour, message in one.conflicts.items():
             if in_period(pd.Index([hour]), where, options, empty=True).any():
@@ -258,6 +259,17 @@ def _summed(parts: list[Readings], where: str, options: Options) -> pd.Series:
     if brief := sum(len(one.values) < len(total) for one in hourly):
         notify(f"{where}: {brief} of its {len(parts)} series cover only part of the time.")
     return total
+
+
+def _refuse_overlap(readings: Readings) -> None:
+    rows = readings.rows.dropna().sort_index()
+    if len(rows) > 1:  # only stamped rows have lengths
+        wait = np.diff(rows.index) / HOUR
+        if ((wait > 0) & (rows["length"].to_numpy()[:-1] > 1.5 * wait)).mean() > 0.1:
+            raise InputError(
+                f"{readings.where} has rows that overlap in time, as jobs do. If it is a job log, "
+                "choose its columns with --loads-column size=NAME, and time= and runtime= (columns=)."
+            )
 
 
 def _without_missing_dates(loads: pd.DataFrame, name: str) -> pd.DataFrame:

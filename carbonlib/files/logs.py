@@ -38,7 +38,7 @@ HEADERS = {
         "cpu",
         "gpu",
     ],
-    "runtime": [r"(runtime|run time|duration|elapsed)( in)?( ?raw| \w+)?"],
+    "runtime": [r"(runtime|run time|duration|elapsed|wall ?time)( in)?( ?raw| \w+)?"],
     "limit": [r"(time ?limit|requested time|req walltime)( ?raw| \w+)?"],
     "class": ["(job )?class", "partition", "queue", "qos"],
     "id": ["job ?id", "job ?id ?raw", "job (number|no)"],

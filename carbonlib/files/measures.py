@@ -70,7 +70,7 @@ def main_auction(table: Table, options: Options) -> Table:
     for column in table.headed("sequence"):
         later = table.labels(column).str.contains(r"\b[2-9]$")
         if later.any() and not later.all() and any(map(is_signal, table.cells)):
-            remedy = options.flag("rows", f"'{column}={table.cells[column][later].iloc[0]}'")
+            remedy = options.flag("rows", f"{column}={table.cells[column][later].iloc[0]}")
             notify(f"{table.name}: read the first auction sequence. For another, add {remedy}.")
             table = replace(table, cells=table.cells[~later])
     return table

@@ -1,5 +1,6 @@
 """The choices that settle what a file leaves open."""
 
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -42,7 +43,7 @@ class Options:
         """An option as a message recommends it."""
         keyword = {"column": "columns", "location": "locations"}.get(name, name)
         shared = self.input == "signal" and name in ("location", "unit")
-        return f"--{name if shared else f'{self.input}-{name}'} {value} ({keyword}=)"
+        return f"--{name if shared else f'{self.input}-{name}'} {shlex.quote(value)} ({keyword}=)"
 
     def check(self, tables: Sequence[Table], roles: Collection[str]) -> None:
         """Refuse a choice of columns or rows that applies to none of these tables."""

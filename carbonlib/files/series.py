@@ -41,7 +41,9 @@ class Found:
 def value_columns(table: Table, taken: Sequence[str]) -> list[str]:
     """The columns that could hold readings."""
     times = [column for column in table.headed(TIME_WORDS) if not standard_unit(column)]
-    counters = table.headed(r"column 1|index|id|\w+ id|unnamed.*")
+    counters = table.headed(
+        r"column 1|index|id|\w+ id|unnamed.*|.*\b(hr|he|minute|week|month|year)"
+    )
     others = [c for c in table.cells if c not in {*taken, *times, *counters}]
     return [column for column in others if table.is_numeric(column)]
 
@@ -145,12 +147,15 @@ def _refuse_second_key(
         if not 1 < len(labels) <= len(rows) / 2:
             continue
         rows["key"] = codes
-        many = repeated > len(rows) / 10 and not harmless
+        doubles = options.input == "loads" and not table.is_numeric(column)  # a load would be lost
+        many = repeated > (0 if doubles else len(rows) / 10) and not harmless
         if (many and rows.duplicated().sum() <= repeated / 2) or (
             not repeated and not table.is_numeric(column) and _interleaved(rows, timing.index)
         ):
             remedy = f"Choose with {options.flag('rows', f'{column}={labels[0]}')}"
-            if options.input == "loads":
+            if isinstance(index := timing.index, pd.DatetimeIndex) and index.hour.nunique() == 1:
+                remedy = "Its times are only dates, so add a column of clock times"
+            elif options.input == "loads":
                 remedy += f", or sum them with {options.flag('column', f'machine={column}')}"
             raise InputError(
                 f"{table.name} holds several series at once, told apart by column {column!r}: "

@@ -19,7 +19,7 @@ from carbonlib.files.units import standard_unit
 from carbonlib.model.signal import DAY, HOUR
 
 TIME_WORDS = r".*\b(datetime|timestamp|time|date|mtu|ts|from|start|period|hour|day|utc)\b.*"
-END_WORDS = r".*\b(end|ending|endtime|to|until|bis|ende|fin|he)\b.*"
+END_WORDS = r".*\b(end|ended|ending|endtime|stop|finished|completed|to|until|bis|ende|fin|he)\b.*"
 ISSUE_WORDS = r"(forecast )?(generated|issued?|published|publish)( at| time)?( utc)?"
 OTHER_TIMES = r".*\b(created|updated|generated|issued?|exported|published|publish)\b.*"
 
@@ -47,6 +47,19 @@ class Timing:
     description: str
 
 
+def with_whole_dates(table: Table) -> Table:
+    """The table with a year and month beside its day, or a minute beside its hour, joined to those."""
+    cells = table.cells
+    for names, mark, kept in [(("year", "month", "day"), "-", 2), (("hour", "minute"), ":", 0)]:
+        columns = [column for name in names for column in table.headed(name)[:1]]
+        if len(columns) == len(names) and all(map(table.is_numeric, columns)):
+            parts = read_numbers(table, columns).round().astype("Int64").astype("str")
+            first, *rest = (parts[column].str.zfill(2) for column in columns)
+            joined = first.str.cat(rest, sep=mark)
+            cells = cells.drop(columns=columns).assign(**{columns[kept]: joined})
+    return replace(table, cells=cells)
+
+
 def find_keys(table: Table, options: Options, exclude: Collection[str]) -> Keys:
     issued = options.column(table, "issued") or next(iter(table.headed(ISSUE_WORDS)), None)
     issued = None if options.input == "loads" else issued
@@ -58,8 +71,10 @@ def find_keys(table: Table, options: Options, exclude: Collection[str]) -> Keys:
     worded = [column for column in free.headed(TIME_WORDS) if not standard_unit(column)]
     dated = [c for c, cells in sample.items() if cells.str.contains(DATE).any()]
     dated = [c for c in dated if c in worded or not free.is_numeric(c)]
-    dated = [c for c in dated if c not in free.headed(OTHER_TIMES)] or dated
+    readings = [c for c in dated if c not in free.headed(OTHER_TIMES)]
+    dated = readings if not all(map(_is_end, readings)) else dated
     timed = [c for c in dated if _has_hours(free.cells[c])]
+    timed = [c for c in timed if free.cells[c].nunique() > 1] or timed  # not a query's own bounds
     clocks = [c for c, cells in sample.items() if c not in dated and _is_clock(cells)]
     counts = free.headed(r"hour|hour of day|hr|(opr |delivery )?(hr|hour)( ending| beginning)?|he")
 

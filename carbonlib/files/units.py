@@ -12,7 +12,7 @@ MONEY = {
     **{"€": ("EUR", 1), "euro": ("EUR", 1), "$": ("USD", 1), "£": ("GBP", 1)},
     **dict.fromkeys(["c€", "€c", "ct", "€ct", "eurct", "eurocent"], ("EUR", 0.01)),
     **dict.fromkeys(["p", "pence", "gbx"], ("GBP", 0.01)),
-    **dict.fromkeys(["c", "¢", "cent", "cents"], ("currency", 0.01)),
+    **dict.fromkeys(["c", "¢", "cent", "cents", "øre", "öre"], ("currency", 0.01)),
 }
 # Columns whose publishers leave the unit out of the header.
 UNSTATED = {r"(spot|day ahead) ?price ?(eur|dkk)": r"\2/MWh", r"total lmp (da|rt)": "USD/MWh"}
@@ -43,5 +43,5 @@ def is_signal(header: str) -> bool:
 
 def is_load(header: str) -> bool:
     """Whether it speaks of a load, a power or a share, and has no signal's unit."""
-    said = r"\b(loads?|usage|demand|volume|util\w*|consum\w+|cores|v?[cg]pus?|[kmg]wh?|perc\w*)\b|%"
+    said = r"\b(loads?|usage|demand|volume|util\w*|consum\w+|cores|v?[cg]pus?|(?<!/)[kmg]wh?|perc\w*)\b|%"
     return bool(re.search(said, plain(header))) and not standard_unit(header)

@@ -48,7 +48,7 @@ def zone_named(name: str | None) -> dt.tzinfo:
     pattern = r"(?i)(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?"
     if offset := re.fullmatch(pattern, (name or "").strip()):
         shift = dt.timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
-        if shift <= dt.timedelta(hours=14):
+        if shift <= dt.timedelta(hours=14) and offset[3] in (None, "00", "30", "45"):
             return dt.timezone(-shift if offset[1] == "-" else shift)
     if plain(name) not in _zones():
         remedy = suggestion(name, ["Europe/Berlin", "America/New_York", *sorted(_zones().values())])

@@ -253,3 +253,22 @@ def test_the_commands_options_reach_each_input(command, write, tmp_path):
     )
     plan = cl.read_plan(tmp_path)
     assert (plan.start, plan.training_days, plan.cost) == (TIMES[24], 1, approx(5 * sum(range(24))))
+
+
+def test_a_part_of_the_time_is_never_the_value(write):
+    with pytest.raises(cl.InputError, match="value=NAME"):
+        cl.read_signal(write(table(OPR_HR=TIMES.hour + 1, MW=30)), HERE)
+
+
+def test_series_that_only_just_overlap_are_not_merged(write):
+    reply = prometheus(({"team": "a"}, 1, TIMES[:25]), ({"team": "b"}, 1, TIMES[24:]))
+    with pytest.raises(cl.InputError, match="told apart by column 'team'"):
+        cl.read_loads(write(reply), HERE)
+
+
+def test_rows_that_overlap_are_no_time_series(write):
+    jobs = pd.DataFrame(
+        {"created_at": TIMES, "finished_at": TIMES + pd.Timedelta(hours=3), "value": 1}
+    )
+    with pytest.raises(cl.InputError, match="overlap in time, as jobs do"):
+        cl.read_loads(write(jobs.to_csv(index=False)), HERE)

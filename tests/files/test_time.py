@@ -178,3 +178,20 @@ def test_a_short_signal_is_extended_only_when_asked(write, caplog):
     assert "extended by 10 h" in caplog.text
     with pytest.raises(cl.InputError, match="does not cover"):
         signal.window(34, hours()[30])
+
+
+def test_a_time_in_five_columns(write):
+    times = pd.date_range("2024-07-31", periods=96, freq="30min")
+    values = read(
+        write, {part: getattr(times, part) for part in ("year", "month", "day", "hour", "minute")}
+    )
+    assert values.index.equals(hours("2024-07-31")) and values.tolist() == [*np.arange(0.5, 96, 2)]
+
+
+def test_an_offset_in_minutes_is_not_taken_for_hours_and_minutes(write):
+    with pytest.raises(cl.InputError, match="Unknown time zone '.120'"):
+        read(write, {"time": hours().tz_localize(None), "offset": 120})
+
+
+def test_the_bounds_of_a_query_are_not_its_times(write):
+    assert_counts(read(write, {"_start": hours()[1], "_stop": hours()[-1], "_time": hours()}), hours())
