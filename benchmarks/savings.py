@@ -13,12 +13,11 @@ from carbonlib import examples, plots
 from carbonlib.parallel import parallel_map
 
 BOTH = ["feedback", "feedback_no_vcc"]
-MAIN = [*BOTH, "best_window", "robust", "greedy", "perfect_foresight"]
 HELIOS = {"dataset": "helios", "capacity": 12}
 CASES: dict[str, dict[str, Any]] = {
     "Helios, whole jobs": {**HELIOS, "jobs": True},
     "Helios, aggregate": HELIOS,
-    "Helios, tight": {**HELIOS, "capacity": 6, "policies": MAIN},
+    "Helios, tight": {**HELIOS, "capacity": 6},
     "Runtimes off by a factor of two": {**HELIOS, "jobs": True, "error": 2, "policies": BOTH},
     "No radius": {**HELIOS, "epsilon": 0, "policies": ["feedback"]},
     "A large radius": {**HELIOS, "epsilon": 0.2, "policies": ["feedback"]},
@@ -60,11 +59,10 @@ def chart(results: dict[str, cl.Backtest]) -> Figure:
         cost = result.by_day["cost"].unstack(0)
         saved = 100 * cost.rsub(cost["no_shifting"], axis=0).cumsum() / cost["no_shifting"].sum()
         shown = saved[["perfect_foresight", "feedback_no_vcc", "feedback", "greedy", "robust"]]
-        panels[f"{name}: cost saved so far (% of the total)"] = shown.rename(
-            columns=plots.in_words
-        ).rename_axis("Day")
+        panels[f"{name} (%)"] = shown.rename(columns=plots.in_words).rename_axis("Day")
     plots.use_theme()
-    return plots.lines(panels, title="166 days of real GPU jobs, against no shifting")
+    title = "Cost saved so far on real GPU jobs, as a share of 166 days' cost without shifting"
+    return plots.lines(panels, title=title)
 
 
 def main() -> None:

@@ -3,9 +3,7 @@
 import ast
 import json
 import logging
-import os
 import re
-import sys
 import tempfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
@@ -19,11 +17,12 @@ from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.files.bundled import NOTEBOOKS
 from carbonlib.files.text import FilePath
 from carbonlib.files.writing import check_folder, write_files
+from carbonlib.kernels import blank_kernel, drop_kernel
 from carbonlib.notices import notify, progress
-from carbonlib.parallel import KILLED, SHARED_RESULTS
+from carbonlib.parallel import KILLED
 
 # The slow ones go first, so that no core idles at the end; and apart, where they share solves.
-FIRST = ["05", "15", "13", "03", "12"]
+FIRST = ["05", "15", "13", "03", "12", "08", "14", "04", "11", "10"]
 CELL_TIME_LIMIT = 1800  # seconds
 
 
@@ -116,11 +115,10 @@ def _typed(name: str, value: Any, default: Any) -> Any:
 
 
 def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> str | None:
-    """Run one notebook in a process of its own; return what failed, if anything did."""
+    """Run one notebook, in a worker process; return what failed, if anything did."""
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    _use_own_kernel(scratch, cores)
     (copies := scratch / "out" / "executed").mkdir(parents=True)
     files = path, copies / path.name  # Papermill takes each for a template
     try:
@@ -128,6 +126,7 @@ def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> s
             *(str(file).replace("{", "{{").replace("}", "}}") for file in files),
             {**parameters, "out": str(scratch / "out")},
             kernel_name="python3",
+            km=blank_kernel(scratch, cores),
             progress_bar=False,
             request_save_on_cell_execute=False,
             execution_timeout=CELL_TIME_LIMIT,
@@ -136,6 +135,7 @@ def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> s
         cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
         return f"cell [{error.exec_count}]: {cause}"
     except (TimeoutError, RuntimeError) as error:  # a cell overran, or the kernel died
+        drop_kernel()
         return f"a cell that did not finish: {error}"
     return None
 
@@ -144,15 +144,3 @@ def _keep(results: Path, folder: Path, only_copy: bool) -> None:
     """A notebook that fails leaves its earlier figures as they were."""
     files = sorted(filter(Path.is_file, results.glob("executed/*" if only_copy else "**/*")))
     write_files(folder, {str(file.relative_to(results)): file.read_bytes() for file in files})
-
-
-def _use_own_kernel(scratch: Path, cores: int) -> None:
-    """Make ``python3`` mean this interpreter, whatever kernels the user has installed."""
-    options = ["-f", "{connection_file}", "--log-level=CRITICAL"]
-    command = [sys.executable, "-m", "ipykernel_launcher", *options]
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    env = {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores), **threads}
-    env[SHARED_RESULTS] = str(scratch.parent)
-    spec = {"argv": command, "display_name": "Python 3", "language": "python", "env": env}
-    write_files(scratch / "kernels" / "python3", {"kernel.json": json.dumps(spec).encode()})
-    os.environ["JUPYTER_PATH"] = str(scratch)

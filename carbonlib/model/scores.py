@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
 from carbonlib.model.arrays import capacity, grid_power, per_class, ramp_limits
 from carbonlib.model.costs import Tariff, slot_costs
@@ -38,7 +37,7 @@ def account(
     Work is charged when and where it ran, to the day that submitted it. Peaks and idle power are
     charged on the (N, H, D) ``load`` of the day's own (N, H) ``hours``, whoever submitted that.
     """
-    fleet, volumes = tariff.fleet, sp.csr_array(volumes)
+    fleet = tariff.fleet
     made = volumes @ occupancy(fleet, slots, len(tariff.signal))[: tariff.signal.size].T
     costs = tariff.costs(made, load.max(axis=1), undone)
     amounts = volumes * (slots.runtimes(fleet) / per_class(fleet, "runtime")[slots.job_class])

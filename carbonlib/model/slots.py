@@ -173,7 +173,8 @@ def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
 
 def loads_of(fleet: Fleet, slots: Slots, volumes: Any, hours: int) -> np.ndarray:
     """(N, R, hours, D): the load when each day puts these (N, slots) volumes in the slots."""
-    load = (sp.csr_array(volumes) @ occupancy(fleet, slots, hours).T).toarray()
+    load = volumes @ occupancy(fleet, slots, hours).T
+    load = load.toarray() if sp.issparse(load) else load
     return load.reshape(len(load), -1, hours, len(fleet.clusters))
 
 

@@ -82,17 +82,18 @@ class Dispatcher:
         )
         volumes = np.bincount(arrivals.job_class, first_hour, len(self.fleet.classes))
         schedule = self.fractions(now, volumes, rate)
-        for c in np.unique(arrivals.job_class):
-            self.queue(arrivals[arrivals.job_class == c], schedule[schedule.job_class == c])
+        self.queue(arrivals[np.argsort(arrivals.job_class, kind="stable")], schedule)
 
     def queue(self, work: Work, slots: Schedule) -> None:
-        """Split aggregate load over the slots exactly, or place jobs by the tracking rule."""
+        """Split aggregate load exactly over its class's slots, or place jobs by the tracking rule."""
         if self.queues.divisible:
-            piece, slot = np.divmod(np.arange(len(work) * len(slots)), len(slots))
-            work, chosen = work[piece], slots[slot]
-            work = work.updated(volume=work.volume * chosen.fraction)
+            piece, slot = np.nonzero(work.job_class[:, None] == slots.job_class)
+            work = work[piece].updated(volume=work.volume[piece] * slots.fraction[slot])
         else:
-            stream = Stream(slots.fraction.tolist(), range(len(slots)))
             amounts = work.updated(runtime=work.estimate).amounts(self.fleet)
-            chosen = slots[[stream.choose(amount).where for amount in amounts.tolist()]]
-        self.queues.add(work.updated(run_hour=chosen.run_hour, cluster=chosen.cluster))
+            slot = np.zeros(len(work), int)
+            for c in np.unique(work.job_class):
+                jobs, own = work.job_class == c, np.flatnonzero(slots.job_class == c)
+                stream = Stream(slots.fraction[own].tolist(), own.tolist())
+                slot[jobs] = [stream.choose(amount).where for amount in amounts[jobs].tolist()]
+        self.queues.add(work.updated(run_hour=slots.run_hour[slot], cluster=slots.cluster[slot]))

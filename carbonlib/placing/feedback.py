@@ -21,6 +21,9 @@ from carbonlib.placing.situation import LATE, OVER_RAMP, OVER_VCC, Situation
 
 DISCOUNT = 0.97  # of penalties each hour, so that a rule is broken as late as it can be, if at all
 RAMP_RESERVE = 0.2  # the share of later hours' ramps that is kept back for surprises
+HASTE = (
+    1e-5  # typical hourly costs for each hour of waiting, so that a tie goes to the earlier start
+)
 NOISE = 1e-7  # of the usual load
 
 
@@ -74,7 +77,7 @@ def _backlogs(
     may_wait = np.maximum(arrivals.cumsum(axis=0) - due[:hours].cumsum(axis=0), 0)
 
     runtime = per_class(fleet, "runtime")
-    waiting_cost = np.tile(per_class(fleet, "delay_cost"), (hours, 1)) / seen.typical_rate
+    waiting_cost = np.tile(per_class(fleet, "delay_cost"), (hours, 1)) / seen.typical_rate + HASTE
     usual_cost = seen.rate[seen.now :].mean(axis=0) + seen.peak_costs / DAY
     cheapest = np.where(allowed(fleet), usual_cost, np.inf).min(axis=1)
     waiting_cost[-1] += runtime * cheapest / seen.typical_rate  # what is left must still run

@@ -57,7 +57,8 @@ class Queues:
 
     def step(self, hour: int, cap: np.ndarray) -> Work:
         """Start what fits under the cap, (R, hours from this one, D), and return it."""
-        due = self.withdraw(self.waiting.run_hour <= hour)
+        if not len(due := self.withdraw(self.waiting.run_hour <= hour)):
+            return due
         due = due[np.lexsort((due.job, due.run_hour, ~self._firm[due.job_class], due.cluster))]
         firm, needs = self._firm[due.job_class], self._needs(due)
         share = firm.astype(float)  # of each piece that starts now

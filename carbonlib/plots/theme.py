@@ -53,16 +53,27 @@ class Chart(Figure):
 
     data: pd.DataFrame | None = None
 
+    def render(self, file: io.BytesIO, **options: Any) -> None:
+        """As ``savefig``, but laid out only if it has changed: that takes as long as drawing it."""
+        if (engine := self.get_layout_engine()) and self.stale:
+            engine.execute(self)
+        self.set_layout_engine(None)
+        try:
+            self.savefig(file, **options)
+        finally:
+            self.set_layout_engine(engine)
+        self.stale = False
+
     def png(self, dpi: int) -> bytes:
         """With 256 colours, which looks the same and takes a third of the space."""
         raw, small = io.BytesIO(), io.BytesIO()
-        self.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+        self.render(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
         image = Image.open(raw).convert("RGB")
         image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
         return small.getvalue()
 
     def _repr_png_(self) -> bytes:
-        return self.png(85)
+        return self.png(82)
 
 
 def grid(
@@ -134,11 +145,12 @@ def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def save(figure: Figure, folder: FilePath, name: str) -> Figure:
     """Write NAME.png, NAME.pdf and the numbers behind them as NAME.csv. Returns the figure."""
     pdf, png = io.BytesIO(), io.BytesIO()
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     if isinstance(figure, Chart):
         png.write(figure.png(170))
+        figure.render(pdf, format="pdf", metadata={"CreationDate": None})
     else:
         figure.savefig(png, format="png", dpi=170)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     files = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
     if isinstance(figure, Chart) and figure.data is not None:
         numbers = figure.data.apply(lambda c: c.round(7) + 0.0 if c.dtype.kind == "f" else c)

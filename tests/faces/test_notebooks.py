@@ -25,7 +25,7 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
     assert all(cell.execution_count for cell in code) and "image/png" in text
     assert "widgets." in code[-1].source
-    assert '"stderr"' not in text and len(text) < 500_000
+    assert '"stderr"' not in text and len(text) < 300_000
     for figure in re.findall(r',\s+out,\s+"(\w+)"', "".join(cell.source for cell in code)):
         assert (ROOT / "figures" / f"{figure}.png").exists()
 
@@ -115,3 +115,25 @@ def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), folder / "00_a.ipynb")
     monkeypatch.setattr(batch, "NOTEBOOKS", folder)
     assert cl.run_notebooks(out=folder / "out")[0].exists()
+
+
+def test_a_notebook_inherits_neither_variables_nor_a_dead_kernel(tmp_path, monkeypatch):
+    fresh = "assert 'left' not in dir(); left = 1"
+    kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    for number, source in enumerate([fresh, fresh, "import os; os._exit(1)", fresh]):
+        cell = nbformat.v4.new_code_cell(source)
+        notebook = nbformat.v4.new_notebook(cells=[cell], metadata=kernel)
+        nbformat.write(notebook, tmp_path / f"2{number}_a.ipynb")
+    monkeypatch.setattr(batch, "NOTEBOOKS", tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    with pytest.raises(cl.CarbonlibError) as error:
+        cl.run_notebooks(out=tmp_path / "out")
+    assert re.findall(r"(\w+).ipynb failed", str(error.value)) == ["22_a"]
+
+
+def test_a_figure_that_is_changed_after_saving_is_laid_out_again(tmp_path):
+    figure = plots.save(plots.lines({"x": pd.Series([1, 2])}), tmp_path, "a")
+    top = figure.axes[0].get_position().y1
+    figure.axes[0].set_title("one\ntwo\nthree")
+    plots.save(figure, tmp_path, "a")
+    assert figure.axes[0].get_position().y1 < top - 0.05

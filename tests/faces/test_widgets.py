@@ -132,7 +132,7 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
     def plan(status):
         page.get_by_role("button", name="Plan", exact=True).click()
         page.get_by_text(status, exact=True).wait_for()
-        return page.locator(".jp-Cell").last.inner_text()
+        return page.locator(".jp-Cell", has=page.locator("button.widget-upload")).inner_text()
 
     fleet, small, signal = case("robust")
     large = tmp_path / "large.csv"

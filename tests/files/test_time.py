@@ -194,4 +194,6 @@ def test_an_offset_in_minutes_is_not_taken_for_hours_and_minutes(write):
 
 
 def test_the_bounds_of_a_query_are_not_its_times(write):
-    assert_counts(read(write, {"_start": hours()[1], "_stop": hours()[-1], "_time": hours()}), hours())
+    assert_counts(
+        read(write, {"_start": hours()[1], "_stop": hours()[-1], "_time": hours()}), hours()
+    )
