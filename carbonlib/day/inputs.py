@@ -74,9 +74,9 @@ def note_counted_hours(
         for values in (cluster.capacity, *cluster.resources.values())
         if isinstance(values, list)
     }
-    if lists:
+    longer = any(len(values) > used for values in lists.values())
+    if lists and (first or longer):
         hour = f"{first:%H}:00 UTC, the start" if first else "hour 0"
-        longer = max(map(len, lists.values())) > used
         rest = f" Only the first {used} are used." if longer else ""
         notify(f"The first hourly capacity of cluster {listing(lists)} is for {hour}.{rest}")
 

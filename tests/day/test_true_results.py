@@ -122,6 +122,16 @@ def test_a_daily_capacity_list_serves_both_and_says_where_it_begins(caplog):
     assert "is for 10:00 UTC" in caplog.text
 
 
+@pytest.mark.parametrize(("length", "noted"), [(4, False), (8, True)])
+def test_without_a_clock_a_capacity_list_is_noted_only_if_it_is_cut(length, noted):
+    fleet = cl.Fleet(
+        clusters={"a": {"capacity": [9.0] * length}},
+        classes={"b": {"clusters": ["a"], "max_delay": 0}},
+    )
+    plan = cl.plan_day(fleet, random_days(fleet, 0), random_signal(fleet))
+    assert any("first hourly capacity" in note for note in plan.notes) == noted
+
+
 @pytest.mark.parametrize("fleet", ["fleet.toml", "fleet_roomy.toml"])
 @pytest.mark.parametrize(
     "settings", [{"epsilon": "auto"}, {"calibrate": True}, {"epsilon": "auto", "calibrate": True}]
