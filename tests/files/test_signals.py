@@ -271,11 +271,12 @@ def test_failed_requests(write, content, message):
         cl.read_signal(write(content), HERE)
 
 
-SAMPLES = Path(os.environ.get("CARBONLIB_FORMATS", ROOT.parent / "shared" / "data" / "formats"))
+FOLDER = os.environ.get("CARBONLIB_FORMATS")
+SAMPLES = sorted(Path(FOLDER).glob("*.*")) if FOLDER else []
 GAPS = {"electricitymaps_portal_year_with_gap": 23, "electricitymaps_api_forecast_example": 46}
 
 
-@pytest.mark.parametrize("file", sorted(SAMPLES.glob("*.*")), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", SAMPLES, ids=lambda file: file.name)
 def test_providers_own_files_where_a_folder_of_them_exists(file):
     signal = cl.read_signal(
         file, HERE, locations={"here": "UK"} if "sdk_cli" in file.name else None
