@@ -124,11 +124,8 @@ def test_a_daily_capacity_list_serves_both_and_says_where_it_begins(caplog):
 
 @pytest.mark.parametrize(("length", "noted"), [(4, False), (8, True)])
 def test_without_a_clock_a_capacity_list_is_noted_only_if_it_is_cut(length, noted):
-    fleet = cl.Fleet(
-        clusters={"a": {"capacity": [9.0] * length}},
-        classes={"b": {"clusters": ["a"], "max_delay": 0}},
-    )
-    plan = cl.plan_day(fleet, random_days(fleet, 0), random_signal(fleet))
+    fleet = one_cluster([9.0] * length)
+    plan = cl.plan_day(fleet, random_days(fleet), random_signal(fleet))
     assert any("first hourly capacity" in note for note in plan.notes) == noted
 
 
