@@ -1,4 +1,5 @@
 from .batch import run_notebooks as run_notebooks
+from .controller.controller import Controller as Controller, read_controller as read_controller
 from .day.compare import Comparison as Comparison, compare as compare
 from .day.placer import Placer as Placer
 from .day.plan import Plan as Plan, read_plan as read_plan
@@ -24,6 +25,6 @@ from .model.days import add_demand_response as add_demand_response, scenarios as
 from .model.fleet import Fleet as Fleet
 from .model.jobs import aggregate_jobs as aggregate_jobs, draw_jobs as draw_jobs
 from .model.signal import Signal as Signal
-from .operation.backtest import backtest as backtest
-from .operation.controller import Controller as Controller, read_controller as read_controller
-from .operation.result import Backtest as Backtest
+from .policies.view import View as View
+from .replay.backtest import backtest as backtest
+from .replay.result import Backtest as Backtest

@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from carbonlib.model.choices import CONTROLLERS, MEASURES, POLICIES, SCENARIO_METHODS, SOLVERS
+from carbonlib.model.choices import (
+    CONTROLLERS,
+    MEASURES,
+    POLICIES,
+    SCENARIO_METHODS,
+    SOLVERS,
+    VCC_SOURCES,
+)
 
 Add = Callable[..., Any]
 REPEATED: dict[str, Any] = {"action": "append", "default": []}
@@ -85,13 +92,17 @@ def make_parser() -> _Parser:
         "backtest", "Replay consecutive days under the planner and the baselines.", planning=True
     )
     add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
-    add("--days", type=int, help="days to replay (all after the history)")
+    add("--days", type=int, help="days to score (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan (28)")
     add("--replan-every", type=int, default=24, metavar="HOURS", help="from 1 to 24 (24)")
     add("--no-adapt", action="store_true", help="no adaptive margin on the VCC")
+    add("--vcc-from", choices=VCC_SOURCES, help="what feedback plans its VCC on (mean)")
     add("--hard-cap", action="store_true", help="enforce the VCC with queues")
     add("--scenarios", choices=SCENARIO_METHODS, default="recent", help="which past days (recent)")
     add("--load-forecast", metavar="FILE", help="plan on this point forecast plus its past errors")
+    add(
+        "--move-to-signal", action="store_true", help="move the loads by whole weeks onto its dates"
+    )
     add("--forecast", **SIGNALS, help="signal to plan with, or: actual (default), yesterday")
     add(
         "--policy",
@@ -101,7 +112,7 @@ def make_parser() -> _Parser:
     )
 
     add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
-    add("sets", nargs="*", metavar="SET", help="google, helios or carbon (all)")
+    add("sets", nargs="*", metavar="SET", help="google, helios, carbon, kth or atlas (all)")
     return parser
 
 

@@ -63,6 +63,8 @@ def backtest(a: Arguments) -> None:
         forecast=forecast,
         policies=a.policy or POLICIES,
         checkpoint=Path(a.out, "checkpoint"),
+        vcc_from=a.vcc_from,
+        move_to_signal=a.move_to_signal,
     )
     result.save(a.out)
     print(f"{result}\n\nSaved to {a.out}")

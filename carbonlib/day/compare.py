@@ -10,17 +10,20 @@ import pandas as pd
 
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, days_for
+from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
+from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies, perfect_foresight, variant
 from carbonlib.files.tables import Source
 from carbonlib.model.choices import POLICIES
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
-from carbonlib.model.slots import Work, arrivals, loads_of, summing
+from carbonlib.model.slots import Work, loads_of, summing
 from carbonlib.notices import notify
 from carbonlib.parallel import Workers, parallel_map
-from carbonlib.placing.dispatch import Period
 from carbonlib.placing.rules import RULES
+
+OWN = "own_uncertainty"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,31 +51,42 @@ def compare(
     *,
     policies: Iterable[str] = POLICIES,
     workers: Workers = None,
+    extend: Extension | None = None,
+    uncertainty: Uncertainty | None = None,
 ) -> Comparison:
     """Score the plan (``robust``), ``perfect_foresight`` and the other ``policies`` on ``days``.
 
     ``sample_average`` and ``percentile`` are planned on ``history``; ``greedy`` and ``no_shifting``
     need none; ``perfect_foresight`` knows each day. One day flatters every policy that defers work
     into empty hours after midnight: for a saving to believe, use ``backtest``.
+
+    ``extend`` is applied to the plans that are made on ``history``. With an ``uncertainty``, one more
+    is made under that model, as the policy ``own_uncertainty``. See ``plan_day`` for both.
     """
     fleet, names = plan.fleet, chosen_policies(policies, POLICIES, "robust", "perfect_foresight")
     unseen, history = days_for(plan, days), days_for(plan, history)
     past = Inputs(fleet, as_samples(history), plan.signal, plan.price, plan.start)
     known = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]
 
-    solver, planners = Solver(plan.solver), [name for name in names[1:] if name in PLANNERS]
-    tasks = [partial(solver.best_effort, variant(p, past.problem(plan.beta))) for p in planners]
+    solver = Solver(plan.solver, extend=extend, uncertainty=uncertainty)
+    solvers = {name: solver.for_planner(name) for name in names[1:] if name in PLANNERS}
+    if uncertainty:
+        names.insert(1, OWN)
+        solvers[OWN] = solver
+    problem = past.problem(plan.beta)
+    tasks = [partial(own.best_effort, variant(name, problem)) for name, own in solvers.items()]
     tasks += [partial(perfect_foresight, problem, solver) for problem in known]
     solutions = parallel_map(operator.call, tasks, workers, "Solving baselines")
-    plans = {"robust": plan} | {p: past.plan(solutions.pop(0), plan.beta, 0) for p in planners}
+    plans = {"robust": plan}
+    for name in solvers:
+        made = past.plan(solutions.pop(0), plan.beta, 0)
+        plans[name] = replace(made, own_uncertainty=name == OWN)
     schedules = {name: as_schedule(fleet, made.schedule) for name, made in plans.items()}
 
     def work_of(name: str, number: int) -> Work:
-        problem, day = known[number], known[number].samples[0]
-        if name not in RULES:
-            return schedules.get(name, solutions[number].schedule).applied(day)
-        rule = RULES[name](fleet, problem.capacity, divisible=True, enforced=False)
-        return rule.run(Period(range(problem.hours), arrivals(day), problem.rate)).started
+        if name in RULES:
+            return RULES[name](known[number])
+        return schedules.get(name, solutions[number].schedule).applied(known[number].samples[0])
 
     labels, scores, loads = unseen.index.unique("day"), {}, {}
     for name in names:

@@ -35,6 +35,7 @@ class Plan(PlanRecord):
         signal, price: What the plan was made for, over its horizon.
         training_days: The number of days in the LP.
         notes: The notices given while reading its inputs and planning.
+        own_uncertainty: Whether a user's model replaced the paper's, so that nothing is guaranteed.
     """
 
     def load(self, days: Source, resource: str | None = None) -> pd.DataFrame:

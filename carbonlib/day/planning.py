@@ -10,7 +10,9 @@ from carbonlib.day.plan import Plan
 from carbonlib.day.validation import Folds, choose_epsilon
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
+from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variation import own_scales
+from carbonlib.errors import InputError
 from carbonlib.files.signals import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
@@ -34,6 +36,7 @@ def plan_day(
     form: str = "small",
     time_limit: float | None = None,
     extend: Extension | None = None,
+    uncertainty: Uncertainty | None = None,
     workers: Workers = None,
 ) -> Plan:
     """Choose the schedule Y and the VCC v that minimise f(v), subject to
@@ -52,13 +55,21 @@ def plan_day(
         form: ``"printed"`` solves Proposition 1 as printed: the same optimum, far more slowly.
         time_limit: Seconds for each solve.
         extend: A function that adds costs, constraints or limits to the ``Model`` it is given.
+        uncertainty: A function ``(days, a, b)`` whose cvxpy constraints replace the one above.
+            ``days`` has a row for each training day, and limit j holds on a day s if
+            ``a[j] @ s <= b[j]``. Such a plan claims no guarantee.
         workers: Processes for cross-validation, or a Dask scheduler's address. Default: all cores.
 
     Raises:
         InputError, InfeasibleError, SolverError: each with the cause and a remedy.
     """
     check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
-    method = Solver(solver, form, time_limit, extend)
+    method = Solver(solver, form, time_limit, extend, uncertainty)
+    if uncertainty and (calibrate or epsilon == "auto"):
+        raise InputError(
+            "A plan under your own model of uncertainty has no radius and claims no guarantee. "
+            'Leave out calibrate and epsilon="auto".'
+        )
     with collecting() as notes:
         inputs = Inputs.read(fleet, loads, signal, price, start)
         days = len(inputs.samples)
@@ -68,13 +79,15 @@ def plan_day(
             training = replace(training, scales=own_scales(training.problem()))
             radius = choose_epsilon(training, beta, folds, method, workers)
         else:
-            note_negligible(training.samples, beta, radius := epsilon)
+            radius = 0.0 if uncertainty else epsilon
+            note_negligible(training.samples, beta, radius)
         problem, calibration = training.problem(beta, radius), None
         solution = method.solve(problem)
         if calibrate:
             solution, calibration = calibrated(problem, solution, inputs.samples[split:])
     said = in_order([*inputs.notes, *notes])
-    return replace(training.plan(solution, beta, radius), calibration=calibration, notes=said)
+    plan = training.plan(solution, beta, radius)
+    return replace(plan, calibration=calibration, notes=said, own_uncertainty=bool(uncertainty))
 
 
 def sweep(

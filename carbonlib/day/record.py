@@ -49,6 +49,7 @@ class PlanRecord:
     start: pd.Timestamp | None = None
     calibration: Calibration | None = None
     notes: tuple[str, ...] = ()
+    own_uncertainty: bool = False
 
     @property
     def cost(self) -> float:

@@ -10,13 +10,12 @@ from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan
 from carbonlib.model.arrays import capacity, per_class
 from carbonlib.model.costs import Tariff
-from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes
 from carbonlib.model.labels import as_curves, curve_table, curve_tables
 from carbonlib.model.scores import ramp_excess, score_days, tolerance
 from carbonlib.model.slots import Work, load_of
 from carbonlib.notices import notify
-from carbonlib.placing.dispatch import Dispatcher, Period
+from carbonlib.placing.queues import Queues
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +39,6 @@ class Simulation:
     summary: pd.Series
 
 
-class _Placed(Dispatcher):
-    """Runs jobs that have their slots already, and judges them by a plan's VCC."""
-
-    def __init__(self, fleet: Fleet, cap: np.ndarray, vcc: np.ndarray) -> None:
-        super().__init__(fleet, cap, divisible=False)
-        self.vcc = vcc
-
-    def place(self, now: int, arrivals: Work, rate: np.ndarray) -> None:
-        self.queues.add(arrivals)
-
-    def limits(self, now: int, offered: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        return self.vcc[:, now], self.capacity[:, now:], tolerance(self.vcc)
-
-
 def simulate(
     plan: Plan, jobs: pd.DataFrame, *, hard_cap: bool = False, down: Iterable[str] = ()
 ) -> Simulation:
@@ -75,19 +60,22 @@ def simulate(
     )
     placed, tariff = work.cluster >= 0, Tariff.of(fleet, plan.signal, plan.price)
     vcc = as_curves(fleet, plan.vcc, plan.resource_vcc)
-    cap = vcc if hard_cap else capacity(fleet, hours)
-    dispatcher = _Placed(fleet, cap, vcc)
-    trace, queues = (
-        dispatcher.run(Period(range(hours), work[placed], tariff.rate)),
-        dispatcher.queues,
-    )
+    limits = capacity(fleet, hours)
+    cap = vcc if hard_cap else limits
+    queues = Queues(fleet, work[placed], cap + tolerance(vcc), limits + tolerance(vcc))
+    excess = np.zeros(plan.vcc.shape)
+    for hour in range(hours):
+        over = (queues.offered(hour) - vcc[:, hour]).max(axis=0)
+        excess[hour] = np.where(over > tolerance(vcc), over, 0)
+        queues.step(hour)
+    started = queues.started
 
     start = np.full(len(jobs), hours)
-    start[trace.started.job] = trace.started.run_hour
+    start[started.job] = started.run_hour
     ran, could_fit, queue = start < hours, np.full(len(jobs), False), []
     for hour in range(hours):
         waiting = work[placed & (work.run_hour <= hour) & (hour < start)]
-        could_fit[waiting.job] |= ~queues.too_large(waiting, cap[:, hour:] + tolerance(vcc))
+        could_fit[waiting.job] |= ~queues.too_large(waiting, hour)
         queue.append(np.bincount(waiting.cluster, minlength=len(fleet.clusters)))
     status = np.select([ran, ~placed, could_fit], ["run", "unplaced", "queued"], "too_large")
     if stuck := (status == "too_large").sum():
@@ -98,21 +86,21 @@ def simulate(
     late = ~ran | (start - work.submit_hour > per_class(fleet, "max_delay")[work.job_class])
     delay = start_hour - work.submit_hour
     jobs = jobs.assign(start_hour=start_hour, delay=delay, missed_deadline=late, status=status)
-    load = load_of(fleet, trace.started, hours)
-    scores = score_days(tariff, trace.started, trace.started.volume[None], vcc).iloc[0]
+    load = load_of(fleet, started, hours)
+    scores = score_days(tariff, started, started.volume[None], vcc).iloc[0]
     totals = {
         "submitted": work.volume.sum(),
         "run": work.volume[ran].sum(),
         "still_queued": queues.waiting.volume.sum() + work.volume[~placed].sum(),
-        "violations": np.count_nonzero(trace.excess),
-        "max_excess": trace.excess.max(),
+        "violations": np.count_nonzero(excess),
+        "max_excess": excess.max(),
         "ramp_violations": (ramp_excess(fleet, load[0]) > tolerance(vcc)).sum(),
         "longest_queue": np.max(queue),
         "missed_deadlines": late.sum(),
         "mean_delay": scores["mean_delay"],
-        "max_delay": trace.started.delay.max(initial=0),
+        "max_delay": started.delay.max(initial=0),
         **scores.filter(["realised_cost", "peak_kw", "emissions_kg"]),
     }
-    curves = curve_table(fleet, trace.excess), curve_table(fleet, np.array(queue))
+    curves = curve_table(fleet, excess), curve_table(fleet, np.array(queue))
     summary = pd.Series(totals, dtype=float)
     return Simulation(jobs, *curve_tables(fleet, load), *curves, summary)

@@ -18,13 +18,15 @@ from carbonlib.model.labels import as_schedule, curve_table
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
 
-FORMAT_VERSION = 1
+# Format 2 adds own_uncertainty. Only such plans are saved in it, so that an older release opens the
+# others, and refuses those for which it would claim a guarantee.
+FORMAT_VERSION = 2
 COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
 
 
 def save_record(plan: PlanRecord, folder: FilePath) -> None:
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if plan.own_uncertainty else 1,
         "cost": plan.cost,
         "beta": plan.beta,
         "epsilon": plan.epsilon,
@@ -42,6 +44,8 @@ def save_record(plan: PlanRecord, folder: FilePath) -> None:
         "resource_vcc": {name: curve.to_dict("list") for name, curve in plan.resource_vcc.items()},
         "schedule": plan.schedule.to_dict("list"),
     }
+    if plan.own_uncertainty:
+        document["own_uncertainty"] = True
     lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
     # plan.json goes last: the plan changes with that one rename, even if the process is killed.
     write_files(folder, {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()})
@@ -120,6 +124,7 @@ def _to_plan(document: dict[str, Any]) -> PlanRecord:
         start=document["start"] and pd.Timestamp(document["start"]),
         calibration=document["calibration"] and Calibration(**document["calibration"]),
         notes=tuple(document["notes"]),
+        own_uncertainty=bool(document.get("own_uncertainty")),
         **{key: document[key] for key in ("beta", "epsilon", "training_days", "solver")},
     )
     _check_schedule(plan)

@@ -9,6 +9,8 @@ from carbonlib.model.signal import moment
 
 
 def _promise(plan: PlanRecord) -> str:
+    if plan.own_uncertainty:
+        return "No guarantee is claimed, as the model of uncertainty is yours. Score it on unseen days."
     done = plan.calibration
     if done is None:
         return (
@@ -33,9 +35,12 @@ def _promise(plan: PlanRecord) -> str:
 def _facts(plan: PlanRecord) -> dict[str, str]:
     start = f" from {moment(plan.start)}" if plan.start else ""
     parts = " + ".join(f"{name} {cost:.6g}" for name, cost in plan.costs.items())
+    model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
+    if plan.own_uncertainty:
+        model = "your own model of uncertainty"
     facts = {
         "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
-        "Settings": f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}, {plan.training_days} training days",
+        "Settings": f"{model}, {plan.training_days} training days",
         "Planned cost": f"{plan.cost:.6g} = {parts}",
         "Signal": plan.signal.label if plan.signal.unit else "no unit given",
     }

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from carbonlib.dro.extension import Additions, Extension, Model
 from carbonlib.dro.proposition import Form, Pieces, WorstCaseCVaR
+from carbonlib.dro.uncertainty import Uncertainty, own_constraints
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.costs import slot_costs
 from carbonlib.model.limits import all_limits
@@ -36,11 +37,17 @@ class Program:
     """The whole LP in cvxpy, in multiples of a typical load, and the way back to a Solution.
 
     With a ``penalty``, every limit may give way at that price per load unit; with an infinite one,
-    giving way as little as possible is the only aim.
+    giving way as little as possible is the only aim. With an ``uncertainty``, its constraints stand in
+    for the CVaR.
     """
 
     def __init__(
-        self, problem: Problem, form: Form, extend: Extension | None, penalty: float | None = None
+        self,
+        problem: Problem,
+        form: Form,
+        extend: Extension | None,
+        penalty: float | None = None,
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         self.problem, self.added, unit = problem, Additions(), problem.unit
         self.v = v = cp.Variable(problem.rate.size, nonneg=True)
@@ -67,9 +74,14 @@ class Program:
             matrix = (matrix * moved[problem.stream] * (1 / self.piece_unit)[:, None]).tocsr()
             b, s, support = b / self.piece_unit, s / moved, support.in_units_of(moved)
         pieces = Pieces(matrix, problem.stream, y, b)
-        self.cvar = WorstCaseCVaR(pieces, s, support, problem.beta, epsilon, form)
+        self.cvar: WorstCaseCVaR | None = None
+        if uncertainty:
+            self.added.constraints.extend(own_constraints(uncertainty, problem.s, pieces, unit))
+        else:
+            self.cvar = WorstCaseCVaR(pieces, s, support, problem.beta, epsilon, form)
 
-        self.certain = [*self.cvar.constraints, *self.added.constraints, *self._all_placed()]
+        budget = self.cvar.constraints if self.cvar else []
+        self.certain = [*budget, *self.added.constraints, *self._all_placed()]
         self.certain.append(v <= problem.capacity[0].ravel() / unit)
         # Counting the largest shortfall too spreads it, where the sum alone would heap it up.
         shortfall = cp.sum(self.short) + problem.hours * cp.max(self.short)
@@ -80,8 +92,12 @@ class Program:
             self.certain += peaks
             self.objective = cp.Minimize(cost if penalty is None else cost + penalty * shortfall)
 
-    def lp(self, rows: np.ndarray) -> cp.Problem:
-        """The LP with the sample rows that an (N, J) mask marks."""
+    def lp(self, rows: np.ndarray | None = None) -> cp.Problem:
+        """The LP with all its sample rows, or those that an (N, J) mask marks."""
+        if self.cvar is None:
+            return cp.Problem(self.objective, self.certain)
+        if rows is None:
+            rows = np.full((len(self.cvar.s), self.cvar.pieces.count), True)
         return cp.Problem(self.objective, [*self.certain, self.cvar.residual(rows) <= 0])
 
     @property
@@ -143,7 +159,9 @@ class Program:
         users = {id(constraint) for constraint in self.added.constraints}  # in users' units
         size = max(1.0, self.problem.unit)
         errors = [np.max(c.violation()) / (size if id(c) in users else 1) for c in self.certain]
-        return float(np.max([*errors, self.cvar.residuals().max()]) / max(1.0, self.v.value.max()))
+        if self.cvar:
+            errors.append(self.cvar.residuals().max())
+        return float(np.max(errors) / max(1.0, self.v.value.max()))
 
     def solution(self, solver: str) -> Solution:
         schedule = Schedule.of(**vars(self.problem.slots), fraction=self.y.value)
@@ -159,7 +177,7 @@ class Program:
         problem, cells = self.problem, self.v.size
         vcc = np.where(np.isfinite(problem.capacity), problem.capacity, 0).ravel()
         vcc[:cells] = problem.unit * self.v.value
-        if problem.fleet.resources:
+        if problem.fleet.resources and self.cvar:
             slack, cell = -self.cvar.residuals().max(axis=0) * self.piece_unit, self.last_cell
             vcc[cell[cell >= cells]] -= problem.unit * slack[cell >= cells]
         return np.clip(vcc.reshape(problem.capacity.shape), 0, problem.capacity)

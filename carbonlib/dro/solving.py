@@ -16,6 +16,7 @@ from carbonlib.dro.fast.small_form import small_form
 from carbonlib.dro.program import Program, Solution
 from carbonlib.dro.proposition import printed_form
 from carbonlib.dro.sizes import check_problem_size
+from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
 from carbonlib.model.choices import SOLVERS
 from carbonlib.model.problem import Problem
@@ -36,12 +37,24 @@ class Solver:
     form: str = "small"
     time_limit: float | None = None
     extend: Extension | None = None
+    uncertainty: Uncertainty | None = None
 
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
         check_choice("form", self.form, FORMS)
         if self.time_limit is not None and not self.time_limit > 0:
             raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
+        for name, hook in {"extend": self.extend, "uncertainty": self.uncertainty}.items():
+            if not (hook is None or callable(hook)):
+                raise InputError(f"{name} is {hook!r:.40}. Give a function.")
+
+    @property
+    def has_hooks(self) -> bool:
+        return bool(self.extend or self.uncertainty)
+
+    def for_planner(self, planner: str) -> "Solver":
+        """A user's model of uncertainty replaces the robust planner's, and no baseline's."""
+        return self if planner == "robust" else replace(self, uncertainty=None)
 
     def solve(self, problem: Problem) -> Solution:
         """The optimum, or an InfeasibleError that says what falls short."""
@@ -49,7 +62,14 @@ class Solver:
             return solution
         closest = self.attempt(problem, penalty=np.inf)
         if closest is None:
-            raise InfeasibleError("The constraints added by extend cannot be met. Loosen them.")
+            hook = "uncertainty or extend" if self.uncertainty else "extend"
+            raise InfeasibleError(f"The constraints added by {hook} cannot be met. Loosen them.")
+        if self.uncertainty:
+            raise InfeasibleError(
+                "No plan keeps within the limits under your model of uncertainty. This much extra "
+                f"room would do, in load units:\n{_describe(closest.shortfall)}",
+                closest.shortfall,
+            )
         raise InfeasibleError(
             f"No plan keeps within the limits at beta = {problem.beta:g} and epsilon = "
             f"{problem.epsilon:g}. This much extra room would do, in load units:\n"
@@ -64,7 +84,7 @@ class Solver:
 
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
-        if self.extend:  # a function cannot be compared with another
+        if self.has_hooks:  # a function cannot be compared with another
             return self._attempt(problem, penalty)
         data = [getattr(problem, member.name) for member in fields(problem)[1:]]
         key = problem.fleet.model_dump_json(), data, self.name, self.form, penalty
@@ -73,7 +93,7 @@ class Solver:
     def _attempt(self, problem: Problem, penalty: float | None) -> Solution | None:
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        program = Program(problem, FORMS[self.form], self.extend, penalty)
+        program = Program(problem, FORMS[self.form], self.extend, penalty, self.uncertainty)
         failures: list[str] = []
         able = SOLVERS if program.is_linear else ("clarabel",)
         names = sorted(able, key=lambda name: name != self.name)

@@ -34,12 +34,14 @@ def variant(planner: str, problem: Problem) -> Problem:
 
 
 def perfect_foresight(problem: Problem, solver: Solver) -> Solution:
-    """The cheapest schedule for a problem whose one sample is the load that will come."""
+    """The cheapest schedule for a problem whose one sample is the load that will come.
+
+    It is a bound on every policy, so a user's hooks do not apply.
+    """
     negative = problem.rate < 0  # elsewhere the VCC sinks to the load unasked
 
     def pay_only_for_load(model: Model) -> None:
         model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
 
-    return replace(solver, extend=pay_only_for_load if negative.any() else None).best_effort(
-        problem
-    )
+    extend = pay_only_for_load if negative.any() else None
+    return replace(solver, extend=extend, uncertainty=None).best_effort(problem)

@@ -17,6 +17,8 @@ from carbonlib.notices import notify
 SERVER = "https://raw.githubusercontent.com"
 TIMEOUT = (3, 30)  # seconds to connect, and to wait for data
 
+ARCHIVE = "from the Parallel Workloads Archive (Feitelson, Tsafrir and Krakov, JPDC 2014)"
+
 # name: (what its file names contain, credit and licence)
 SETS = {
     "google": (
@@ -26,6 +28,8 @@ SETS = {
     ),
     "helios": ("helios_", "SenseTime Helios job trace, CC BY 4.0; Hu et al., SC 2021"),
     "carbon": ("_2023_hourly", "Electricity Maps data portal, 2023, Open Database License (ODbL)"),
+    "kth": ("kth_", f"the KTH SP2 log, provided by Lars Malinowsky, {ARCHIVE}"),
+    "atlas": ("llnl_atlas", f"the LLNL Atlas log, provided by Moe Jette, {ARCHIVE}"),
 }
 
 
@@ -41,8 +45,9 @@ def manifest() -> dict[str, dict[str, str]]:
 
 
 def download(sets: Iterable[str] = ()) -> list[Path]:
-    """Fetch ``"google"``, ``"helios"`` and ``"carbon"``, or those named, and return the files.
+    """Fetch all the sets or those named, and return the files.
 
+    The sets are ``"google"``, ``"helios"``, ``"carbon"``, ``"kth"`` and ``"atlas"``.
     The cache is the folder CARBONLIB_DATA, or else the user's own. Files already there with the
     right hash need no network. CARBONLIB_MIRROR names another server with the same paths.
     """

@@ -65,8 +65,8 @@ def read_job_log(
 ) -> pd.DataFrame:
     """Read past jobs as ``submit_time`` (UTC), ``class``, ``size`` and ``runtime`` (hours).
 
-    If the log has time limits, they follow as ``time_limit`` (hours). The options are those of
-    ``read_loads``.
+    Where the log has them, ``time_limit`` (hours) and the recorded ``start_time`` follow; and with
+    that the ``cluster``, if a column names the fleet's. The options are those of ``read_loads``.
     """
     choices = Options(
         timezone,
@@ -124,6 +124,7 @@ def parse_job_log(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         )
         if column["limit"]:
             log["time_limit"] = _limits(table, column["limit"], column["runtime"], options)
+        log = log.assign(**_as_recorded(table, submit, column["start"], fleet, options))
         log = _each_once(log, table, column["id"])
         log = log[in_period(log["submit_time"], table.name, options)]
         first, last = log["submit_time"].min(), log["submit_time"].max()
@@ -243,6 +244,30 @@ def _limits(table: Table, header: str, runtime: str | None, options: Options) ->
     unit = 1 / 60 if words(header).endswith("raw") else _unit(runtime or "hours", options)
     hours = read_durations(rows, header, options, unit or 1).reindex(cells.index)
     return hours.where(hours > 0)
+
+
+def _as_recorded(
+    table: Table, submit: str, start: str | None, fleet: Fleet, options: Options
+) -> dict[str, pd.Series]:
+    """When and where each job really ran. No plan rests on this, so it never stops a read."""
+    if start in (None, submit):
+        return {}
+    cells = table.cells[[start]]
+    began = replace(table, cells=cells[cells[start].astype("str").str.contains(r"\d")])
+    if began.cells.empty:
+        return {}
+    try:
+        times = read_times(began, str(start), options, events=True)[0]
+    except InputError as error:
+        notify(f"The jobs' recorded starts are left out. {error}")
+        return {}
+    recorded = {"start_time": times.reindex(cells.index)}
+    for column in [*table.headed("cluster"), *table.headed("partition")]:
+        labels = table.labels(column)
+        names = labels.map({label: match(label, fleet.clusters) for label in labels.unique()})
+        if names[began.cells.index].notna().all():
+            return {**recorded, "cluster": names}
+    return recorded
 
 
 def _each_once(log: pd.DataFrame, table: Table, number: str | None) -> pd.DataFrame:

@@ -10,7 +10,14 @@ from carbonlib.files.cells import Table
 from carbonlib.notices import notify
 
 SWF_ROW = re.compile(r"(?:[ \t]*(?:;.*)?\n)*[ \t]*(?:-?[\d.]+[ \t]+){17}-?[\d.]+[ \t]*(?:\n|$)")
-SWF_FIELDS = {1: "job id", 2: "submit", 4: "runtime (s)", 5: "processors", 9: "time limit (s)"}
+SWF_FIELDS = {
+    1: "job id",
+    2: "submit",
+    3: "start",  # the file has the wait
+    4: "runtime (s)",
+    5: "processors",
+    9: "time limit (s)",
+}
 SWF_LABELS = {12: "user", 13: "group", 15: "queue", 16: "partition"}
 UNDATED = pd.Timestamp("2001-01-01")
 
@@ -35,6 +42,7 @@ def standard_workload(text: str, name: str) -> Table | None:
     else:
         notify(f"{name} has no UnixStartTime, so it is taken to begin on {UNDATED:%Y-%m-%d}.")
         origin = int(UNDATED.timestamp())
+    fields[3] = pd.to_datetime(origin + fields[2] + fields[3], unit="s", utc=True)
     fields[2] = pd.to_datetime(origin + fields[2], unit="s", utc=True)
     fields[5] = fields[5].fillna(fields[8])  # the processors that it asked for
     part = fields[11].isin([2, 3, 4]) & fields[1].isin(fields[1][~fields[11].isin([2, 3, 4])])

@@ -93,7 +93,10 @@ class Problem:
     @cached_property
     def unit(self) -> float:
         """A typical load. The LP is written in multiples of it, whatever the user's unit."""
-        return float(self.samples.mean()) or self.epsilon or 1.0
+        carried = self.carried.placed[0].mean() if self.carried else 0
+        others = float(max(self.epsilon, carried))  # these set it, if the days are next to empty
+        mean = float(self.samples.mean())
+        return mean if mean > 1e-4 * others else others or 1.0
 
     @cached_property
     def typical_rate(self) -> float:

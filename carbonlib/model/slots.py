@@ -45,7 +45,10 @@ class Slots:
         return cls(*map(np.concatenate, columns))
 
     def updated(self, **columns: Any) -> Self:
-        return self.of(**vars(self) | columns)
+        rows = len(self)
+        kinds = dict(_kinds(type(self)))  # type: ignore[arg-type]
+        new = {name: _column(values, rows, kinds[name]) for name, values in columns.items()}
+        return type(self)(**vars(self) | new)
 
     def later(self, hours: int) -> Self:
         return self.updated(submit_hour=self.submit_hour + hours, run_hour=self.run_hour + hours)
@@ -79,26 +82,13 @@ class Work(Slots):
     def runtimes(self, fleet: Fleet) -> np.ndarray:
         return np.where(self.runtime > 0, self.runtime, super().runtimes(fleet))
 
-    def amounts(self, fleet: Fleet) -> np.ndarray:
-        """The volume, at its class's runtime, that is as much work."""
-        return self.volume * self.runtimes(fleet) / super().runtimes(fleet)
 
-    def as_expected(self, now: int) -> Self:
-        """With the runtimes to count on. A job that outlives its estimate gets half as long again."""
-        elapsed = now - self.run_hour
-        overdue = (self.estimate > 0) & (self.estimate <= elapsed)
-        return self.updated(
-            runtime=np.where(overdue, elapsed + np.maximum(elapsed / 2, 1), self.estimate)
-        )
+@dataclass(frozen=True, eq=False)
+class Runs(Work):
+    """Work in continuous time: it may be submitted, and start, at any moment."""
 
-    def merged(self) -> Self:
-        """Aggregate load as one piece for each hour of submission and class, oldest first."""
-        (hour, job_class), piece = np.unique(
-            [self.submit_hour, self.job_class], axis=1, return_inverse=True
-        )
-        return self.of(
-            submit_hour=hour, job_class=job_class, volume=np.bincount(piece, self.volume)
-        )
+    submit_hour: Floats
+    run_hour: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,15 +127,15 @@ def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return position, np.arange(len(position)) - (counts.cumsum() - counts)[position]
 
 
-def _holding(fleet: Fleet, slots: Slots, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def holding(fleet: Fleet, slots: Slots, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each slot and cell of (hours, D) in which it runs, and for what share of that hour."""
-    first, end = (
-        np.maximum(slots.run_hour, 0),
-        np.minimum(slots.run_hour + slots.runtimes(fleet), hours),
-    )
+    start = np.maximum(slots.run_hour, 0)
+    end = np.minimum(slots.run_hour + slots.runtimes(fleet), hours)
+    first = np.floor(start).astype(int)
     slot, elapsed = repeats(np.maximum(np.ceil(end).astype(int) - first, 0))
     t = first[slot] + elapsed
-    return slot, t * len(fleet.clusters) + slots.cluster[slot], np.minimum(end[slot] - t, 1)
+    share = np.minimum(end[slot], t + 1) - np.maximum(start[slot], t)
+    return slot, t * len(fleet.clusters) + slots.cluster[slot], share
 
 
 def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
@@ -154,7 +144,7 @@ def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
     Work started at hour t holds its resources on one cluster until t + runtime.
     """
     (slot, cell, share), shape = (
-        _holding(fleet, slots, hours),
+        holding(fleet, slots, hours),
         (hours * len(fleet.clusters), len(slots)),
     )
     uses = usage(fleet)[slots.job_class[slot]].T
@@ -165,7 +155,7 @@ def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
 
 def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
     """(R, hours, D): the load that this work makes."""
-    slot, cell, share = _holding(fleet, work, hours)
+    slot, cell, share = holding(fleet, work, hours)
     uses = usage(fleet)[work.job_class[slot]].T * share * work.volume[slot]
     loads = [np.bincount(cell, use, hours * len(fleet.clusters)) for use in uses]
     return np.reshape(loads, (-1, hours, len(fleet.clusters))).astype(float)

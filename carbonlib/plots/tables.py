@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
-from carbonlib.operation.result import Backtest, overloads
 from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, grid, in_words, legend, text
+from carbonlib.replay.result import Backtest, overloads
 
 Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
 
@@ -188,9 +188,8 @@ def savings(result: Backtest) -> Figure:
         axis.margins(x=0.12)
         _name_rows(axis, rows.index.map(in_words))
     title = "Savings against no shifting, with 95% intervals"
-    if flags := overloads(result.table):
-        named = [name for name, flag in flags.items() if flag.startswith("overloaded")]
-        title += "\n" + fill(f"Caution, overloaded: {', '.join(map(in_words, named))}", 100)
+    if named := list(overloads(result.table).index):
+        title += "\n" + fill(text(f"Caution, overloaded: {', '.join(map(in_words, named))}"), 100)
     return _finish(figure, {}, title)
 
 

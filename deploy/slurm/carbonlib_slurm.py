@@ -76,6 +76,7 @@ class Config(Table):
     history: int = 28
     beta: float = 0.2
     epsilon: float = 0.008
+    vcc_from: str | None = None
     seconds_per_hour: PositiveFloat = 3600  # these two compress time, for tests
     origin: int = 0
 
@@ -289,7 +290,7 @@ def new_controller(
     past = pd.DataFrame(rows, columns=["submit_time", "class", "size", "runtime"])
     past["runtime"] /= config.seconds_per_hour
     log.info("Starting afresh, with %d past jobs.", len(past))
-    settings: dict[str, Any] = config.model_dump(include={"history", "beta", "epsilon"})
+    settings: dict[str, Any] = config.model_dump(include={"history", "beta", "epsilon", "vcc_from"})
     return cl.Controller(fleet, past if rows else None, start=start, time_limit=600, **settings)
 
 

@@ -29,7 +29,7 @@ def test_a_baseline_that_overloads_is_flagged_beside_the_saving(caplog):
     inputs = files("unequal_clusters")[1:]
     result = cl.backtest(fleet, *inputs, history=14, policies=["greedy"], workers=1)
     greedy, baseline = repr(result).splitlines()[-2:]
-    assert "against an overloaded baseline" in greedy and "of its work never ran" in baseline
+    assert "against an overloaded baseline" in greedy and "waited at the end" in baseline
     assert "overloaded: No shifting" in result.plot().get_suptitle()
     cl.compare(
         cl.plan_day(fleet, *inputs), inputs[0], inputs[0], policies=["no_shifting"], workers=1

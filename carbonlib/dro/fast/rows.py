@@ -18,8 +18,8 @@ VIOLATED = 1e-7
 def solve_on_demand(program: Program, run: Callable[..., str]) -> str:
     """Solve with ``run(lp, rough=...)`` until no row is violated, and return the last status."""
     cvar = program.cvar
-    if len(cvar.s) < MANY_DAYS:
-        return run(program.lp(np.full((len(cvar.s), cvar.pieces.count), True)))
+    if cvar is None or len(cvar.s) < MANY_DAYS:
+        return run(program.lp())
 
     stream = cvar.pieces.stream
     volumes = (cvar.s / np.bincount(stream))[:, stream]  # under an even schedule

@@ -1,0 +1,9 @@
+"""When a job may start, and on which cluster. A policy only holds jobs and releases them.
+
+    arrivals --> gate --------------> scheduler
+                 asks the policy,     starts released
+                 which sees a view    jobs when they fit
+
+Read ``policy`` and ``view``, then ``gate``. Our own policies are the ``baselines``, the paper's
+``tracking``, and ``feedback``. All that a policy may know is in its ``memory``.
+"""

@@ -1,0 +1,89 @@
+"""The load that has arrived so far, from which scenarios and forecasts are drawn."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from carbonlib.errors import InputError
+from carbonlib.model.days import past_days
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import as_tasks
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Work
+from carbonlib.model.support import SupportSet
+
+
+@dataclass
+class History:
+    """``demand[i, c, lag]`` is what the arrivals of hour ``first + i`` need ``lag`` hours later.
+
+    Aggregate load has the one lag 0. Jobs have a day of them, so that a scenario can leave out
+    the jobs of earlier days: a plan already counts those as running.
+    """
+
+    first: int
+    demand: np.ndarray
+    days: int  # the most scenarios
+    method: str
+    forecast: np.ndarray | None  # (hours from ``first``, C): the user's, if any
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Fleet,
+        work: Work,
+        hours: range,
+        *,
+        whole_jobs: bool,
+        days: int,
+        method: str,
+        forecast: np.ndarray | None,
+    ) -> Self:
+        """From the work that was submitted in these hours."""
+        demand = np.zeros((len(hours), len(fleet.classes), DAY if whole_jobs else 1))
+        history = cls(hours.start, demand, days, method, forecast)
+        history.add(fleet, work[work.submit_hour < hours.stop])
+        history.move_to(hours.stop)
+        return history
+
+    def move_to(self, hour: int) -> None:
+        """Make room for this hour's arrivals, and forget what no scenario reaches."""
+        missing = hour + 1 - self.first - len(self.demand)
+        if missing > 0:
+            self.demand = np.pad(self.demand, [(0, missing + DAY), (0, 0), (0, 0)])
+        reach = self.days * DAY * (7 if self.method == "weekday" else 1)
+        forgotten = max(hour - reach - self.first, 0)
+        self.first += forgotten
+        self.demand = self.demand[forgotten:]
+        if self.forecast is not None:
+            self.forecast = self.forecast[forgotten:]
+
+    def add(self, fleet: Fleet, work: Work, sign: int = 1) -> None:
+        work = work[work.submit_hour >= self.first]
+        tasks, lag = as_tasks(fleet, work, self.demand.shape[2])
+        cells = tasks.submit_hour - lag - self.first, tasks.job_class, lag
+        np.add.at(self.demand, cells, sign * tasks.volume)
+
+    def correct(self, fleet: Fleet, finished: Work) -> None:
+        """Replace the estimates of jobs by their true runtimes."""
+        wrong = finished[finished.runtime != finished.estimate]
+        if len(wrong):
+            self.add(fleet, wrong.updated(runtime=wrong.estimate), -1)
+            self.add(fleet, wrong[wrong.runtime > 0])
+
+    def arrivals(self, hour: int) -> np.ndarray:
+        """(C,): the load that has arrived in this hour."""
+        return self.demand[hour - self.first, :, 0]
+
+    def scenarios(self, fleet: Fleet, hour: int) -> np.ndarray:
+        """(N, 24, C), for the hours from this one."""
+        samples = past_days(self.demand[: hour - self.first], self.days, self.method, self.forecast)
+        return np.clip(samples, 0, SupportSet.of(fleet, DAY).upper.reshape(DAY, -1))
+
+    def mean_day(self, fleet: Fleet, hour: int) -> np.ndarray | None:
+        """(24, C): the mean of those scenarios. None while there are none."""
+        try:
+            return self.scenarios(fleet, hour).mean(axis=0)
+        except InputError:
+            return None

@@ -1,0 +1,8 @@
+"""Consecutive days, which the paper leaves as future work (its section VIII).
+
+    demand --> policy --> scheduler --> ledger
+
+Read ``backtest``. For each policy it runs a ``world``, which alone knows true runtimes, and hands it
+one day of the ``demand`` and the ``signals`` at a time, so that no policy can look ahead. The
+``ledger`` then scores the table of started jobs. Hour 0 is the first that is scored.
+"""

@@ -1,0 +1,125 @@
+"""Where a replay lies in the loads and in time. Hour 0 is the first that is scored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError
+from carbonlib.model.days import clock_hour
+from carbonlib.model.signal import DAY, HOUR, Signal, moment
+from carbonlib.notices import notify
+
+UNDATED = pd.Timestamp("2001-01-01", tz="UTC")  # stands for hour 0 where nothing has a date
+WEEK = 7 * DAY * HOUR
+MOVE = " Or move the loads onto the signal's dates, with --move-to-signal (move_to_signal=True)."
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    first: int  # position in the loads of the first hour that is scored
+    days: int
+    start: pd.Timestamp | None  # its time, if the loads or the signal have any
+
+    @classmethod
+    def set(
+        cls,
+        loads: pd.DataFrame,
+        signal: Signal,
+        history: int,
+        days: int | None,
+        start: pd.Timestamp | None,
+    ) -> "Clock":
+        first = history * DAY
+        if isinstance(loads.index, pd.DatetimeIndex):
+            start = start or loads.index[0].ceil("D") + first * HOUR
+            first = (start - loads.index[0]) // HOUR
+            if len(gaps := loads.index[loads.isna().any(axis=1)]):
+                raise InputError(
+                    f"The loads have a gap of {len(gaps)} h, first at {moment(gaps[0])}, and a backtest "
+                    "needs consecutive days. Choose a period with --since and --until, or interpolate "
+                    "with --fill-gaps."
+                )
+        elif (hours := len(loads.index.unique("hour"))) != DAY:
+            raise InputError(
+                f"A backtest needs days of 24 hours, and these have {hours}. Give whole days."
+            )
+        else:
+            start = start or (signal.start and signal.start + first * HOUR)
+            first += clock_hour(loads, start)
+            labels = loads.index.unique("day")
+            if labels.dtype.kind == "i" and (np.diff(labels) != 1).any():
+                notify(
+                    "Some day numbers are missing. The days that are there are replayed in a row."
+                )
+            if start:
+                notify(
+                    f"The loads have no dates, so the first hour replayed is put at {moment(start)}."
+                )
+        available = (len(loads) - first) // DAY
+        if first < DAY or not 1 <= (available if days is None else days) <= available:
+            raise InputError(
+                f"The loads have {max(min(first, len(loads)), 0) // DAY} whole days before the replay "
+                f"and {max(available, 0)} from its start, but at least 1 before and "
+                f"{max(days or 1, 1)} to replay are needed. Change --history, --start or --days."
+            )
+        return cls(first, days or available, start)
+
+    @property
+    def hour_zero(self) -> pd.Timestamp:
+        return self.start or UNDATED
+
+    def check_covers(self, signal: Signal, hours: range) -> None:
+        """Refuse a signal that lacks any of these hours."""
+        if signal.clock:
+            return
+        if _repeats_daily(signal):
+            if self.start and self.start.hour:
+                notify(
+                    f"A signal has no clock times, so its hour 0 is put at {self.start:%H}:00 UTC."
+                )
+        elif signal.start is None:
+            signal.window(self.first + hours.stop)
+        elif self.start is None:
+            raise InputError("Only some of the signals have time stamps. Give the start as well.")
+        else:
+            first = self.start + hours.start * HOUR
+            apart = first + len(hours) * HOUR <= signal.start or first > signal.table.index[-1]
+            try:
+                signal.window(len(hours), first)
+            except InputError as error:
+                raise InputError(f"{error}{MOVE if apart else ''}") from None
+
+    def values(self, signal: Signal, hours: range) -> np.ndarray:
+        """(hours, D), with NaN where there is none. A table without times begins where the loads do.
+
+        If it holds one day, however often, that day repeats.
+        """
+        numbers = np.array(hours)
+        if signal.clock and self.start:
+            return signal.window(len(hours), self.start + hours.start * HOUR).table.to_numpy()
+        if signal.clock or _repeats_daily(signal):
+            return signal.window(DAY).table.to_numpy()[numbers % DAY]
+        rows = self.first + numbers if signal.start is None else self.hour_zero + numbers * HOUR
+        return signal.table.reindex(rows).to_numpy()
+
+
+def _repeats_daily(signal: Signal) -> bool:
+    table = signal.table.to_numpy()
+    whole_days = signal.start is None and len(table) % DAY == 0
+    return whole_days and bool((table[DAY:] == table[:-DAY]).all())
+
+
+def weeks_to_signal(first: object, signal: Signal) -> pd.Timedelta:
+    """The whole weeks that put the first time of the loads in the signal's first week."""
+    if not isinstance(first, pd.Timestamp) or signal.start is None:
+        lacking = "signal has" if signal.start is None else "loads have"
+        raise InputError(
+            f"The {lacking} no dates, so nothing can be moved. Leave out --move-to-signal."
+        )
+    weeks = -((first - signal.start) // WEEK)
+    notify(
+        f"The loads were moved by {weeks:,} weeks onto the signal's dates: {moment(first)} became "
+        f"{moment(first + weeks * WEEK)}."
+    )
+    return weeks * WEEK

@@ -1,0 +1,4 @@
+"""When released work starts. This knows capacity, resources and time limits, and nothing of carbon.
+
+``backfill`` schedules whole jobs on one cluster, and ``schedulers`` serves a fleet.
+"""

@@ -1,0 +1,179 @@
+"""One cluster's scheduler: first come, first served, with EASY backfill, in continuous time.
+
+Jobs start in the order in which they were queued. The first that does not fit gets a reservation:
+the earliest time at which it will fit, if running jobs use their whole time limits. A later job
+may start at once if it cannot delay that. So no job starves, however wide it is.
+"""
+
+from bisect import bisect_left, insort
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from heapq import merge
+from itertools import count, islice
+from math import floor, inf
+from operator import add, itemgetter, le, sub
+from typing import Any
+
+import numpy as np
+
+from carbonlib.model.signal import DAY
+
+INSTANT = 1e-9  # hours: times that are closer than this are the same
+ROUNDING = 1e-9  # of the capacity
+DEPTH = 1000  # queued jobs that are tried for backfill; real schedulers have such a bound too
+
+Amounts = Sequence[float]  # load, then each further resource
+
+
+@dataclass(slots=True)
+class Request:
+    """All that the scheduler knows of a job."""
+
+    job: Any
+    needs: Amounts
+    limit: float  # hours
+
+
+@dataclass(slots=True)
+class Bottleneck:
+    """The room left at a time when it shrinks. A job that would still run then must fit in it."""
+
+    time: float
+    room: Amounts
+
+
+class Backfill:
+    """Times are in hours. ``capacity`` is (R, 24), and repeats each day."""
+
+    def __init__(self, capacity: np.ndarray) -> None:
+        hourly = np.nan_to_num(capacity.T, posinf=0)  # no job here needs what has no capacity given
+        self.capacity: list[Amounts] = (hourly + ROUNDING * hourly.max(axis=0)).tolist()
+        self.varies = any(amounts != self.capacity[0] for amounts in self.capacity)
+        self.queue: list[Request] = []
+        self._running: dict[Hashable, tuple[float, int, Amounts]] = {}  # limit's end, number, needs
+        self._by_end: list[tuple[float, int, Amounts]] = []
+        self._started = 0
+        self._hour = 0
+        self._present = Bottleneck(-inf, self.capacity[0])
+        self._drops = self._capacity_drops(0)
+        self._reservation: list[Bottleneck] | None = None  # of the first job in the queue
+        self._refused = 0  # jobs at the head of the queue that have been tried since room last grew
+
+    def start_jobs(self, now: float) -> list[Request]:
+        """Start all that may start. Call it when a job is queued or ends, and on every hour."""
+        if self.varies and floor(now + INSTANT) != self._hour:
+            self._begin_hour(floor(now + INSTANT))
+        queue = self.queue
+        started = []
+        while queue and not self._refused and self._fits(queue[0], now, self._drops):
+            started.append(queue.pop(0))
+            self.begin(started[-1], now)
+
+        if self._refused == min(len(queue), DEPTH):
+            return started
+
+        free = self._present.room[0]
+        untried = islice(enumerate(queue), max(self._refused, 1), DEPTH)
+        backfilled = []
+        for position, request in [pair for pair in untried if pair[1].needs[0] <= free]:
+            if self._fits(request, now, self._drops) and self._spares_reservation(request, now):
+                backfilled.append(position)
+                started.append(request)
+                self.begin(request, now)
+        for position in reversed(backfilled):
+            del queue[position]
+        self._refused = min(len(queue), DEPTH - len(backfilled))
+        return started
+
+    def begin(self, request: Request, now: float) -> None:
+        """Count a job as running from now."""
+        end = now + request.limit
+        self._started += 1
+        entry = (end, self._started, request.needs)
+        self._running[request.job] = entry
+        insort(self._by_end, entry)
+        for bottleneck in (self._present, *self._drops, *(self._reservation or ())):
+            if bottleneck.time < end - INSTANT:
+                bottleneck.room = list(map(sub, bottleneck.room, request.needs))
+
+    def end(self, job: Hashable) -> None:
+        """Free a job's room, whatever was left of its time limit."""
+        entry = self._running.pop(job)
+        del self._by_end[bisect_left(self._by_end, entry)]
+        end, _, needs = entry
+        for bottleneck in (self._present, *self._drops):
+            if bottleneck.time < end - INSTANT:
+                bottleneck.room = list(map(add, bottleneck.room, needs))
+        self._reservation = None
+        self._refused = 0
+
+    def _fits(self, request: Request, now: float, ahead: list[Bottleneck]) -> bool:
+        if not all(map(le, request.needs, self._present.room)):
+            return False
+        end = now + request.limit - INSTANT
+        for bottleneck in ahead:
+            if bottleneck.time < end and not all(map(le, request.needs, bottleneck.room)):
+                return False
+        return True
+
+    def _spares_reservation(self, request: Request, now: float) -> bool:
+        if self._reservation is None:
+            self._reservation = self._reserve(self.queue[0], now)
+        return self._fits(request, now, self._reservation)
+
+    def _reserve(self, request: Request, now: float) -> list[Bottleneck]:
+        """The room that is left beside this job, from the earliest time at which it can start."""
+        # Running work only ends and the capacity repeats, so no later day is tighter than the first.
+        span = min(request.limit, DAY) if self.varies else 0
+        reserved: list[Bottleneck] = []
+        for time, room in self._rooms(now):
+            if reserved and time > reserved[0].time + max(span - INSTANT, INSTANT):
+                break
+            if reserved and time <= reserved[-1].time + INSTANT:
+                time = reserved.pop().time  # several changes at once: the last has them all
+            if all(map(le, request.needs, room)):
+                reserved.append(Bottleneck(time, list(map(sub, room, request.needs))))
+            else:
+                reserved = []
+        return reserved
+
+    def _rooms(self, now: float) -> Iterator[tuple[float, Amounts]]:
+        """Now, and each time at which the room will change, with the room from then on.
+
+        A job that is past its limit is expected to end at any moment.
+        """
+        changes: Iterator[tuple[float, int, Amounts]] = iter(self._by_end)
+        if self.varies:
+            hourly = ((hour, 0, self._step(hour)) for hour in count(self._hour + 1))
+            changes = merge(
+                changes, hourly, key=lambda change: change[0] - INSTANT * bool(change[1])
+            )
+        room = self._present.room
+        yield now, room
+        for time, _, change in changes:
+            room = list(map(add, room, change))
+            yield max(time, now), room
+
+    def _step(self, hour: int) -> Amounts:
+        """By how much the capacity rises at this hour."""
+        return list(map(sub, self.capacity[hour % DAY], self.capacity[(hour - 1) % DAY]))
+
+    def _begin_hour(self, hour: int) -> None:
+        self._hour = hour
+        self._present.room = self._room_at(hour, -inf)
+        self._drops = self._capacity_drops(hour)
+        self._reservation = None
+        self._refused = 0
+
+    def _capacity_drops(self, hour: int) -> list[Bottleneck]:
+        ahead = range(hour + 1, hour + DAY + 1)
+        return [Bottleneck(t, self._room_at(t, t)) for t in ahead if min(self._step(t)) < 0]
+
+    def _room_at(self, hour: int, time: float) -> Amounts:
+        """That hour's capacity, less the jobs whose limits reach beyond the time."""
+        room = self.capacity[hour % DAY]
+        for _, _, needs in self._by_end[
+            bisect_left(self._by_end, time + INSTANT, key=itemgetter(0)) :
+        ]:
+            room = list(map(sub, room, needs))
+        return room
