@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import carbonlib as cl
-from benchmarks import feedback, planner, reading, real_time, starting
+from benchmarks import feedback, planner, reading, real_time, replay, starting
 from carbonlib import plots
 from carbonlib.dro.fast.rows import MANY_DAYS
 
@@ -92,8 +92,10 @@ def main() -> None:
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
     )
     figures = starting.start() | alone(real_time.placer) | alone(feedback.figures)
+    figures |= alone(replay.scheduler)
     if not arguments.quick:
         figures |= starting.stop() | alone(reading.seconds) | real_time.backtest()
+        figures |= replay.growth(alone) | replay.beside_release_1_1()
     others = pd.Series(figures, name="value").rename_axis("measure")
     print(others.to_string(float_format="{:,.2f}".format), flush=True)
     table = planner_table(QUICK if arguments.quick else FULL)

@@ -12,6 +12,7 @@ import pandas as pd
 from carbonlib.errors import check_choice
 from carbonlib.files.bundled import DATA
 from carbonlib.files.downloads import downloaded
+from carbonlib.files.logs import read_job_log
 from carbonlib.files.signals import read_signal
 from carbonlib.files.times import read_start
 from carbonlib.model.fleet import Fleet
@@ -19,7 +20,7 @@ from carbonlib.model.jobs import aggregate_jobs
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
 
-__all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "scenarios", "sinusoids"]
+__all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "jobs", "scenarios", "sinusoids"]
 
 FILES: Path = DATA / "example"  # fleet.toml, loads.csv, signal.csv and jobs.csv
 SITES = {
@@ -30,6 +31,7 @@ SITES = {
 }
 
 _DATASETS = ("embedded", "google", "helios")
+_MACHINES = {"kth": "kth_sp2.swf", "atlas": "llnl_atlas.swf"}
 _ZONES = {"a1": "US-CAR-SC", "a2": "US-NW-NEVP", "b1": "BE", "b2": "CL-SEN"}
 
 
@@ -118,6 +120,47 @@ def consecutive(dataset: str = "embedded") -> pd.DataFrame:
     hourly = shapes[: len(classes)].reshape(len(classes), -1).T
     times = pd.date_range("2023-05-02", periods=len(hourly), freq="h", tz="UTC", name="time")
     return pd.DataFrame(hourly, times, classes)
+
+
+def jobs(dataset: str = "embedded", *, seed: int = 0) -> pd.DataFrame:
+    """One machine's job log for ``backtest``, in 2023, with every job in the class ``batch``.
+
+    ``"kth"`` and ``"atlas"`` are real logs with time limits, moved by whole weeks to begin on
+    2 January. ``"helios"`` is that of ``consecutive``. The other sets have no jobs, so for them 60
+    days are made up from the ``seed``: up to 64 cores wide, and 300 cores of load on average.
+    """
+    check_choice("dataset", dataset, [*_DATASETS, *_MACHINES])
+    if dataset == "helios":
+        return _helios().assign(**{"class": "batch"})
+    if dataset not in _MACHINES:
+        return _made_up_jobs(np.random.default_rng(seed))
+    machine = Fleet(
+        clusters={dataset: {"capacity": 1}},
+        classes={"batch": {"clusters": [dataset], "max_delay": 0}},
+    )
+    log = read_job_log(downloaded(_MACHINES[dataset]), machine)
+    week = pd.Timedelta(weeks=1)
+    weeks = (log["submit_time"].iloc[0] - pd.Timestamp("2023-01-01", tz="UTC")) // week
+    times = log.filter(["submit_time", "start_time"])
+    return log.assign(**{name: column - weeks * week for name, column in times.items()})
+
+
+def _made_up_jobs(rng: np.random.Generator) -> pd.DataFrame:
+    """Arrivals at random, and time limits of one to three times the runtime, rounded up."""
+    hours = 60 * DAY
+    count = 5 * hours
+    size = 2.0 ** rng.integers(0, 7, count)
+    runtime = np.minimum(rng.lognormal(0.5, 1.2, count), DAY)
+    runtime *= 300 * hours / (size @ runtime)
+    since = pd.to_timedelta(np.sort(rng.integers(0, hours * 3600, count)), "s")
+    columns = {
+        "submit_time": pd.Timestamp("2023-01-02", tz="UTC") + since,
+        "class": "batch",
+        "size": size,
+        "runtime": runtime,
+        "time_limit": np.ceil(runtime * rng.uniform(1, 3, count)),
+    }
+    return pd.DataFrame(columns)
 
 
 def _shapes(dataset: str) -> np.ndarray:

@@ -40,6 +40,12 @@ def test_the_fleet_example_is_valid(write):
     assert cl.read_fleet(write(example, "fleet.toml")).horizon() == 35
 
 
+def test_the_example_of_load_that_cannot_be_shifted_is_valid(write):
+    (example,) = blocks(ROOT / "docs" / "operation.md", "toml")
+    fleet = cl.read_fleet(write(example, "fleet.toml"))
+    assert len(fleet.clusters["main"].capacity) == 24 and fleet.classes["interactive"].is_firm
+
+
 def test_every_public_name_is_in_the_api_page():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in cl.__all__ if f"`{name}`" not in page] == []

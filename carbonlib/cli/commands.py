@@ -40,7 +40,7 @@ def place(a: Arguments) -> None:
 def backtest(a: Arguments) -> None:
     fleet = cl.read_fleet(a.fleet)
     reading = _options(a, "loads", fleet)
-    loads, log = read_demand(a.loads, fleet, reading)
+    loads, log = read_demand(a.loads, fleet, reading, as_jobs=True)
     shared, load_forecast = _shared(a, fleet), None
     if a.load_forecast:
         alike = replace(reading, borrowed=True, since=None, until=None)

@@ -77,9 +77,9 @@ def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:
 
 
 def read_demand(
-    source: Source, fleet: Fleet, options: Options | None = None
+    source: Source, fleet: Fleet, options: Options | None = None, as_jobs: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The hourly loads and, if the source is a job log, that log."""
+    """The hourly loads and, if the source is a job log, that log. ``as_jobs``: the log is what counts."""
     options, log = options or Options(), None
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     chosen = options.columns or options.rows or options.classes or options.stamps
@@ -94,7 +94,7 @@ def read_demand(
             if not (log.attrs["period chosen"] or earlier.get("period chosen")):
                 log = without_stragglers(log, table.name)
             log.attrs["period chosen"] = True
-            loads = _from_job_log(log, fleet, table.name)
+            loads = _from_job_log(log, fleet, table.name, as_jobs)
         else:
             loads = _parse_loads(table, fleet, options)
     loads.attrs["notes"] = in_order([*earlier.get("notes", ()), *notes])
@@ -310,10 +310,11 @@ def _whole_days(loads: pd.DataFrame, name: str) -> pd.DataFrame:
     return loads.reindex(pd.MultiIndex.from_product([days, range(last + 1)], names=["day", "hour"]))
 
 
-def _from_job_log(log: pd.DataFrame, fleet: Fleet, name: str) -> pd.DataFrame:
+def _from_job_log(log: pd.DataFrame, fleet: Fleet, name: str, as_jobs: bool) -> pd.DataFrame:
     """The hours that the log watched. Later ones would look like quiet days, which they are not."""
     loads = aggregate_jobs(log, fleet)
     watched = loads.loc[: log["submit_time"].max()]
-    if (later := 1 - watched.to_numpy().sum() / max(loads.to_numpy().sum(), 1e-300)) > 1e-12:
+    later = 1 - watched.to_numpy().sum() / max(loads.to_numpy().sum(), 1e-300)
+    if later > 1e-12 and not as_jobs:
         notify(f"{name}: {later:.2%} of the load falls after the last submission and is left out.")
     return watched

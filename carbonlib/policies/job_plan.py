@@ -22,7 +22,9 @@ from carbonlib.scheduling.job import Job
 SMOOTHING = 0.06  # tau, as a share of a cluster's usual load
 LARGEST = 200  # the most that a job's size may be, in tau, for exp to stay within range
 PHASE_IN = 18.0  # hours until later arrivals bring most of a cluster's usual load
-OVERBOOKING = 1.0  # room beyond the capacity, for each unit of the runtimes' spread
+# Where runtimes are uncertain, a short queue in the cheap hours keeps the cluster full. So a job with
+# only one cluster may overbook it by this share, times the spread. Others had better go elsewhere.
+OVERBOOKING = 1.0
 HASTE = 0.004  # typical hourly costs for each hour of waiting, on a cluster that is always full
 
 
@@ -79,6 +81,7 @@ class JobPlan:
             size=np.array([job.size for job in jobs], float),
             latest=np.array([max(floor(job.deadline), memory.hour) - today for job in jobs]),
             allowed=may_run,
+            overbooks=np.array([len(memory.choices(job)) == 1 for job in jobs]),
             shares=hours_run[:, :, 1:] - hours_run[:, :, :-1],
             hours=np.ceil(limit + into_hour)[:, :, 0].astype(int),
         )
@@ -103,8 +106,7 @@ def _empty_board(memory: Memory, situation: Situation, largest: float) -> Board:
 
     mean_capacity = np.maximum(situation.capacity[0].mean(axis=0), 1e-300)
     busy = situation.looks_ahead * np.minimum(situation.usual / mean_capacity, 1)
-    limits = situation.capacity * (1 + 1e-9 + OVERBOOKING * min(memory.runtimes.spread, 1))
-    room = limits - situation.committed
+    room = situation.capacity * (1 + 1e-9) - situation.committed
     width = room.copy()
     if situation.looks_ahead:
         room -= _firm_load_to_come(memory, hours)
@@ -115,6 +117,7 @@ def _empty_board(memory: Memory, situation: Situation, largest: float) -> Board:
         rate=situation.rate / typical,
         room=room,
         width=width,
+        overbooking=situation.capacity * OVERBOOKING * min(memory.runtimes.spread, 1),
         load=load.copy(),
         later=later,
         vcc=situation.vcc,

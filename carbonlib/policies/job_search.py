@@ -27,6 +27,7 @@ class Board(NamedTuple):
     rate: np.ndarray  # (T, D)
     room: np.ndarray  # (R, T, D): shrinks with each job that is laid
     width: np.ndarray  # (R, T, D): the room before any was, which a job's whole size must fit in
+    overbooking: np.ndarray  # (R, T, D): further room, for jobs that have no other cluster
     load: np.ndarray  # (T, D): grows with each job
     later: np.ndarray  # (T, D): load that later arrivals will bring
     vcc: np.ndarray  # (T, D)
@@ -45,6 +46,7 @@ class Jobs(NamedTuple):
     size: np.ndarray  # (J,)
     latest: np.ndarray  # (J,): the last hour in which it may be released
     allowed: np.ndarray  # (J, D)
+    overbooks: np.ndarray  # (J,)
     shares: np.ndarray  # (J, 2, hours): of each hour that it runs, from now or from a full hour
     hours: np.ndarray  # (J, 2): how many of those it reaches into
 
@@ -74,7 +76,7 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
                     break
                 kind = 0 if start == board.now else 1
                 shares = jobs.shares[j, kind, : jobs.hours[j, kind]]
-                if not _fits(board, c, size, shares, start, d):
+                if not _fits(board, c, size, shares, start, d, jobs.overbooks[j]):
                     continue
                 cost = _cost(board, c, size, shares, start, d)
                 if late > 0:
@@ -91,13 +93,18 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
             _lay(board, c, size, shares, found.hour[j], found.cluster[j])
 
 
-def _fits(board: Board, c: int, size: float, shares: np.ndarray, start: int, d: int) -> bool:
+def _fits(
+    board: Board, c: int, size: float, shares: np.ndarray, start: int, d: int, overbooks: bool
+) -> bool:
     for r in range(board.use.shape[1]):
         need = size * board.use[c, r]
-        if need > 0 and need > board.width[r, start, d]:
+        if need == 0:
+            continue
+        if need > board.width[r, start, d] + overbooks * board.overbooking[r, start, d]:
             return False
-        for k in range(len(shares) if need > 0 else 0):
-            if need * shares[k] > board.room[r, start + k, d]:
+        for k in range(len(shares)):
+            t = start + k
+            if need * shares[k] > board.room[r, t, d] + overbooks * board.overbooking[r, t, d]:
                 return False
     return True
 

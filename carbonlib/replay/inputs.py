@@ -47,7 +47,7 @@ class Inputs:
         load_forecast: Source | None,
         move_to_signal: bool,
     ) -> Self:
-        loads, log = read_demand(source, fleet)
+        loads, log = read_demand(source, fleet, as_jobs=True)
         loads = on_the_clock(loads)
         forecast = None
         if load_forecast is not None:

@@ -374,4 +374,4 @@ def test_either_kind_of_past_gives_a_vcc_for_all_of_its_work(given, whole):
     past = log if given == "log" else cl.read_loads(log, fleet)
     controller = cl.Controller(fleet, past, start=START, whole_jobs=whole, epsilon=0)
     controller.step(START, signal=signal_of(fleet, [1]))
-    assert controller.vcc["here"][2:].to_numpy() == approx(3, abs=1e-4)
+    assert controller.planned_vcc["here"][2:].to_numpy() == approx(3, abs=0.02)

@@ -90,6 +90,7 @@ def test_the_standard_workload_format(write, fleet):
     jobs.append("3 3600 5 1800 8 -1 -1 8 -1 -1 1 1 1 -1 1")
     file = write("; UnixStartTime: 1721001600\n" + "".join(f" {job} -1 -1 -1\n" for job in jobs))
     log = cl.read_job_log(file, fleet, classes={"1": "local", "2": "anywhere"})
+    assert (log.pop("start_time") - log["submit_time"] == pd.Timedelta(seconds=5)).all()
     assert log.fillna(0).to_numpy().tolist() == [
         [pd.Timestamp("2024-07-15 00:00Z"), "anywhere", 4, 2, 2.5],
         [pd.Timestamp("2024-07-15 01:00Z"), "local", 8, 0.5, 0],

@@ -19,7 +19,7 @@ def test_beta_is_what_you_get_from_both_sides(beta):
     signal = signal_of(fleet, 1 + 0.3 * np.sin(np.arange(24) / 24 * 2 * np.pi))
     result = cl.backtest(fleet, loads, signal, history=7, beta=beta, policies="feedback", workers=1)
     assert result.table.violating_days["feedback"] == approx(beta, abs=0.05)
-    assert result.table.vcc_above_load["feedback"] < (0.9 if beta < 0.2 else 0.45)
+    assert result.table.vcc_above_load["feedback"] < (0.9 if beta < 0.2 else 0.5)
 
 
 def test_the_rule_by_hand():

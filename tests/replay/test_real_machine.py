@@ -90,6 +90,17 @@ def test_on_a_busy_machine_packing_is_no_saving(seed):
     assert aware.table.added_delay[OURS] == approx(np.diff(aware.table.mean_delay[::-1])[0])
 
 
+def test_the_cleanest_site_is_not_swamped():
+    fleet = cl.Fleet(
+        clusters=dict.fromkeys(["clean", "dirty"], {"capacity": 256}),
+        classes={"batch": {"clusters": ["clean", "dirty"], "max_delay": 12}},
+    )
+    log = pd.concat([busy_machine(seed, days=16) for seed in (2, 3)], ignore_index=True)
+    result = replay(log, fleet, np.column_stack([SUN, SUN + 300]), history=7)
+    assert result.savings.saving[OURS, "cost"] > 0.05
+    assert result.table.mean_delay[OURS] < 12
+
+
 def test_short_wide_jobs_never_exceed_the_capacity_and_one_that_fits_nowhere_is_named(caplog):
     wide = [(3, 99, 1 / 12, 1 / 12)] * 12
     result = replay(log_of(*wide, (4, 1000, 1 / 12, 1 / 12)), policies=RUNNABLE)
