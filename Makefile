@@ -10,20 +10,20 @@ figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3
 lab: .venv/.lab
 	$(BIN)/carbonlib lab . $(ARGS)
 
-test: .venv/.test  ## nbval runs on a copy, so that it does not rewrite figures/
+test: .venv/.test  ## nbval runs on copies, which have the solutions and checks added
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto
-	rm -rf build/nbval && mkdir -p build/nbval && cp -R notebooks build/nbval/
+	rm -rf build/nbval && $(BIN)/python scripts/checked_copies.py build/nbval/notebooks
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
 
 test-slurm: .venv/.test  ## Needs root and Slurm's packages: see docs/slurm.md
 	unshare --net $(BIN)/pytest -m slurm tests/deploy
 
 site: .venv/.site  ## The notebooks and the manual, as static pages in build/site
-	$(BIN)/python scripts/build_site.py build/site
+	$(BIN)/python scripts/build_site.py build/site $(ARGS)
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run $(ARGS)

@@ -1,6 +1,5 @@
 """Running the notebooks with Papermill, several at a time."""
 
-import ast
 import json
 import logging
 import re
@@ -20,9 +19,10 @@ from carbonlib.files.writing import check_folder, write_files
 from carbonlib.kernels import blank_kernel, drop_kernel
 from carbonlib.notices import notify, progress
 from carbonlib.parallel import KILLED
+from carbonlib.parameters import check_value, literals, typed
 
 # The slow ones go first, so that no core idles at the end; and apart, where they share solves.
-FIRST = ["05", "15", "13", "03", "12", "08", "14", "04", "11", "10"]
+FIRST = ["12", "03", "05", "13", "15", "16", "17", "08", "14", "04", "11", "10"]
 CELL_TIME_LIMIT = 1800  # seconds
 
 
@@ -43,9 +43,12 @@ def run_notebooks(
     check_folder(out)
     folder = Path(out).expanduser().resolve()
     settings = {
-        path: {name: _typed(name, v, own[name]) for name, v in given.items() if name in own}
+        path: {name: typed(name, v, own[name]) for name, v in given.items() if name in own}
         for path, own in defaults.items()
     }
+    for values in settings.values():
+        for name, value in values.items():
+            check_value(name, value)
 
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
@@ -93,25 +96,7 @@ def _defaults(path: Path) -> dict[str, Any]:
     source = "".join(
         "".join(c["source"]) for c in cells if "parameters" in c["metadata"].get("tags", ())
     )
-    assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
-    return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
-
-
-def _typed(name: str, value: Any, default: Any) -> Any:
-    """The value as the kind of literal that the default is."""
-    if isinstance(default, str):
-        return str(value)
-    try:
-        text = value.title() if isinstance(default, bool) and isinstance(value, str) else value
-        parsed = ast.literal_eval(text) if isinstance(value, str) else value
-    except (ValueError, SyntaxError):
-        parsed = value
-    if isinstance(default, list) and not (default and isinstance(parsed, str)):
-        return list(parsed) if isinstance(parsed, list | tuple) else [parsed]
-    whole_for_float = isinstance(default, float) and isinstance(parsed, int | float)
-    if type(parsed) is type(default) or whole_for_float:
-        return parsed
-    raise InputError(f"Parameter {name} cannot be {value!r}. Give a value like {default!r}.")
+    return literals(source)
 
 
 def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> str | None:

@@ -1,18 +1,21 @@
-"""Build the notebooks and the manual into static pages: python scripts/build_site.py FOLDER."""
+"""Build the notebooks and the manual into static pages."""
 
+import argparse
+import dataclasses
 import inspect
+import os
+import re
 import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from sphinx.cmd.build import build_main
 
 import carbonlib as cl
 from carbonlib import examples, plots, widgets
-from carbonlib.parallel import parallel_map
+from carbonlib.widgets.frames import FRAMES
 
 ROOT = Path(__file__).parents[1]
 MANUAL = [
@@ -27,80 +30,77 @@ MANUAL = [
     "extending",
 ]
 LINKED = ["LICENSE", "CITATION.cff", "data", "deploy", "docs", "figures", "notebooks"]
-# notebook: the setting, its label, and its values
-SLIDERS: dict[str, tuple[str, str, list[float]]] = {
-    "04_beta": ("beta", "β = {:g}", [0.02, 0.05, 0.1, 0.2, 0.5, 1]),
-    "05_epsilon": ("epsilon", "ε = {:g}", [0, 0.01, 0.03, 0.06, 0.1, 0.2]),
-    "08_ramp_limits": ("ramp", "Ramp limit {:g} kW per hour", [25, 50, 100, 200, 400]),
-}
+SOURCE_LINK = re.compile(r"\]\(\.\./(carbonlib/[\w/]+)\.py\)")
 
 
-def frame(task: tuple[str, float, Path]) -> None:
-    """One picture, in the setting of the notebooks' own controls."""
-    name, value, folder = task
-    train, validation = examples.scenarios()
-    fleet = examples.fleet(peak_cost=1.0)
-    settings: dict[str, Any] = {name: value}
-    if name == "ramp":
-        power = {"idle": 200, "slope": 100, "ramp_up": value, "ramp_down": value}
-        fleet, train, settings = examples.fleet(peak_cost=1.0, power=power), train.loc[:19], {}
-    plan = cl.plan_day(fleet, train, examples.sinusoids(0.5), **settings)
-    share = plan.score(validation)["violating_days"]
-    title = f"Planned cost {plan.cost:.1f}; {share:.0%} of validation days violate"
-    plots.use_theme()
-    figure = plots.loads({title: (plan, plan.load(validation))}, excess=True)
-    figure.savefig(folder / f"{name}_{value:g}.png", dpi=100)
+def last_code(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"][-1]
 
 
-def add_slider(file: Path, name: str, label: str, values: list[float]) -> None:
-    """In place of the control's one stored answer."""
-    pictures = "".join(
-        f'<img src="../_static/{name}_{value:g}.png" alt="{label.format(value)}"{" hidden" if n else ""}>'
-        for n, value in enumerate(values)
-    )
-    start = f'value="0" aria-label="{name}" autocomplete="off"'
-    slider = f'<input type="range" min="0" max="{len(values) - 1}" {start}>'
-    html = f'<div class="frames">{slider}<output>{label.format(values[0])}</output>{pictures}</div>'
-    notebook = nbformat.read(file, 4)
-    last = [cell for cell in notebook.cells if cell.cell_type == "code"][-1]
-    last.outputs = [nbformat.v4.new_output("display_data", {"text/html": html})]
-    nbformat.write(notebook, file)
+def add_sliders(source: Path, numbers: list[str], scratch: Path) -> None:
+    """Run the notebooks, and put each one's frames in place of its control's one stored answer."""
+    os.environ[FRAMES] = "1"
+    for executed in cl.run_notebooks(numbers, out=scratch):
+        file = source / "notebooks" / executed.name
+        notebook = nbformat.read(file, 4)
+        outputs = last_code(nbformat.read(executed, 4)).outputs
+        last_code(notebook).outputs = [output for output in outputs if "data" in output]
+        nbformat.write(notebook, file)
+
+
+def add_source_pages(source: Path) -> None:
+    """A page for each file of the library that a notebook or the manual links to."""
+    for page in [*source.glob("notebooks/*.ipynb"), *source.glob("docs/*.md")]:
+        text = page.read_text(encoding="utf-8")
+        for module in SOURCE_LINK.findall(text):
+            code = (ROOT / f"{module}.py").read_text(encoding="utf-8")
+            listing = source / f"{module}.md"
+            listing.parent.mkdir(parents=True, exist_ok=True)
+            content = f"---\norphan: true\n---\n# `{module}.py`\n\n````python\n{code}````\n"
+            listing.write_text(content, encoding="utf-8")
+        page.write_text(SOURCE_LINK.sub(r"](../\1.md)", text), encoding="utf-8")
+
+
+def own_members(kind: type) -> list[str]:
+    """Its public methods and properties, and none of those that Python or pydantic gave it."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("carbonlib")]
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    names = dict.fromkeys(name for base in ours for name in vars(base))
+    return [name for name in names if not name.startswith(("_", "model_")) and name not in fields]
 
 
 def reference() -> str:
     lines = ["Reference", "=========", ""]
     for module in (cl, examples, plots, widgets):
-        lines += [
-            module.__name__,
-            "-" * len(module.__name__),
-            "",
-            f".. currentmodule:: {module.__name__}",
-            "",
-        ]
+        title = module.__name__
+        lines += [title, "-" * len(title), "", f".. currentmodule:: {title}", ""]
         for name in module.__all__:
-            if inspect.isfunction(item := getattr(module, name)):
+            item = getattr(module, name)
+            if inspect.isfunction(item):
                 lines += [f".. autofunction:: {name}", ""]
             elif inspect.isclass(item):
-                inherited = "   :inherited-members: BaseModel, Exception"
-                lines += [
-                    f".. autoclass:: {name}",
-                    "   :members:",
-                    inherited,
-                    "   :exclude-members: model_config",
-                    "",
-                ]
+                made_by_users = item in (cl.Fleet, cl.Placer, cl.Controller)
+                lines += [f".. autoclass:: {name}{'' if made_by_users else '()'}"]
+                if members := own_members(item):
+                    lines += [f"   :members: {', '.join(members)}", "   :undoc-members:"]
+                lines += [""]
     return "\n".join(lines)
 
 
 def contents(caption: str, pages: list[str]) -> str:
-    return "\n".join(
-        ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""]
-    )
+    lines = ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""]
+    return "\n".join(lines)
 
 
-def build(out: Path) -> int:
+def numbered(file: Path) -> str:
+    title = nbformat.read(file, 4).cells[0].source.splitlines()[0].removeprefix("# ")
+    return f"{file.name[:2]} {title} <notebooks/{file.stem}>"
+
+
+def build(out: Path, sliders: list[str]) -> int:
     with tempfile.TemporaryDirectory() as scratch:
-        source, built = Path(scratch, "source"), Path(scratch, "built")
+        source = Path(scratch, "source")
+        built = Path(scratch, "built")
         shutil.copytree(ROOT / "site", source)
         skipped = shutil.ignore_patterns(".*", "executed", "own_fleet", "__pycache__")
         for name in LINKED:
@@ -108,22 +108,14 @@ def build(out: Path) -> int:
                 shutil.copytree(ROOT / name, source / name, ignore=skipped)
             else:
                 shutil.copy(ROOT / name, source)
-        notebooks = [f"notebooks/{file.stem}" for file in sorted(source.glob("notebooks/*.ipynb"))]
-        manual = [*(f"docs/{page}" for page in MANUAL), "data/README"]
         index = (ROOT / "README.md").read_text(encoding="utf-8")
-        index += contents("Notebooks", notebooks) + contents("Manual", manual)
+        index += contents("Notebooks", sorted(map(numbered, source.glob("notebooks/*.ipynb"))))
+        index += contents("Manual", [*(f"docs/{page}" for page in MANUAL), "data/README"])
         (source / "index.md").write_text(index, encoding="utf-8")
         (source / "docs" / "reference.rst").write_text(reference(), encoding="utf-8")
+        add_sliders(source, sliders, Path(scratch, "figures"))
+        add_source_pages(source)
 
-        tasks = [
-            (name, v, source / "static") for name, _, values in SLIDERS.values() for v in values
-        ]
-        print(
-            f"Solving for the sliders' {len(tasks)} pictures, then writing the pages.", flush=True
-        )
-        parallel_map(frame, tasks, None, "Solving")
-        for notebook, slider in SLIDERS.items():
-            add_slider(source / "notebooks" / f"{notebook}.ipynb", *slider)
         options = ["--quiet", "--fail-on-warning", "--doctree-dir", str(Path(scratch, "trees"))]
         if status := build_main([*options, str(source), str(built)]):
             return status
@@ -133,4 +125,8 @@ def build(out: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(build(Path(sys.argv[1])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("numbers", nargs="*", help="the notebooks whose sliders are drawn (all)")
+    arguments = parser.parse_args()
+    sys.exit(build(arguments.folder, arguments.numbers))

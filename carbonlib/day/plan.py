@@ -32,7 +32,8 @@ class Plan(PlanRecord):
         resource_vcc: The same for each further resource, in that resource's unit.
         schedule: The fraction of each hour's load of each class that goes to each hour and cluster.
         costs: The planned cost f(v) by part: ``signal``, ``peak`` and any others in use.
-        signal, price: What the plan was made for, over its horizon.
+        signal: What the plan was made for, over its horizon.
+        price: The same for the price, if it had one.
         training_days: The number of days in the LP.
         notes: The notices given while reading its inputs and planning.
         own_uncertainty: Whether a user's model replaced the paper's, so that nothing is guaranteed.

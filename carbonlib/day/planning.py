@@ -80,7 +80,8 @@ def plan_day(
             radius = choose_epsilon(training, beta, folds, method, workers)
         else:
             radius = 0.0 if uncertainty else epsilon
-            note_negligible(training.samples, beta, radius)
+            if not calibrate:  # which makes up for a radius that is too small
+                note_negligible(training.samples, beta, radius)
         problem, calibration = training.problem(beta, radius), None
         solution = method.solve(problem)
         if calibrate:

@@ -53,12 +53,12 @@ class PlanRecord:
 
     @property
     def cost(self) -> float:
-        """The planned cost f(v): a bound on the cost of any day that stays under the VCC."""
+        """The planned cost f(v), which is a bound on the cost of any day that stays under the VCC."""
         return float(self.costs.sum())
 
     @property
     def hours(self) -> int:
-        """K: the hours in which work is submitted."""
+        """The hours in which work is submitted, which the paper calls K."""
         return int(self.schedule["submit_hour"].max()) + 1
 
     @property

@@ -173,7 +173,7 @@ class Fleet(_Table):
         return list(dict.fromkeys(used))
 
     def horizon(self, hours: int = 24) -> int:
-        """T: the hours in which the work submitted during ``hours`` (K) can run."""
+        """The hours in which the work submitted during ``hours`` can run, which the paper calls T."""
         return hours + max(c.max_delay + c.runtime - 1 for c in self.classes.values())
 
     @model_validator(mode="after")

@@ -20,16 +20,21 @@ class Queues:
     def __init__(self, fleet: Fleet, jobs: Work, cap: np.ndarray, capacity: np.ndarray) -> None:
         self.fleet = fleet
         self.waiting = jobs
-        self.started = Work.of()
+        self._started: list[Work] = []
+        self._load = np.zeros(capacity.shape)  # of those
         self._cap = cap
         self._capacity = capacity
         self._firm = per_class(fleet, "is_firm")
         self._span = int(per_class(fleet, "runtime").max())
 
+    @property
+    def started(self) -> Work:
+        return Work.joined(self._started)
+
     def offered(self, hour: int) -> np.ndarray:
         """(R, D): the load in this hour if everything due were to start."""
         due = self.waiting[self.waiting.run_hour <= hour].updated(run_hour=hour)
-        return load_of(self.fleet, Work.joined([self.started, due]).later(-hour), 1)[:, 0]
+        return self._load[:, hour] + load_of(self.fleet, due.later(-hour), 1)[:, 0]
 
     def too_large(self, jobs: Work, hour: int) -> np.ndarray:
         """Which jobs could not start in this hour even on an empty cluster."""
@@ -38,8 +43,9 @@ class Queues:
     def step(self, hour: int) -> None:
         """Start what fits."""
         jobs = self.waiting
-        due = np.flatnonzero((jobs.run_hour <= hour) & ~self.too_large(jobs, hour))
-        held = self._window(load_of(self.fleet, self.started.later(-hour), self._span), 0)
+        due = np.flatnonzero(jobs.run_hour <= hour)
+        due = due[~self.too_large(jobs[due], hour)]
+        held = self._window(self._load[:, hour:], 0)
         starting = np.full(len(jobs), False)
         for cluster in np.unique(jobs.cluster[due]):
             here = due[jobs.cluster[due] == cluster]
@@ -52,7 +58,9 @@ class Queues:
                 count = blocked.argmax() if blocked.any() else len(line)
                 starting[line[:count]] = True
                 held[cluster] += needs[:count].sum(axis=0)
-        self.started = Work.joined([self.started, jobs[starting].updated(run_hour=hour)])
+        started = jobs[starting].updated(run_hour=hour)
+        self._load += load_of(self.fleet, started, self._load.shape[1])
+        self._started.append(started)
         self.waiting = jobs[~starting]
 
     def _needs(self, jobs: Work) -> np.ndarray:

@@ -93,5 +93,5 @@ def hindsight(demand: Demand, signals: Signals) -> Problem:
         samples=known,
         rate=signals.tariff(range(first, first + hours)).rate,
         capacity=capacity(fleet, hours, daily_from=0),
-        peak_periods=np.ones(ceil(hours / DAY)),
+        peak_periods=np.bincount(np.arange(len(demand.hours)) // DAY) / DAY,  # a part pays in part
     )

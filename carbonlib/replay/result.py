@@ -28,7 +28,8 @@ class Backtest:
         table: Each policy's totals. docs/operation.md defines the columns.
         savings: The share saved against no shifting, by policy and measure, with a 95% interval.
         by_day: The ledger, by policy and day.
-        load, vcc: Hourly curves, by policy. Only the policies that plan have a VCC.
+        load: Each cluster's hourly load, by policy.
+        vcc: The same for the VCC, of the policies that publish one.
         description: What was replayed, and which signal was used to plan and which to score.
         jobs: Each job replayed, by policy: its ``class``, ``size``, ``runtime``, ``submit_time``,
             ``start_time`` and ``cluster``, and whether it is ``scored``.

@@ -1,5 +1,6 @@
 """Working out answers in the background, before they are asked for."""
 
+import io
 import os
 import pickle
 import threading
@@ -13,6 +14,8 @@ import joblib
 import matplotlib
 
 from carbonlib.dro.fast.worker import killable
+
+MOST_PROCESSES = 4  # each takes about 300 MB
 
 _tasks: SimpleQueue[tuple[Future, bytes]] = SimpleQueue()
 _threads: list[threading.Thread] = []
@@ -30,10 +33,28 @@ def submit(calls: Iterable[Callable]) -> list[Future]:
             _tasks.put((future, cloudpickle.dumps((call, look))))
         except Exception:  # a function may hold anything, such as an open file
             future.set_result(None)
-    while len(_threads) < min(max(joblib.cpu_count() - 1, 1), 3):
+    while len(_threads) < _processes():
         _threads.append(threading.Thread(target=_serve, daemon=True))
         _threads[-1].start()
     return futures
+
+
+def warm_up() -> None:
+    """Start the processes now, as their imports take longer than most answers."""
+    submit([_first_figure] * _processes())
+
+
+def _processes() -> int:
+    return min(joblib.cpu_count(), MOST_PROCESSES)
+
+
+def _first_figure() -> None:
+    import carbonlib as cl
+    from carbonlib import examples
+
+    days = examples.scenarios(train=2, sites=1)[0]
+    plan = cl.plan_day(examples.fleet(sites=1), days, examples.sinusoids(sites=1))
+    plan.plot().savefig(io.BytesIO())
 
 
 def _serve() -> None:

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -10,7 +11,9 @@ from typing import Any
 
 import ipywidgets as ui
 import pandas as pd
+from IPython import get_ipython
 
+from carbonlib.day.plan import Plan
 from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError
 from carbonlib.notices import collecting, quietly
@@ -18,6 +21,13 @@ from carbonlib.plots.theme import Chart
 
 Parts = list[bytes | str]  # PNG images and HTML
 STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"
+
+
+def is_batch() -> bool:
+    """Whether nobody is there to move a control. Papermill and nbval forbid a cell to ask for input."""
+    request = getattr(get_ipython(), "parent_header", None) or {}
+    unattended = request.get("content", {}).get("allow_stdin") is False
+    return unattended or bool(os.environ.get("CARBONLIB_BATCH"))
 
 
 class Failure(str):
@@ -104,9 +114,11 @@ def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> Part
         try:
             result = function(*arguments, **values)
         except CarbonlibError as error:
-            return [Failure(message(error)), *map(message, notes)]
+            return [Failure(message(error)), *map(message, dict.fromkeys(notes))]
     items = result if isinstance(result, tuple) else (result,)
-    return [*map(part, items), *(message(f"Note: {note}") for note in dict.fromkeys(notes))]
+    shown = {note for item in items if isinstance(item, Plan) for note in item.notes}
+    others = [note for note in dict.fromkeys(notes) if note not in shown]
+    return [*map(part, items), *(message(f"Note: {note}") for note in others)]
 
 
 def first_value(function: Callable[..., Any], name: str, options: Any) -> Any:

@@ -10,10 +10,12 @@ import ipywidgets as ui
 from IPython.display import HTML, Image, Markdown, display
 
 from carbonlib.widgets import ahead
+from carbonlib.widgets.frames import FRAMES, slider_of_frames
 from carbonlib.widgets.showing import (
     Parts,
     Result,
     first_value,
+    is_batch,
     make_controls,
     message,
     render,
@@ -23,7 +25,7 @@ from carbonlib.widgets.showing import (
 Values = tuple[tuple[str, Any], ...]
 
 
-def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdown:
+def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdown | HTML:
     """Call the function whenever a control is released, and show what it returns.
 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
@@ -31,7 +33,9 @@ def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdo
     those one step away on a slider are worked out in the background, so the function should do
     nothing but return its answer. A batch run shows the first answer, without controls.
     """
-    if os.environ.get("CARBONLIB_BATCH"):
+    if os.environ.get(FRAMES):
+        return slider_of_frames(function, choices)
+    if is_batch():
         return _first_answer(function, choices)
     controls, result = make_controls(function, choices), Result()
     answers: dict[Values, Parts] = {}

@@ -1,6 +1,5 @@
 """Buttons that bring a user's files to a function."""
 
-import os
 import tempfile
 from collections.abc import Callable
 from html import escape
@@ -13,7 +12,7 @@ from IPython.display import Markdown
 from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.files.fleets import read_fleet
-from carbonlib.widgets.showing import Result, make_controls, render, row
+from carbonlib.widgets.showing import Result, is_batch, make_controls, render, row
 
 IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"
 ARMED = "waiting for the next file"
@@ -96,7 +95,7 @@ def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdow
     Beside each, a path can be typed instead. Once the fleet is there, each cluster has a button for
     a signal file of its own.
     """
-    if os.environ.get("CARBONLIB_BATCH"):
+    if is_batch():
         return Markdown(IN_BATCH)
     controls, result = make_controls(function, choices), Result()
     own: dict[str, Picker] = {}

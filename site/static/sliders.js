@@ -1,8 +1,5 @@
-// Each slider shows one of the pictures that follow it.
+// Each slider shows one of the frames that follow it.
 document.addEventListener("input", (event) => {
-  const frames = event.target.closest(".frames");
-  if (!frames) return;
-  const pictures = frames.querySelectorAll("img");
-  pictures.forEach((picture, n) => (picture.hidden = n != event.target.value));
-  frames.querySelector("output").value = pictures[event.target.value].alt;
+  const frames = event.target.closest(".frames")?.querySelectorAll(".frame") ?? [];
+  frames.forEach((frame, n) => (frame.hidden = n != event.target.value));
 });

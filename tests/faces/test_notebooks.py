@@ -1,7 +1,10 @@
 """The batch runner, the notebooks' form, and the figures."""
 
+import ast
 import json
 import re
+import subprocess
+import sys
 
 import nbformat
 import pandas as pd
@@ -10,7 +13,7 @@ from helpers import ROOT, random_days, random_signal
 from matplotlib.text import Text
 
 import carbonlib as cl
-from carbonlib import batch, plots
+from carbonlib import batch, plots, widgets
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
@@ -25,20 +28,103 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
     assert all(cell.execution_count for cell in code) and "image/png" in text
     assert "widgets." in code[-1].source
+    assert "check_parameters(globals())" in code[1].source and "parameters" in code[0].metadata.tags
     assert '"stderr"' not in text and len(text) < 300_000
     for figure in re.findall(r',\s+out,\s+"(\w+)"', "".join(cell.source for cell in code)):
         assert (ROOT / "figures" / f"{figure}.png").exists()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_teaches_and_its_claims_hold(path):
-    """nbval checks that running it again prints the same."""
+def test_a_notebook_teaches(path):
     cells = nbformat.read(path, 4).cells
-    (checked,) = (cell for cell in cells if cell.source.startswith("claims = "))
-    verdicts = [line.split()[-1] for line in checked.outputs[0].text.splitlines()]
-    assert set(verdicts) == {"True"} and "nbval-check-output" in checked.metadata.tags
     following = NOTEBOOKS[(NOTEBOOKS.index(path) + 1) % len(NOTEBOOKS)].name
-    assert all(part in cells[-1].source for part in ("What we learnt", "<details>", following))
+    assert all(part in cells[-1].source for part in ("What we learnt", following))
+    solutions = re.findall(r"<details>(.*?)</details>", cells[-1].source, re.DOTALL)
+    assert 2 * sum("```python" in solution for solution in solutions) >= len(solutions) > 0
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose(path)):
+        assert (path.parent / link).exists(), link
+
+
+def prose(path):
+    return "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_check_quotes_its_notebook(path):
+    """nbval runs those checks. This makes sure that they are of the sentences as they are written."""
+    checks = ast.parse(
+        (ROOT / "tests" / "notebooks" / f"{path.stem}.py").read_text(encoding="utf-8")
+    )
+    calls = [node for node in ast.walk(checks) if isinstance(node, ast.Call)]
+    quotes = [call.args[0].value for call in calls if getattr(call.func, "id", "") == "says"]
+    assert len(quotes) >= 5 and [quote for quote in quotes if quote not in prose(path)] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_function_that_is_linked_is_in_that_file(path):
+    for name, file in re.findall(r"\[`([\w.]+)`\]\((\.\./carbonlib/[^)]+)\)", prose(path)):
+        source = (path.parent / file).read_text(encoding="utf-8")
+        assert re.search(rf"(def|class) {name.split('.')[-1]}\b", source), name
+
+
+@pytest.fixture
+def papermill(tmp_path, command):
+    """Run it directly, from a folder made by init."""
+    command("init", tmp_path / "study")
+
+    def run(notebook, *arguments):
+        call = [sys.executable, "-m", "papermill", f"notebooks/{notebook}.ipynb", "ran.ipynb"]
+        options = {"cwd": tmp_path / "study", "capture_output": True, "text": True}
+        return subprocess.run([*call, *arguments], **options)
+
+    return run
+
+
+def test_a_direct_run_writes_inside_the_folder_and_stores_a_picture(papermill, tmp_path):
+    assert papermill("00_start_here").returncode == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["study"]
+    assert (tmp_path / "study" / "figures" / "idea.png").exists()
+    cells = nbformat.read(tmp_path / "study" / "ran.ipynb", 4).cells
+    assert "image/png" in [cell for cell in cells if cell.cell_type == "code"][-1].outputs[0].data
+    for notebook in (tmp_path / "study" / "notebooks").iterdir():
+        links = re.findall(r"\]\(([^)#:]+\.py)\)", prose(notebook))
+        assert all((notebook.parent / link).exists() for link in links)
+
+
+def test_a_direct_run_stops_at_a_name_that_the_notebook_lacks(papermill):
+    done = papermill("04_beta", "-p", "beta", "0.3")
+    assert done.returncode and "Unknown parameter 'beta'. Did you mean 'betas'" in done.stderr
+
+
+def injected(line):
+    """The names in notebook 04, once Papermill has added this line to its parameters."""
+    cells = [nbformat.read(NOTEBOOKS[4], 4).cells[1].source, f"# Parameters\n{line}\n"]
+    namespace = {"In": ["", *cells, "the cell that checks"]}
+    exec("\n".join(cells), namespace)
+    widgets.check_parameters(namespace)
+    return namespace
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value"),
+    [
+        ("betas = 0.3", "betas", [0.3]),
+        ('betas = "[0.1, 1]"', "betas", [0.1, 1]),
+        ("peak_cost = 2", "peak_cost", 2),
+        ('out = "../figures"', "out", "../figures"),
+    ],
+)
+def test_papermills_values_become_what_the_default_is(line, name, value):
+    assert injected(line)[name] == value
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["seed = -1", "seed = 0.5", "day = 15", "jobs_per_hour = 0", 'betas = ["a"]', "betas = []"],
+)
+def test_a_wrong_value_from_papermill_is_named(line):
+    with pytest.raises(cl.InputError, match=f"Parameter {line.split()[0]} cannot be"):
+        injected(line)
 
 
 def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
@@ -71,6 +157,7 @@ def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
         (["-p", "btea", "0.1"], "Unknown parameter 'btea'. Did you mean 'beta'"),
         (["2", "-p", "ramp", "3"], "Unknown parameter 'ramp'"),
         (["2", "-p", "beta", "high"], "beta cannot be 'high'"),
+        (["2", "-p", "seed", "-1"], "seed cannot be -1"),
         (["99"], "no notebook '99'"),
         (["1", "-p", "beta", "7"], r"01_model.ipynb failed in cell \[\d+\]: InputError: beta is 7"),
     ],

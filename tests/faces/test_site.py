@@ -13,7 +13,9 @@ LINKS = "[...document.querySelectorAll('a[href], img, script[src], link[href]')]
 
 
 def test_the_site(page, tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts" / "build_site.py", tmp_path], check=True)
+    script = ROOT / "scripts" / "build_site.py"
+    subprocess.run([sys.executable, script, tmp_path, "0", "17"], check=True)
+    page.set_viewport_size({"width": 360, "height": 800})  # a phone
     failed, links, anchors = [], set(), {}
     page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
     page.on("requestfailed", lambda request: failed.append(request.url))
@@ -25,6 +27,8 @@ def test_the_site(page, tmp_path):
             anchors[file] = page.evaluate("[...document.querySelectorAll('[id]')].map(e => e.id)")
             assert page.locator("mjx-merror").count() == 0, file
             assert page.locator(".math:not(:has(mjx-container))").count() == 0, file
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+            assert "\\_" not in page.inner_text("body") or "_modules" in file.parts, file
     assert failed == [] and len(anchors) > 25
     for link in map(urlsplit, links):
         target = Path(url2pathname(link.path))
@@ -34,12 +38,17 @@ def test_the_site(page, tmp_path):
 
     page.goto((tmp_path / "notebooks" / "01_model.html").as_uri())
     expect(page.locator("mjx-container[display='true']").first).to_be_visible()
-    for notebook in ("04_beta", "05_epsilon", "08_ramp_limits"):
+    assert page.locator(".sidebar-tree a", has_text="04 What does the risk level").count() == 1
+    for notebook in ("00_start_here", "17_your_own_method"):
         page.goto((tmp_path / "notebooks" / f"{notebook}.html").as_uri())
         picture = page.locator(".frames img:visible")
         before = picture.screenshot()
         page.locator(".frames input").press("ArrowRight")
         assert picture.screenshot() != before
-        expect(page.locator(".frames output")).to_have_text(picture.get_attribute("alt"))
+
+    page.goto((tmp_path / "docs" / "reference.html").as_uri())
+    text = page.inner_text("body")
+    assert "beta: float" in text and "score_by_day" in text and text.count("[source]") > 50
+    assert not any(garbled in text for garbled in ("with_traceback", "TYPE:\nK", "vcc (load"))
     page.goto((tmp_path / "search.html").as_uri() + "?q=plan_day")
     expect(page.locator("#search-results a", has_text="carbonlib.plan_day")).to_be_visible()

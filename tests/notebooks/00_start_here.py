@@ -1,0 +1,14 @@
+import numpy as np
+
+hourly = both.load.groupby("policy").sum().sum(axis=1)
+says(
+    "The same work has moved into the valleys of the shaded signal",
+    np.isclose(hourly["robust"], hourly["no_shifting"]),
+    both.table.signal_cost["robust"] < 0.8 * both.table.signal_cost["no_shifting"],
+)
+says("The VCC is then 1 and 3", np.allclose(plan.vcc["here"], [1, 3]), np.isclose(plan.cost, 5))
+says("of the work may wait", np.isclose(robust.schedule.fraction.max(), 5 / 7))
+says("Safety costs something", robust.cost > plan.cost)
+fresh = cl.Placer(robust)
+says("five should wait", sum(fresh.place(0, "batch", 0.5)[0] for _ in range(7)) == 5)
+says("The VCC is 0 and 4, and costs 4", np.allclose(answer.vcc["here"], [0, 4], atol=1e-6))
