@@ -53,7 +53,7 @@ def scheduler() -> dict[str, float]:
             machine.end(job)
         else:
             now = arrivals[arrived]
-            machine.queue.append(requests[arrived])
+            machine.submit(requests[arrived])
             arrived += 1
         for request in machine.start_jobs(now):
             heappush(ends, (now + runtimes[request.job], request.job))

@@ -155,9 +155,10 @@ def _saved_jobs(state: State) -> list[schema.SavedJob]:
     states |= dict.fromkeys(memory.queued, "queued")
     states |= dict.fromkeys(state.elsewhere, "queued elsewhere")
     states |= dict.fromkeys(memory.held.values(), "held")
+    plans = state.gate.policy.intentions()
     saved = []
     for job, job_state in states.items():
-        intended = state.gate.policy.intended.get(job.id, []) if job_state == "held" else []
+        intended = plans.get(job.id, []) if job_state == "held" else []
         saved.append(
             schema.SavedJob(
                 id=job.id,  # type: ignore[arg-type]

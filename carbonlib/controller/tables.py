@@ -8,6 +8,7 @@ import pandas as pd
 
 from carbonlib.model.labels import as_times
 from carbonlib.policies.gate import Gate
+from carbonlib.policies.policy import Placement
 from carbonlib.scheduling.job import Job
 
 
@@ -27,7 +28,9 @@ def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:
 
 def jobs_in_hand(gate: Gate) -> pd.DataFrame:
     memory = gate.memory
-    intended = [part for job in memory.held.values() for part in _as_intended(gate, job)]
+    plans = gate.policy.intentions()
+    held = memory.held.values()
+    intended = [part for job in held for part in _as_intended(job, plans.get(job.id, []))]
     jobs = [*memory.running, *memory.queued, *intended]
     return job_table(gate, jobs).assign(
         start=as_times(gate.hour_zero, [job.started for job in jobs]),
@@ -37,11 +40,10 @@ def jobs_in_hand(gate: Gate) -> pd.DataFrame:
     )
 
 
-def _as_intended(gate: Gate, job: Job) -> list[Job]:
+def _as_intended(job: Job, placements: list[Placement]) -> list[Job]:
     """A held job in the slot that the policy has in mind, or a piece of load in each of its slots."""
     parts = [
-        replace(job, size=size, cluster=cluster, started=hour)
-        for hour, cluster, size in gate.policy.intended.get(job.id, ())
+        replace(job, size=size, cluster=cluster, started=hour) for hour, cluster, size in placements
     ]
     rest = job.size - sum(part.size for part in parts)
     if not parts or rest > 1e-9 * job.size:

@@ -31,35 +31,34 @@ class Feedback(Policy):
         if self.promise:
             self.promiser.learn(self.promise, memory.last_day)
         self.promise = None
-        self.promise = self.promiser.promise(memory, backlog=self._plan(memory, memory.waiting()))
+        due = self._plan(memory)
+        later = self.intentions()
+        backlog = {job: due.get(job, []) + later.get(job, []) for job in due | later}
+        self.promise = self.promiser.promise(memory, backlog)
+
+    def intentions(self) -> Placements:
+        return self._job_plan.later() if self._job_plan else self.intended
 
     def waits_for_room(self, memory: Memory) -> bool:
         return not memory.whole_jobs
 
     def __call__(self, view: View) -> Releases:
         memory = memory_behind(view)
-        jobs = memory.undecided()
-        if not memory.only_newcomers:
-            self._job_plan = None
-            self.intended = {}
-        if not jobs:
-            return {}
-        if self._job_plan and self._job_plan.takes(jobs):
-            placements = self._job_plan.add(memory, jobs)
+        plan = self._job_plan if memory.only_newcomers else None
+        if plan is None:
+            due = self._plan(memory)
+        elif jobs := memory.undecided():
+            due = plan.add(memory, jobs) if plan.takes(jobs) else self._plan(memory)
         else:
-            self.intended = {}
-            placements = self._plan(memory, memory.waiting())
-
-        due = {}
-        for job, parts in placements.items():
-            if now := [part for part in parts if part.hour == memory.hour]:
-                due[job] = now
-            if len(now) < len(parts):
-                self.intended[job] = [part for part in parts if part.hour > memory.hour]
+            due = {}
         widest_first = sorted(due, key=lambda job: -memory.held[job].size)
         return as_releases(memory, {job: due[job] for job in widest_first})
 
-    def _plan(self, memory: Memory, jobs: list[Job]) -> Placements:
+    def _plan(self, memory: Memory) -> Placements:
+        """Plan all held work afresh, and return what is to be released now."""
+        self._job_plan = None
+        self.intended = {}
+        jobs = memory.waiting()
         if not jobs:
             return {}
         vcc = self.promise.vcc if self.promise else None
@@ -81,9 +80,10 @@ class Feedback(Policy):
         expected = later_arrivals(memory, hours) * self.looks_ahead
         parts, self.basis = plan_load(situation, waiting, expected, self.basis)
 
-        placements: Placements = {}
+        due: Placements = {}
         parts = parts[parts.cluster >= 0].later(memory.today)
         columns = [parts.job, parts.run_hour, parts.cluster, parts.volume]
         for row, hour, cluster, size in zip(*(column.tolist() for column in columns), strict=True):
+            placements = due if hour == memory.hour else self.intended
             placements.setdefault(jobs[row].id, []).append(Placement(hour, cluster, size))
-        return placements
+        return due

@@ -31,14 +31,16 @@ class Gate:
     memory: Memory
     hour_zero: pd.Timestamp
     fallback: NoShifting = field(default_factory=NoShifting)  # places what the policy does not
-    _deadlines: list[tuple[float, int, Job]] = field(default_factory=list)  # a heap
+    _deadlines: list[tuple[float, int, Job]] = field(default_factory=list)  # a heap of this hour's
     _count: int = 0
 
     def release(self) -> list[Job]:
         """Decide for now. Returns the jobs, or parts of them, that have joined a queue."""
         memory = self.memory
-        firm = [job for job in memory.undecided() if self._firm[job.job_class]]
-        released = self.release_unshifted(firm)
+        released = []
+        if any(self._firm):
+            firm = [job for job in memory.undecided() if self._firm[job.job_class]]
+            released = self.release_unshifted(firm)
 
         for job_id, where in self._ask().items():
             job = self._held_job(job_id)
@@ -64,7 +66,7 @@ class Gate:
 
     @property
     def next_deadline(self) -> float:
-        """When the gate must next decide, if nothing arrives."""
+        """When the gate must next decide in this hour, if nothing arrives."""
         while self._deadlines and self._deadlines[0][2].id not in self.memory.held:
             heappop(self._deadlines)
         return self._deadlines[0][0] if self._deadlines else inf
@@ -72,9 +74,11 @@ class Gate:
     def _overdue(self) -> list[Job]:
         if not self.memory.only_newcomers:
             self._deadlines = []
+        next_hour = self.memory.hour + 1
         for job in self.memory.undecided():
-            heappush(self._deadlines, (job.deadline, self._count, job))
-            self._count += 1
+            if job.deadline < next_hour:
+                heappush(self._deadlines, (job.deadline, self._count, job))
+                self._count += 1
         overdue = []
         while self.next_deadline <= self.memory.now + INSTANT:
             overdue.append(heappop(self._deadlines)[2])

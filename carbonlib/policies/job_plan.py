@@ -34,13 +34,15 @@ class JobPlan:
     def __init__(self, memory: Memory, situation: Situation, largest: float) -> None:
         self._board = _empty_board(memory, situation, largest)
         self._curve = memory.runtimes.curve
+        self._today = memory.today
+        self._found: list[tuple[list[Job], Slots]] = []
 
     def takes(self, jobs: list[Job]) -> bool:
         """Whether these jobs can be added, or are so large that a new plan is needed."""
         return max(job.size for job in jobs) <= LARGEST * min(self._board.tau.tolist())
 
     def add(self, memory: Memory, jobs: list[Job]) -> Placements:
-        """When and where to release these jobs. The earliest deadlines choose first.
+        """Plan these jobs, the earliest deadlines first, and return those to release now.
 
         A job is released now if its slot is the first that has room, as the scheduler will find
         that room sooner and more surely than a plan; and if it has no room before its deadline.
@@ -52,12 +54,25 @@ class JobPlan:
             at_once=np.full(len(jobs), True),
         )
         compiled_search()(self._board, self._as_arrays(memory, jobs), found)
-        hours = np.where(found.at_once, memory.hour, memory.today + found.hour).tolist()
-        placements = {}
-        for job, hour, cluster in zip(jobs, hours, found.cluster.tolist(), strict=True):
+        self._found.append((jobs, found))
+        due = {}
+        for row in found.at_once.nonzero()[0].tolist():
+            job = jobs[row]
+            cluster = int(found.cluster[row])
             if cluster < 0:
                 cluster = self._least_loaded(memory, job)
-            placements[job.id] = [Placement(hour, cluster, job.size)]
+            due[job.id] = [Placement(memory.hour, cluster, job.size)]
+        return due
+
+    def later(self) -> Placements:
+        """The slots of the jobs that were not released."""
+        placements = {}
+        for jobs, found in self._found:
+            for row in np.flatnonzero(~found.at_once).tolist():
+                hour = self._today + int(found.hour[row])
+                placements[jobs[row].id] = [
+                    Placement(hour, int(found.cluster[row]), jobs[row].size)
+                ]
         return placements
 
     def _least_loaded(self, memory: Memory, job: Job) -> int:
@@ -66,22 +81,21 @@ class JobPlan:
         return min(memory.choices(job), key=lambda d: round(released[d] / limits[d], 9))
 
     def _as_arrays(self, memory: Memory, jobs: list[Job]) -> Jobs:
-        may_run = np.zeros((len(jobs), len(self._board.tau)), bool)
-        for row, job in enumerate(jobs):
-            for cluster in memory.choices(job):
-                may_run[row, cluster] = True
+        choices = [memory.choices(job) for job in jobs]
+        clusters = range(len(self._board.tau))
+        masks = {one: [cluster in one for cluster in clusters] for one in set(choices)}
         limits = [_within_reach(job.estimate) for job in jobs]
         limit = np.array(limits)[:, None, None]
         into_hour = np.array([[memory.now - memory.hour], [0]])
         elapsed = np.arange(ceil(max(limits)) + 2) - into_hour
         hours_run = limit * np.interp(elapsed / limit, RATIOS, self._curve)
-        today = memory.today
+        now = memory.hour
         return Jobs(
             job_class=np.array([job.job_class for job in jobs]),
             size=np.array([job.size for job in jobs], float),
-            latest=np.array([max(floor(job.deadline), memory.hour) - today for job in jobs]),
-            allowed=may_run,
-            overbooks=np.array([len(memory.choices(job)) == 1 for job in jobs]),
+            latest=np.array([max(floor(job.deadline), now) - self._today for job in jobs]),
+            allowed=np.array([masks[one] for one in choices]),
+            overbooks=np.array([len(one) == 1 for one in choices]),
             shares=hours_run[:, :, 1:] - hours_run[:, :, :-1],
             hours=np.ceil(limit + into_hour)[:, :, 0].astype(int),
         )

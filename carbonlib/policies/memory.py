@@ -181,6 +181,8 @@ class Memory:
 
     def waiting(self) -> list[Job]:
         """The held jobs that can be released."""
+        if not self.down:
+            return [job for job in self.held.values() if job.fits_on]
         return [job for job in self.held.values() if self.choices(job)]
 
     def undecided(self) -> list[Job]:

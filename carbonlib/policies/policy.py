@@ -83,6 +83,10 @@ class Policy:
     def prepare(self, memory: Memory) -> None:
         """Called in each hour before its arrivals are known."""
 
+    def intentions(self) -> Placements:
+        """Its present plan for held jobs. Some may have been released since."""
+        return self.intended
+
     def waits_for_room(self, memory: Memory) -> bool:
         """Whether it keeps load beyond its deadline while there is no room, to start it when there is."""
         return False

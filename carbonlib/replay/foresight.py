@@ -75,7 +75,10 @@ def cut_into_hours(demand: Demand, days: int) -> Demand:
 
 
 def hindsight(demand: Demand, signals: Signals) -> Problem:
-    """The whole replay as one problem, whose one sample is the load that will come."""
+    """The whole replay as one problem, whose one sample is the load that will come.
+
+    Peaks after the scored days cost it nothing, as they cost the other policies nothing.
+    """
     fleet = demand.fleet
     first = demand.hours.start
     try:
@@ -93,5 +96,5 @@ def hindsight(demand: Demand, signals: Signals) -> Problem:
         samples=known,
         rate=signals.tariff(range(first, first + hours)).rate,
         capacity=capacity(fleet, hours, daily_from=0),
-        peak_periods=np.bincount(np.arange(len(demand.hours)) // DAY) / DAY,  # a part pays in part
+        peak_periods=np.r_[np.ones(signals.clock.days - first // DAY), 0],
     )

@@ -9,7 +9,7 @@ from bisect import bisect_left, insort
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from heapq import merge
-from itertools import count, islice
+from itertools import count
 from math import floor, inf
 from operator import add, itemgetter, le, sub
 from typing import Any
@@ -53,11 +53,16 @@ class Backfill:
         self._running: dict[Hashable, tuple[float, int, Amounts]] = {}  # limit's end, number, needs
         self._by_end: list[tuple[float, int, Amounts]] = []
         self._started = 0
+        self._narrowest = inf  # of all the jobs so far
         self._hour = 0
         self._present = Bottleneck(-inf, self.capacity[0])
         self._drops = self._capacity_drops(0)
         self._reservation: list[Bottleneck] | None = None  # of the first job in the queue
         self._refused = 0  # jobs at the head of the queue that have been tried since room last grew
+
+    def submit(self, request: Request) -> None:
+        self.queue.append(request)
+        self._narrowest = min(self._narrowest, request.needs[0])
 
     def start_jobs(self, now: float) -> list[Request]:
         """Start all that may start. Call it when a job is queued or ends, and on every hour."""
@@ -69,21 +74,36 @@ class Backfill:
             started.append(queue.pop(0))
             self.begin(started[-1], now)
 
-        if self._refused == min(len(queue), DEPTH):
-            return started
-
-        free = self._present.room[0]
-        untried = islice(enumerate(queue), max(self._refused, 1), DEPTH)
-        backfilled = []
-        for position, request in [pair for pair in untried if pair[1].needs[0] <= free]:
-            if self._fits(request, now, self._drops) and self._spares_reservation(request, now):
-                backfilled.append(position)
-                started.append(request)
-                self.begin(request, now)
-        for position in reversed(backfilled):
-            del queue[position]
-        self._refused = min(len(queue), DEPTH - len(backfilled))
+        if len(queue) > 1 and self._refused < min(len(queue), DEPTH):
+            return started + self._backfill(now)
+        self._refused = min(len(queue), DEPTH)
         return started
+
+    def _backfill(self, now: float) -> list[Request]:
+        """Start the later jobs that fit, and that leave the first its reservation."""
+        queue = self.queue
+        if self._reservation is None:
+            self._reservation = self._reserve(queue[0], now)
+        reservation = self._reservation
+        in_time = reservation[0].time - now + INSTANT
+        free = self._present.room[0]
+        spare = reservation[0].room[0]
+        positions = []
+        for position in range(max(self._refused, 1), min(len(queue), DEPTH)):
+            if free < self._narrowest:
+                break
+            request = queue[position]
+            size = request.needs[0]
+            if size > free or (size > spare and request.limit > in_time):
+                continue  # this quick look at the load alone rules out most
+            if self._fits(request, now, self._drops) and self._fits(request, now, reservation):
+                positions.append(position)
+                self.begin(request, now)
+                free = self._present.room[0]
+                spare = reservation[0].room[0]
+        started = [queue.pop(position) for position in reversed(positions)]
+        self._refused = min(len(queue), DEPTH - len(started))
+        return started[::-1]
 
     def begin(self, request: Request, now: float) -> None:
         """Count a job as running from now."""
@@ -115,11 +135,6 @@ class Backfill:
             if bottleneck.time < end and not all(map(le, request.needs, bottleneck.room)):
                 return False
         return True
-
-    def _spares_reservation(self, request: Request, now: float) -> bool:
-        if self._reservation is None:
-            self._reservation = self._reserve(self.queue[0], now)
-        return self._fits(request, now, self._reservation)
 
     def _reserve(self, request: Request, now: float) -> list[Bottleneck]:
         """The room that is left beside this job, from the earliest time at which it can start."""

@@ -30,7 +30,7 @@ class JobScheduler:
         """
         cluster = self._clusters[job.cluster]
         limit = max(job.estimate, runtime) if cluster.varies else job.estimate
-        cluster.queue.append(self._request(job, limit))
+        cluster.submit(self._request(job, limit))
 
     def resume(self, job: Job) -> None:
         """Count a job that is running already."""

@@ -24,7 +24,7 @@ def starts(capacity, *jobs):
             scheduler.end(heapq.heappop(ends)[1])
         while arriving and jobs[arriving[0]][0] <= now:
             job = arriving.pop(0)
-            scheduler.queue.append(Request(job, np.ravel(jobs[job][1]).tolist(), jobs[job][2]))
+            scheduler.submit(Request(job, np.ravel(jobs[job][1]).tolist(), jobs[job][2]))
         for request in scheduler.start_jobs(now):
             started[request.job] = now
             heapq.heappush(ends, (now + jobs[request.job][3], request.job))
