@@ -20,7 +20,10 @@ from carbonlib.cli import main
 
 LOOK = 5  # seconds
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-CAPTION = "[...document.querySelectorAll('.widget-hbox')].find(e => /^Ready/.test(e.innerText))?.innerText"
+CAPTION = (
+    "[...document.querySelectorAll('.widget-hbox')]"
+    ".find(e => /^(Ready|Failed)/.test(e.innerText))?.innerText"
+)
 OPTIONS = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"]
 OFFLINE = [
     "--LabApp.news_url=None",
