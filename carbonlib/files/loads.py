@@ -91,9 +91,11 @@ def read_demand(
             table := read_table(source, list(fleet.classes), "The load table"), fleet, options
         ):
             log = parse_job_log(table, fleet, options)
+            first_job = earlier.get("first job", log["submit_time"].iloc[0])
             if not (log.attrs["period chosen"] or earlier.get("period chosen")):
                 log = without_stragglers(log, table.name)
             log.attrs["period chosen"] = True
+            log.attrs["first job"] = first_job  # even if it was left out as a stray
             loads = _from_job_log(log, fleet, table.name, as_jobs)
         else:
             loads = _parse_loads(table, fleet, options)

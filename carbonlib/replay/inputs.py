@@ -19,7 +19,7 @@ from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify
 from carbonlib.policies.history import History
-from carbonlib.replay.clock import Clock, weeks_to_signal
+from carbonlib.replay.clock import WEEK, Clock, weeks_to_signal
 from carbonlib.replay.demand import Demand
 
 
@@ -56,7 +56,7 @@ class Inputs:
             )
         with collecting() as notes:
             if move_to_signal:
-                loads, log = _moved(loads, log, weeks_to_signal(loads.index[0], signal))
+                loads, log = _moved(loads, log, signal)
             clock = Clock.set(loads, signal, history, days, read_start(start))
             if move_to_signal and days is None:
                 clock = _within_signal(fleet, clock, signal)
@@ -103,8 +103,12 @@ class Inputs:
 
 
 def _moved(
-    loads: pd.DataFrame, log: pd.DataFrame | None, shift: pd.Timedelta
+    loads: pd.DataFrame, log: pd.DataFrame | None, signal: Signal
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    first = loads.index[0]
+    if log is not None:
+        first = max(log.attrs["first job"], first - 4 * WEEK)  # an older stray says nothing
+    shift = weeks_to_signal(first, signal)
     if log is not None:
         times = log.filter(["submit_time", "start_time"])
         log = log.assign(**{name: column + shift for name, column in times.items()})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -50,6 +51,8 @@ class Backtest:
         tables = {k: table for k, table in vars(self).items() if isinstance(table, pd.DataFrame)}
         files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
         write_files(folder, {**files, "report.txt": f"{self}\n".encode()})
+        if self.recorded is None:
+            Path(folder, "recorded.csv").expanduser().unlink(missing_ok=True)  # an earlier run's
 
     def plot(self) -> "Figure":
         from carbonlib import plots

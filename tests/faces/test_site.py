@@ -28,6 +28,8 @@ def test_the_site(page, tmp_path):
             assert page.locator("mjx-merror").count() == 0, file
             assert page.locator(".math:not(:has(mjx-container))").count() == 0, file
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, file
+            formulas = page.locator("div.math mjx-math").all()
+            assert all(formula.bounding_box()["width"] < 335 for formula in formulas), file
             assert "\\_" not in page.inner_text("body") or "_modules" in file.parts, file
     assert failed == [] and len(anchors) > 25
     for link in map(urlsplit, links):

@@ -231,14 +231,17 @@ def test_load_that_cannot_be_shifted_is_seen(as_class):
     assert result.table.missed_deadlines[OURS] == 0
 
 
-def test_the_logs_own_starts_are_shown_beside_the_baseline():
+def test_the_logs_own_starts_are_shown_beside_the_baseline(tmp_path):
     log = log_of((0, 60, 2, 2), (1, 60, 1, 1))
     log["start"] = log.submit_time + np.where(log["size"] == 60, 12, 0) * HOUR
     result = replay(log, policies=[])
     assert result.recorded.mean_delay.to_dict() == approx({"recorded": 12, "no_shifting": 1 / 3})
     assert result.recorded.cost["recorded"] == approx(60 * (SUN[12] + 2 * SUN[13]))
     assert "What really happened" in repr(result) and "recorded" in result._repr_html_()
-    assert replay(log.drop(columns="start"), policies=[]).recorded is None
+    result.save(tmp_path)
+    assert (tmp_path / "recorded.csv").exists()
+    replay(log.drop(columns="start"), policies=[]).save(tmp_path)
+    assert not (tmp_path / "recorded.csv").exists()
 
 
 def test_recorded_starts_need_a_cluster():
@@ -285,3 +288,13 @@ def test_an_old_log_is_moved_by_whole_weeks_onto_the_signal(command, write, tmp_
     assert "moved by 1,000 weeks" in output
     jobs = pd.read_csv(tmp_path / "out" / "jobs.csv").query("size == 10")
     assert set(pd.to_datetime(jobs.submit_time)) == {FIRST + 72 * HOUR}
+
+
+@pytest.mark.parametrize(("days_before", "weeks"), [(0, 1000), (12, 1001), (900, 1004)])
+def test_the_first_job_sets_the_move_even_if_it_is_a_stray(days_before, weeks):
+    log = log_of((-72 - 24 * days_before, 1, 1, 1), *[(h, 1, 1, 1) for h in range(-72, 48)], days=2)
+    log["submit_time"] -= pd.Timedelta(weeks=1000)
+    signal = pd.DataFrame({"here": 1.0}, pd.date_range("2023-12-26", periods=60 * 24, freq="h"))
+    settings = {"history": 1, "policies": [], "workers": 1, "move_to_signal": True}
+    result = cl.backtest(one_cluster(), log, signal, **settings)
+    assert f"moved by {weeks:,} weeks" in result.description
