@@ -60,7 +60,7 @@ def _clusters(plan: PlanRecord) -> pd.DataFrame:
     table = table.map("{:.4g}".format)
     if plan.signal.kind != "other":
         table["signal from"] = pd.Series(plan.signal.sources)
-    return table.rename_axis(None).fillna("")
+    return table.rename_axis(index=None, columns="VCC in load units").fillna("")
 
 
 def as_text(plan: PlanRecord) -> str:

@@ -21,7 +21,7 @@ class Queues:
         self.fleet = fleet
         self.waiting = jobs
         self._started: list[Work] = []
-        self._load = np.zeros(capacity.shape)  # of those
+        self._load: np.ndarray = np.zeros(capacity.shape)  # of those
         self._cap = cap
         self._capacity = capacity
         self._firm = per_class(fleet, "is_firm")

@@ -204,7 +204,8 @@ def _describe(
         f"Re-planned every {replan_every} h with beta = {settings.beta:g} and epsilon = "
         f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
         f"Planned with {signals.planned_with}; scored on the actual signal. {signals.truth.label}.",
-        "Savings are against no shifting, with 95% intervals.",
+        "Savings are against no shifting, with 95% intervals. Delays are in hours, peaks in load "
+        "units, and costs in the signal's unit times load units.",
     ]
     if "feedback" in choices.values():
         source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"

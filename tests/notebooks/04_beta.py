@@ -22,6 +22,6 @@ says(
 says(
     "buys fewer violations with a higher planned cost",
     table["Violations a day"].is_monotonic_increasing,
-    table["Planned cost"].is_monotonic_decreasing,
+    table["Planned cost (signal × load units)"].is_monotonic_decreasing,
 )
 says("over ten times as many", coarse.summary.violations > 10 * counts[betas[0]][0])
