@@ -16,10 +16,10 @@ from .errors import (
 )
 from .files.downloads import download as download
 from .files.fleets import read_fleet as read_fleet
-from .files.job_tables import read_jobs as read_jobs
-from .files.loads import read_loads as read_loads, to_days as to_days
-from .files.logs import read_job_log as read_job_log
-from .files.signals import read_signal as read_signal
+from .files.jobs.log import read_job_log as read_job_log
+from .files.jobs.to_place import read_jobs as read_jobs
+from .files.loads.reading import read_loads as read_loads, to_days as to_days
+from .files.signal.reading import read_signal as read_signal
 from .files.writing import write_csv as write_csv
 from .model.days import add_demand_response as add_demand_response, scenarios as scenarios
 from .model.fleet import Fleet as Fleet

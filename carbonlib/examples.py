@@ -11,10 +11,10 @@ import pandas as pd
 
 from carbonlib.errors import check_choice
 from carbonlib.files.bundled import DATA
+from carbonlib.files.clock.utc import read_start
 from carbonlib.files.downloads import downloaded
-from carbonlib.files.logs import read_job_log
-from carbonlib.files.signals import read_signal
-from carbonlib.files.times import read_start
+from carbonlib.files.jobs.log import read_job_log
+from carbonlib.files.signal.reading import read_signal
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import aggregate_jobs
 from carbonlib.model.labels import as_days

@@ -155,15 +155,16 @@ def _add_reading(add: Add) -> None:
         )
         add(f"--{prefix}unit", metavar="UNIT", help="of a table that names none, such as g/kWh")
     for name in ("loads", "signal", "price"):
-        roles = (
-            "size, runtime, limit, id, class, machine" if name == "loads" else "location, issued"
-        )
+        roles = "location, issued"
+        if name == "loads":
+            roles = "class, machine; of jobs: size, runtime, limit, start, id, task"
         add(
             f"--{name}-column",
             **REPEATED,
             metavar="ROLE=NAME",
-            help=f"time, day, zone, value, {roles}",
+            help=f"time, day, part, end, duration, zone, value, {roles}",
         )
         add(f"--{name}-rows", **REPEATED, metavar="COLUMN=LABEL", help="read only these rows")
         add(f"--{name}-stamps", choices=["start", "end"], help="which end of its step a time is")
+        add(f"--{name}-step", metavar="STEP", help="of counted times, such as s or 30min")
         add(f"--{name}-timezone", metavar="ZONE", help="for this input alone")

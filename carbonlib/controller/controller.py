@@ -14,11 +14,11 @@ from carbonlib.controller.storage import read_state, save_state
 from carbonlib.controller.tables import job_table, jobs_in_hand
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.files.clock.utc import read_start
 from carbonlib.files.fleets import read_fleet
-from carbonlib.files.signals import SignalSource
+from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
-from carbonlib.files.times import read_start
 from carbonlib.model.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_times, curve_table

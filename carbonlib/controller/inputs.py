@@ -9,9 +9,9 @@ import pandas as pd
 
 from carbonlib.controller.state import State
 from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.files.clock.utc import read_moment
 from carbonlib.files.options import Options
-from carbonlib.files.signals import SignalSource, read_signal
-from carbonlib.files.times import read_moment
+from carbonlib.files.signal.reading import SignalSource, read_signal
 from carbonlib.model.arrays import per_class
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes

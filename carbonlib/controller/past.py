@@ -3,7 +3,7 @@
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.files.loads import read_demand, read_loads
+from carbonlib.files.loads.reading import read_demand, read_loads
 from carbonlib.files.tables import Source
 from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet

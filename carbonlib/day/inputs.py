@@ -11,12 +11,12 @@ from carbonlib.dro.program import Solution
 from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.variation import class_variation
 from carbonlib.errors import InputError, listing
+from carbonlib.files.clock.utc import read_start
 from carbonlib.files.fleets import read_fleet
-from carbonlib.files.loads import read_loads
-from carbonlib.files.signals import SignalSource, read_signal
+from carbonlib.files.loads.reading import read_loads
+from carbonlib.files.signal.reading import SignalSource, read_signal
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
-from carbonlib.files.times import read_start
 from carbonlib.model.arrays import capacity, grid_power
 from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.days import before, check_support, cut_days
@@ -68,17 +68,16 @@ def note_counted_hours(
     """Say which clock hour lists without times begin with, and if only ``used`` values count."""
     if first and first.hour and any(not (signal.start or signal.clock) for signal in signals):
         notify(f"A signal has no clock times, so its hours count from {first:%H}:00 UTC.")
-    lists = {
-        name: values
-        for name, cluster in fleet.clusters.items()
-        for values in (cluster.capacity, *cluster.resources.values())
-        if isinstance(values, list)
-    }
-    longer = any(len(values) > used for values in lists.values())
-    if lists and (first or longer):
+    lengths: dict[str, int] = {}  # of each cluster's longest list
+    for name, cluster in fleet.clusters.items():
+        for values in (cluster.capacity, *cluster.resources.values()):
+            if isinstance(values, list):
+                lengths[name] = max(len(values), lengths.get(name, 0))
+    longer = any(length > used for length in lengths.values())
+    if lengths and (first or longer):
         hour = f"{first:%H}:00 UTC, the start" if first else "hour 0"
         rest = f" Only the first {used} are used." if longer else ""
-        notify(f"The first hourly capacity of cluster {listing(lists)} is for {hour}.{rest}")
+        notify(f"The first hourly capacity of cluster {listing(lengths)} is for {hour}.{rest}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from carbonlib.day.record import PlanRecord
 from carbonlib.day.storage import read_record, save_record
 from carbonlib.day.summary import as_html, as_text
 from carbonlib.errors import InputError
-from carbonlib.files.loads import read_loads
+from carbonlib.files.loads.reading import read_loads
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.arrays import resource_units

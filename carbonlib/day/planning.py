@@ -13,7 +13,7 @@ from carbonlib.dro.solving import Solver
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variation import own_scales
 from carbonlib.errors import InputError
-from carbonlib.files.signals import SignalSource
+from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.fleet import Fleet

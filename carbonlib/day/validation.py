@@ -13,7 +13,7 @@ from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.variation import class_variation
 from carbonlib.errors import InfeasibleError, InputError
-from carbonlib.files.signals import SignalSource
+from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.fleet import Fleet

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from carbonlib.errors import InputError
-from carbonlib.files.text import FilePath, decode, match, plain, read_bytes
+from carbonlib.files.names import match, plain
+from carbonlib.files.text import FilePath, decode, read_bytes
 from carbonlib.model.fleet import Fleet
 
 MAX_BYTES = 10_000_000
@@ -37,13 +38,15 @@ def _resolve_clusters(tables: dict[str, Any]) -> dict[str, Any]:
     """Spell each class's clusters as the clusters' own tables do."""
     top = {plain(key): table for key, table in tables.items() if isinstance(table, dict)}
 
-    def resolve(value: Any) -> Any:
+    def resolve(value: object) -> object:
         if isinstance(value, list):
             return [resolve(item) for item in value]
         return match(value, top.get("clusters", {})) or value
 
     for job_class in top.get("classes", {}).values():
-        for key, value in job_class.items() if isinstance(job_class, dict) else ():
+        if not isinstance(job_class, dict):
+            continue
+        for key, value in job_class.items():
             if plain(key) == "clusters":
                 job_class[key] = resolve([value] if isinstance(value, str) else value)
             elif plain(key) == "home":

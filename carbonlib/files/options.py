@@ -1,18 +1,17 @@
 """The choices that settle what a file leaves open."""
 
 import shlex
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
-from carbonlib.errors import InputError, check_choice, listing, suggestion
-from carbonlib.files.cells import Table
-from carbonlib.files.text import match, plain
+from carbonlib.errors import InputError, check_choice
+from carbonlib.files.units import time_span
 from carbonlib.files.zones import zone_named
 
 Rows = Mapping[str, object]  # {column: a label, or a list of labels}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """See ``read_loads`` and ``read_signal``."""
 
@@ -21,6 +20,7 @@ class Options:
     date_order: str | None = None
     decimal: str | None = None
     stamps: str | None = None
+    step: str | None = None
     columns: Mapping[str, str] | None = None
     rows: Rows | None = None
     classes: Mapping[str, str] | None = None
@@ -38,41 +38,21 @@ class Options:
         zone_named(self.timezone)
         check_choice("date order", self.date_order or "dmy", ["dmy", "mdy"])
         check_choice("meaning of stamps", self.stamps or "start", ["start", "end"])
+        check_choice("decimal mark", self.decimal or ".", ".,")
+        if self.step is not None and self.step_hours is None:
+            raise InputError(f"Unknown step {self.step!r}. Give one like 30min, 1h, s or ms.")
+
+    @property
+    def step_hours(self) -> float | None:
+        return time_span(str(self.step)) if self.step else None
+
+    def typed(self, name: str, value: str) -> str:
+        """An option for this input, as it is typed in a shell."""
+        if self.input == "signal" and name in ("location", "unit"):
+            return f"--{name} {shlex.quote(value)}"
+        return f"--{self.input}-{name} {shlex.quote(value)}"
 
     def flag(self, name: str, value: str) -> str:
-        """An option as a message recommends it."""
+        """The same with its keyword in Python, as a message recommends it."""
         keyword = {"column": "columns", "location": "locations"}.get(name, name)
-        shared = self.input == "signal" and name in ("location", "unit")
-        return f"--{name if shared else f'{self.input}-{name}'} {shlex.quote(value)} ({keyword}=)"
-
-    def check(self, tables: Sequence[Table], roles: Collection[str]) -> None:
-        """Refuse a choice of columns or rows that applies to none of these tables."""
-        if self.borrowed:
-            return
-        for role in self.columns or {}:
-            check_choice(f"role of a column in {tables[0].name}:", role, roles)
-        for column in [*(self.columns or {}).values(), *(self.rows or {})]:
-            if not any(match(column, table.cells) for table in tables):
-                remedy = suggestion(column, tables[0].cells.columns)
-                raise InputError(f"{tables[0].name} has no column {column!r}. {remedy}")
-
-    def column(self, table: Table, role: str) -> str | None:
-        """The column chosen for a role, if one is and the table has it."""
-        chosen = (self.columns or {}).get(role)
-        return None if chosen is None else match(chosen, table.cells)
-
-    def chosen_rows(self, table: Table) -> Table:
-        for name, wanted in (self.rows or {}).items():
-            if column := match(name, table.cells):
-                labels = table.labels(column)
-                held = {plain(label) for label in labels.unique()}
-                wanted = wanted if isinstance(wanted, list | tuple | set) else [wanted]
-                if missing := [label for label in wanted if plain(label) not in held]:
-                    raise InputError(
-                        f"{table.name} has no row with {listing(missing)} in column {column!r}. "
-                        f"{suggestion(missing[0], labels.unique())}"
-                    )
-                kept = [label for label in labels.unique() if plain(label) in map(plain, wanted)]
-                layout = f"{table.layout}, where {column!r} is {listing(kept)}"
-                table = replace(table, cells=table.cells[labels.isin(kept)], layout=layout)
-        return table
+        return f"{self.typed(name, value)} ({keyword}=)"

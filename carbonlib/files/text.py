@@ -1,10 +1,8 @@
-"""From a path to bytes and text, and matching names as people type them."""
+"""From a path to bytes and text."""
 
 import codecs
 import gzip
 import os
-import re
-import unicodedata
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -85,25 +83,3 @@ def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:
             break
     notify(f"{name} is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
     return text
-
-
-def plain(name: object) -> str:
-    """A name without the differences that people do not mean: case, spacing, Unicode form."""
-    text = unicodedata.normalize("NFKC", str(name)).replace("\u200b", "").casefold()
-    return re.sub(r"[\s_-]+", " ", text).strip()
-
-
-def without_unit(header: object) -> str:
-    """``"Batch (cores)"`` as ``"batch"``."""
-    return plain(re.sub(r"(\s*[(\[][^()\[\]]*[)\]])+\s*$", "", str(header)))
-
-
-def match(written: object, names: Iterable[str]) -> str | None:
-    """The one name that was meant, trying the exact spelling first."""
-    names = list(names)
-    if written in names:
-        return str(written)
-    for spelling in (plain(written), without_unit(written)):
-        if len(alike := [name for name in names if plain(name) == spelling]) == 1:
-            return alike[0]
-    return None

@@ -1,9 +1,9 @@
-"""The units of signals."""
+"""The units of signals, and of time."""
 
 import re
+from typing import NamedTuple
 
-from carbonlib.files.cells import words
-from carbonlib.files.text import plain
+from carbonlib.files.names import plain, words
 from carbonlib.model.signal import CARBON_UNIT
 
 GRAMS = {"g": 1, "kg": 1e3, "t": 1e6, "ton": 1e6, "tonne": 1e6, "lb": 453.59237}
@@ -14,34 +14,55 @@ MONEY = {
     **dict.fromkeys(["p", "pence", "gbx"], ("GBP", 0.01)),
     **dict.fromkeys(["c", "¢", "cent", "cents", "øre", "öre"], ("currency", 0.01)),
 }
-# Columns whose publishers leave the unit out of the header.
-UNSTATED = {r"(spot|day ahead) ?price ?(eur|dkk)": r"\2/MWh", r"total lmp (da|rt)": "USD/MWh"}
+SYMBOLS = "|".join(re.escape(name) for name in sorted(MONEY, key=len, reverse=True))
+PER_ENERGY = r" ?/ ?([kmg]?) ?wh"
+INTENSITY = re.compile(rf"\b({'|'.join(GRAMS)})s? ?(?:co[2?]? ?(?:eq?)?\.?)?{PER_ENERGY}")
+PRICE = re.compile(rf"(?<![a-z])(?:us)?({SYMBOLS}|[a-z]{{3}}){PER_ENERGY}")
+
+SECOND = 1 / 3600
+MINUTE = 1 / 60
+HOURS_IN = {
+    "d|days?": 24,
+    "h|hrs?|hours?": 1,
+    "m|mins?|minutes?": MINUTE,
+    "s|secs?|seconds?": SECOND,
+    "ms|millis|milliseconds?": SECOND / 1e3,
+    "us|μs|micros|microseconds?": SECOND / 1e6,
+}
 
 
-def standard_unit(text: str) -> tuple[str, float] | None:
-    """The unit that a header or an option names, as ours and the factor that converts to it."""
-    for header, unit in UNSTATED.items():
-        if found := re.fullmatch(header, words(re.split(r" [(\[]", text)[0])):
-            return standard_unit(found.expand(unit))
-    text, per = plain(text).replace(" per ", "/"), r" ?/ ?([kmg]?) ?wh"
-    if mass := re.search(rf"\b({'|'.join(GRAMS)})s? ?(?:co[2?]? ?(?:eq?)?\.?)?{per}", text):
-        return CARBON_UNIT, GRAMS[mass[1]] / KWH[mass[2]]
-    names = "|".join(re.escape(name) for name in sorted(MONEY, key=len, reverse=True))
-    if money := re.search(rf"(?<![a-z])(?:us)?({names}|[a-z]{{3}}){per}", text):
-        currency, worth = MONEY.get(money[1], (money[1].upper(), 1))
-        return f"{currency}/MWh", worth * 1e3 / KWH[money[2]]
+class Unit(NamedTuple):
+    name: str  # ours; empty if the file gives none
+    factor: float  # that converts the file's numbers to it
+
+
+NO_UNIT = Unit("", 1)
+
+
+def standard_unit(text: str) -> Unit | None:
+    """The unit of a signal that a header or an option names."""
+    text = plain(text).replace(" per ", "/")
+    if intensity := INTENSITY.search(text):
+        mass, energy = intensity.groups()
+        return Unit(CARBON_UNIT, GRAMS[mass] / KWH[energy])
+    if price := PRICE.search(text):
+        money, energy = price.groups()
+        currency, worth = MONEY.get(money, (money.upper(), 1))
+        return Unit(f"{currency}/MWh", worth * 1e3 / KWH[energy])
     return None
 
 
-def is_signal(header: str) -> bool:
-    """Whether a header speaks of an intensity or a price."""
-    said = (
-        r"\b(intensity|carbon|co2\w*|emissions?|[ma]oer|prices?|preis|prix|lmp|spp|tariff|signal)\b"
-    )
-    return bool(standard_unit(header) or re.search(said, f"{words(header)} {plain(header)}"))
+def time_unit(text: str) -> float | None:
+    """The hours in the unit that a header or an option ends with, as in ``"runtime (min)"``."""
+    last = words(text).rpartition(" ")[2]
+    for spellings, hours in HOURS_IN.items():
+        if re.fullmatch(spellings, last):
+            return hours
+    return None
 
 
-def is_load(header: str) -> bool:
-    """Whether it speaks of a load, a power or a share, and has no signal's unit."""
-    said = r"\b(loads?|usage|demand|volume|util\w*|consum\w+|cores|v?[cg]pus?|(?<!/)[kmg]wh?|perc\w*)\b|%"
-    return bool(re.search(said, plain(header))) and not standard_unit(header)
+def time_span(text: str) -> float | None:
+    """The hours in ``"30min"``, ``"15 minutes"`` or ``"s"``."""
+    found = re.fullmatch(r"([1-9]\d*)? ?([^\W\d]+)", plain(text))
+    unit = time_unit(found[2]) if found else None
+    return int(found[1] or 1) * unit if found and unit else None

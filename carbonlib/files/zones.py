@@ -2,12 +2,12 @@
 
 import datetime as dt
 import re
+import unicodedata
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from carbonlib.errors import InputError, suggestion
-from carbonlib.files.cells import JOINED
-from carbonlib.files.text import plain
+from carbonlib.files.names import JOINED_ZONE, plain
 
 OFFSETS = {
     **{"UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -45,11 +45,12 @@ def _zones() -> dict[str, str]:
 
 def zone_named(name: str | None) -> dt.tzinfo:
     """``Europe/Berlin``, ``UTC`` or an offset such as ``UTC+2``; UTC by default."""
-    pattern = r"(?i)(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?"
-    if offset := re.fullmatch(pattern, (name or "").strip()):
-        shift = dt.timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
-        if shift <= dt.timedelta(hours=14) and offset[3] in (None, "00", "30", "45"):
-            return dt.timezone(-shift if offset[1] == "-" else shift)
+    offset = re.fullmatch(r"(?i)(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?", (name or "").strip())
+    if offset:
+        sign, hours, minutes = offset.groups()
+        shift = dt.timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
+        if shift <= dt.timedelta(hours=14) and minutes in (None, "00", "30", "45"):
+            return dt.timezone(-shift if sign == "-" else shift)
     if plain(name) not in _zones():
         remedy = suggestion(name, ["Europe/Berlin", "America/New_York", *sorted(_zones().values())])
         raise InputError(f"Unknown time zone {name!r}. {remedy}")
@@ -63,10 +64,12 @@ def zone_in(text: str, header: bool = True) -> dt.tzinfo | str | None:
     """
     if named := re.search(NAMED, text):
         return zone_named(named[0])
-    apart = re.sub(r"(?<=[a-z\d])(?=[A-Z]{2}|Utc)|_", " ", re.sub(JOINED, " ", text))
+    apart = re.sub(JOINED_ZONE, " ", unicodedata.normalize("NFKC", text))
+    apart = re.sub(r"(?<=[a-z\d])(?=[A-Z]{2}|Utc)|_", " ", apart)
     spelt = apart.upper() if header else apart
     for zone, names in PREVAILING.items():
-        if (found := re.search(rf"\b({names})\b", spelt)) and (header or found[0].isupper()):
+        found = re.search(rf"\b({names})\b", spelt)
+        if found and (header or found[0].isupper()):
             return ZoneInfo(zone)
     for word in re.findall(r"[A-Za-z]+", spelt):
         if word in OFFSETS:

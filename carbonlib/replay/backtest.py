@@ -9,7 +9,7 @@ from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies
 from carbonlib.errors import InputError, check_choice
 from carbonlib.files.fleets import read_fleet
-from carbonlib.files.signals import SignalSource
+from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.choices import CONTROLLERS, POLICIES, SCENARIO_METHODS

@@ -9,9 +9,9 @@ import pandas as pd
 from carbonlib.day.inputs import note_counted_hours
 from carbonlib.dro.sizes import check_problem_size
 from carbonlib.errors import InputError
-from carbonlib.files.loads import read_demand, read_loads
+from carbonlib.files.clock.utc import read_start
+from carbonlib.files.loads.reading import read_demand, read_loads
 from carbonlib.files.tables import Source
-from carbonlib.files.times import read_start
 from carbonlib.model.days import align, check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days

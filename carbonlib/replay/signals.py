@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.files.signals import SignalSource, read_signal
+from carbonlib.files.signal.reading import SignalSource, read_signal
 from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, Signal

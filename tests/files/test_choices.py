@@ -272,3 +272,33 @@ def test_rows_that_overlap_are_no_time_series(write):
     )
     with pytest.raises(cl.InputError, match="overlap in time, as jobs do"):
         cl.read_loads(write(jobs.to_csv(index=False)), HERE)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time,here\uff08kg/kWh\uff09\n",
+        "time,here\n,kg/kWh\n",
+        ",kg/kWh\ntime,here\n",
+        "time,here\n,average\n,kg/kWh\n",
+    ],
+)
+def test_a_unit_in_a_header_of_any_shape(write, header):
+    signal = cl.read_signal(write(header + "".join(f"{time},0.3\n" for time in TIMES)), HERE)
+    assert (signal.unit, signal.table["here"].unique()) == ("gCO2eq/kWh", [300])
+
+
+def test_five_rows_above_a_metric(write):
+    header = (
+        "Id,m1\nStatusCode,Complete\nMessages,\nFull label,CPUUtilization\nLabel,CPUUtilization\n"
+    )
+    rows = "".join(f"{time:%Y/%m/%d %H:%M:%S},{n}\n" for n, time in enumerate(TIMES))
+    assert cl.read_loads(write(header + rows), HERE)["batch"].tolist() == list(range(48))
+
+
+def test_a_long_list_of_capacities_is_noted_beside_a_short_one_of_a_resource():
+    cluster = {"capacity": [9] * 24, "resources": {"memory": [9, 9]}}
+    fleet = cl.Fleet(clusters={"a": cluster}, classes={"b": {"clusters": ["a"], "max_delay": 0}})
+    hours = {"hour": [0, 1]}
+    plan = cl.plan_day(fleet, pd.DataFrame({**hours, "b": 1}), pd.DataFrame({**hours, "a": 1}))
+    assert any("Only the first 2 are used" in note for note in plan.notes)

@@ -10,7 +10,8 @@ from helpers import one_cluster, signal_of
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.files import tables, text
+from carbonlib.files import text
+from carbonlib.files.tables import cells
 
 NAMES = ["größe", "web front"]
 TIMES = pd.date_range("2024-02-01", periods=72, freq="h", tz="UTC", name="time")
@@ -243,7 +244,7 @@ def test_files_past_the_limits_are_refused_unread(fleet, tmp_path, write, monkey
         file.truncate(text.MAX_BYTES + 1)
     with pytest.raises(cl.InputError, match="the limit is 500 MB"):
         cl.read_loads(tmp_path / "huge.csv", fleet)
-    monkeypatch.setattr(tables, "MAX_CELLS", 100)
+    monkeypatch.setattr(cells, "MAX_CELLS", 100)
     for way in ("parquet", "gzip"):
         with pytest.raises(cl.InputError, match="cells, and the limit is 100"):
             cl.read_loads(write(SAME[way]), fleet)

@@ -119,3 +119,78 @@ def test_a_sparse_or_bursty_log_is_kept_whole(days):
 def test_a_log_is_held_to_twenty_years():
     with pytest.raises(cl.InputError, match="the limit is 20"):
         cl.read_loads(log_at([0, 30_000]), HERE)
+
+
+@pytest.mark.parametrize("delimiter", ["|", "^|^", "@@", ";", "\t"])
+@pytest.mark.parametrize("name", ["a|b", "a|b|c", "one\ntwo", "one|\n\ntwo", "x;y"])
+@pytest.mark.parametrize("place", [1, 5])
+def test_free_text_in_sacct(write, delimiter, name, place):
+    rows = [["JobID", "Partition", "Submit", "Elapsed", "AllocCPUS"]]
+    rows += [[str(n), "cpu", f"2024-07-15T0{n}:00:00", "01:00:00", str(n)] for n in (1, 2, 3)]
+    for row, text in zip(rows, ["JobName", "x", name, "x"], strict=True):
+        row.insert(place, text)
+    file = write("".join(delimiter.join(row) + "\n" for row in rows))
+    assert cl.read_job_log(file, HERE)["size"].tolist() == [1, 2, 3]
+
+
+def test_spellings_in_sacct(write, caplog):
+    rows = "1|2024-07-15T00:00:00|15:00|30:00|2\n2|2024-07-15T00:00:00|INVALID|30:00|2\n"
+    log = cl.read_job_log(write("JobID|Submit|Elapsed|Timelimit|NCPUS\n" + rows), HERE)
+    assert log[["runtime", "time_limit"]].to_numpy().tolist() == [[0.25, 0.5]]
+    assert "left out 1 jobs" in caplog.text
+
+
+def test_sacct_without_a_header_reads_where_each_field_has_one_candidate(write):
+    rows = "7|cpu|2024-07-15T00:00:00|01:00:00|8\n7.batch||2024-07-15T00:00:00|01:00:00|8\n"
+    assert cl.read_loads(write(rows), HERE)["batch"].tolist() == [8]
+
+
+def test_one_runtime_in_two_spellings(write):
+    rows = (
+        "JobID|Submit|Elapsed|ElapsedRaw|NCPUS|AllocCPUS\n1|2024-07-15T00:00:00|01:30:00|5400|2|2\n"
+    )
+    assert cl.read_job_log(write(rows), HERE)["runtime"].tolist() == [1.5]
+
+
+@pytest.mark.parametrize("written", ["5400 second(s)", "90 min", "1h30m", "1.5 hours"])
+def test_runtimes_with_their_units(write, written):
+    file = write(f"submit_time,size,duration\n2024-07-15 00:00,1,{written}\n")
+    assert cl.read_job_log(file, HERE)["runtime"].tolist() == approx([1.5])
+
+
+def array(starts, **more):
+    began = pd.Timestamp("2024-07-15") + pd.to_timedelta(starts, "min")
+    columns = {"start": began, "end": began + pd.Timedelta(hours=1), **more}
+    return pd.DataFrame({"job_id": 5, "submit": "2024-07-15 00:00", "cpus": 1, **columns})
+
+
+@pytest.mark.parametrize(
+    ("parts", "count"),
+    [
+        ([array([0, 1, 2])], 3),
+        ([array([0, 0, 1, 1])], 4),
+        ([array([0, 1, 2]), array([1, 2, 3])], 4),
+        ([array([0]), array([0])], 1),
+        ([array([0, 0], host=["a", "b"])], 2),
+        ([array([0], state="RUNNING").assign(end=None), array([0], state="DONE")], 1),
+    ],
+)
+def test_rows_are_repeats_only_if_they_agree(write, parts, count):
+    log = cl.read_job_log(write("".join(part.to_csv(index=False) for part in parts)), HERE)
+    assert log["runtime"].tolist() == [1] * count
+
+
+def test_a_trace_that_counts_from_zero_keeps_its_starts(write):
+    rows = "submit_time_s,start_time,end_time,num_gpu\n0,60,3660,2\n90000,90000,97200,1\n"
+    log = cl.read_job_log(write(rows), HERE)
+    assert log["runtime"].tolist() == [1, 2]
+    assert log["start_time"].astype("str").tolist() == [
+        "2001-01-01 00:01:00+00:00",
+        "2001-01-02 01:00:00+00:00",
+    ]
+
+
+def test_a_size_or_runtime_that_its_header_disowns_is_not_taken(write):
+    header = "submit,size (MB),cpu (s),slots,runtime_req,runtime\n"
+    log = cl.read_job_log(write(header + "2024-07-15 00:00,900,70,8,4,1\n"), HERE)
+    assert log[["size", "runtime"]].to_numpy().tolist() == [[8, 1]]

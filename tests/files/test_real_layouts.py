@@ -5,10 +5,15 @@ import shlex
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, one_cluster
 from pytest import approx
 
+import carbonlib as cl
 from carbonlib.cli import commands
+from carbonlib.files.jobs.columns import is_job_log
+from carbonlib.files.layout.known import LAYOUTS, recognised
+from carbonlib.files.options import Options
+from carbonlib.files.tables import read_table
 from carbonlib.files.units import standard_unit
 
 READING = ROOT / "tests" / "faults" / "reading"
@@ -17,6 +22,10 @@ REFUSED = {
     "cloudwatch_json": None,
     "entsoe_xml": None,
     "grafana_formatted": None,
+    "hours_across_columns": None,
+    "pbs_accounting": None,
+    "sacct_json": None,
+    "sge_accounting": None,
     "gpu_trace_acme": ["--runtime-unit", "s"],
     "local_time_spring_gap": ["--timezone", "Europe/Berlin"],
     "watttime_csv": ["--unit", "lbs/MWh"],
@@ -46,3 +55,17 @@ def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch
     if known["is"] == "signal":
         assert read["unit"] == standard_unit(known["unit"])[0]
     assert f"Read {known['input']}: " in caplog.text
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_each_known_layout_has_a_sample_that_needs_no_option(name, caplog):
+    """100 and 200 from 10:00 and 11:00 UTC; or a job of size 8 that runs from 10:00 for an hour."""
+    (sample,) = (ROOT / "tests" / "files" / "layouts").glob(f"{name}.*")
+    first = pd.Timestamp("2024-05-01 10:00Z")
+    if is_job_log(recognised(read_table(sample)), one_cluster(), Options(input="signal")):
+        log = cl.read_job_log(sample, one_cluster())
+        assert log[["submit_time", "size", "runtime"]].to_numpy().tolist() == [[first, 8, 1]]
+    else:
+        signal = cl.read_signal(sample, one_cluster())
+        assert (signal.start, signal.table["here"].tolist()) == (first, [100, 200])
+    assert f" {name} " in caplog.messages[-1].replace("(", " ")

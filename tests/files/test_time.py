@@ -197,3 +197,92 @@ def test_the_bounds_of_a_query_are_not_its_times(write):
     assert_counts(
         read(write, {"_start": hours()[1], "_stop": hours()[-1], "_time": hours()}), hours()
     )
+
+
+def market_days(first, zone, minutes):
+    """Three days in steps, with each step's date, hour on the wall, and number since midnight."""
+    midnights = pd.date_range(first, periods=4, freq="D", tz=zone)
+    steps = pd.date_range(midnights[0], midnights[-1], freq=f"{minutes}min", inclusive="left")
+    table = pd.DataFrame({"date": steps.date, "wall": steps.hour})
+    table["number"] = table.groupby("date").cumcount() + 1
+    table["here"] = (steps - steps[0]) // HOUR
+    return table, steps[:: 60 // minutes].tz_convert("UTC")
+
+
+def assert_reads(write, table, times, zone):
+    table = table.drop(columns=["wall", "number"])
+    signal = cl.read_signal(write(table.to_csv(index=False)), HERE, timezone=zone)
+    assert_counts(signal.table["here"], times)
+    loads = table.rename(columns={"here": "batch"}).to_csv(index=False)
+    assert_counts(cl.read_loads(write(loads), HERE, timezone=zone)["batch"], times)
+
+
+CHANGES = [
+    ("2024-07-15", "Europe/London"),
+    ("2024-03-30", "Europe/London"),
+    ("2024-10-26", "Europe/Madrid"),
+    ("2024-03-09", "America/Chicago"),
+    ("2024-11-02", "America/Chicago"),
+]
+
+
+@pytest.mark.parametrize(("first", "zone"), CHANGES)
+@pytest.mark.parametrize(
+    ("header", "minutes"),
+    [("Hour Ending", 60), ("Hora", 60), ("Period", 60), ("SettlementPeriod", 30), ("ISP", 15)],
+)
+def test_steps_numbered_since_midnight(write, first, zone, header, minutes):
+    table, times = market_days(first, zone, minutes)
+    assert_reads(write, table.assign(**{header: table["number"]}), times, zone)
+
+
+@pytest.mark.parametrize(("first", "zone"), CHANGES)
+@pytest.mark.parametrize("parts", [[1, 2, 3, 4], [15, 30, 45, 60], [0, 30]])
+@pytest.mark.parametrize("counted", [False, True])
+def test_an_hour_with_its_parts(write, first, zone, parts, counted):
+    table, times = market_days(first, zone, 60 // len(parts))
+    hour = (table["number"] - 1) // len(parts) if counted else table["wall"]
+    table["DeliveryHour"] = hour + 1
+    table["minute" if parts[-1] > 4 else "DeliveryInterval"] = np.resize(parts, len(table))
+    assert_reads(write, table, times, zone)
+
+
+@pytest.mark.parametrize("repeated", ["02X", "2*", "2B", "25", "02 DST"])
+def test_marks_on_the_repeated_hour(write, repeated):
+    table, times = market_days("2024-11-02", "America/New_York", 60)
+    table["HE"] = [f"{hour + 1:02d}" for hour in table["wall"]]
+    table.loc[26, "HE"] = repeated
+    assert_reads(write, table, times, "America/New_York")
+
+
+@pytest.mark.parametrize("clock", ["%H%M", "%H:%M", "%I:%M %p"])
+def test_clock_times_beside_a_date(write, clock):
+    table, times = market_days("2024-07-15", "UTC", 30)
+    steps = pd.date_range("2024-07-15", periods=len(table), freq="30min")
+    assert_reads(write, table.assign(time=steps.strftime(clock)), times, "UTC")
+
+
+def test_a_date_that_closes_with_00_00_has_ends(write):
+    columns = {"date": hours().date, "time": (hours() + HOUR).strftime("%H:%M")}
+    assert_counts(read(write, columns), hours())
+
+
+def test_a_title_may_say_that_stamps_are_ends(write):
+    file = write("Prices by hour ending\ntime,here\n2024-07-15 01:00,1\n2024-07-15 02:00,2\n")
+    assert cl.read_signal(file, HERE).start == hours()[0]
+
+
+@pytest.mark.parametrize("spelling", ["{} p.m. PDT", "{}pm PDT", "{}:00 P.M. PDT", "{} PM (PDT)"])
+def test_an_hour_of_the_afternoon(write, spelling):
+    stamps = [f"7/14/2024 {spelling.format(hour)}" for hour in (5, 6, 7)]
+    assert_counts(read(write, {"time": stamps}), hours(count=3))
+
+
+@pytest.mark.parametrize(("header", "step"), [("time (s)", 3600), ("t_ms", 3.6e6), ("minute", 60)])
+def test_a_series_counted_in_the_unit_of_its_header(write, header, step):
+    assert_counts(read(write, {header: np.arange(48) * int(step)}), pd.RangeIndex(48))
+
+
+def test_a_date_outranks_a_count_of_days_and_is_never_dropped(write):
+    columns = {"day": hours().day, "date": hours().date, "hour": hours().hour}
+    assert_counts(read(write, columns), hours())

@@ -1,0 +1,1 @@
+"""What each column of a table is. Start at ``choosing``, which has the rule."""

@@ -1,0 +1,1 @@
+"""Carbon intensities and prices, for each cluster. Start at ``reading``."""
