@@ -9,6 +9,11 @@ from functools import lru_cache
 JOINED_ZONE = (
     r"(?i)(?<=\w)(?=utc\b|gmt\b)|(?<=\butc)(?=\w)|(?<=time|hour)(?=(cet|[ecmp][sdp]t|local)\b)"
 )
+# Where markets run words together, as in SETTLEMENTPERIOD.
+JOINED_WORD = (
+    r"(?i)(?:(?<=settlement)|(?<=delivery)|(?<=trading)|(?<=point)|(?<=hour))"
+    r"(?=date|period|hour|interval|point|price|ending|beginning)"
+)
 CHANGE_OF_CASE = r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"
 CLOSING_BRACKETS = r"(\s*[(\[【][^()\[\]]*[)\]】])+\s*$"
 
@@ -24,6 +29,7 @@ def words(header: str) -> str:
     """``"HourUTC"`` and ``"hour_(utc)"`` as ``"hour utc"``."""
     apart = re.sub(CHANGE_OF_CASE, " ", header)
     apart = re.sub(JOINED_ZONE, " ", apart)
+    apart = re.sub(JOINED_WORD, " ", apart)
     return plain(re.sub(r"\W", " ", apart))
 
 

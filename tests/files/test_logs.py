@@ -194,3 +194,10 @@ def test_a_size_or_runtime_that_its_header_disowns_is_not_taken(write):
     header = "submit,size (MB),cpu (s),slots,runtime_req,runtime\n"
     log = cl.read_job_log(write(header + "2024-07-15 00:00,900,70,8,4,1\n"), HERE)
     assert log[["size", "runtime"]].to_numpy().tolist() == [[8, 1]]
+
+
+def test_padded_lines_and_spaced_digits(write):
+    sacct = "JobID|JobName|Submit|Elapsed|NCPUS  \n1|a|b|2024-07-15T00:00:00|01:00:00|2  \n"
+    assert cl.read_job_log(write(sacct), HERE)["size"].tolist() == [2]
+    trace = cl.read_job_log(write("submit,cpus,runtime_s\n0,1,3 600\n21 600,1,3 600\n"), HERE)
+    assert trace["submit_time"].dt.hour.tolist() == [0, 6]

@@ -229,7 +229,14 @@ CHANGES = [
 @pytest.mark.parametrize(("first", "zone"), CHANGES)
 @pytest.mark.parametrize(
     ("header", "minutes"),
-    [("Hour Ending", 60), ("Hora", 60), ("Period", 60), ("SettlementPeriod", 30), ("ISP", 15)],
+    [
+        ("Hour Ending", 60),
+        ("Hora", 60),
+        ("Period", 60),
+        ("SettlementPeriod", 30),
+        ("ISP", 15),
+        ("TRADINGPERIOD", 30),
+    ],
 )
 def test_steps_numbered_since_midnight(write, first, zone, header, minutes):
     table, times = market_days(first, zone, minutes)

@@ -29,8 +29,9 @@ def read_days(table: Table, column: str, options: Options) -> Stamps | pd.Series
     serials = distinct.str.fullmatch(r"[3-5]\d{4}([.,]0*)?").all()  # as a spreadsheet counts dates
     if serials or distinct.str.contains(DATE + r"|^20\d{6}$|^1\d{9}(?:000)?$").all():
         return read_stamps(table, column, options.date_order)
-    if distinct.str.fullmatch(r"-?\d{1,7}([.,]0*)?").all():
-        return cells.str.replace(r"[.,]0*$", "", regex=True).astype(np.int64)
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+    if (numbers % 1 == 0).all():
+        return numbers.astype(np.int64)
     labels = list(distinct)
     if distinct.str.contains(r"\d").all():  # day2 before day10; else as they come
         labels.sort(key=lambda label: re.sub(r"\d+", lambda number: number[0].zfill(20), label))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.files.clock.period import check_span
-from carbonlib.files.clock.stamps import are_dates, as_numbers
+from carbonlib.files.clock.stamps import DIGIT_SPACE, are_dates, as_numbers
 from carbonlib.files.names import bracketed, is_headed, words
 from carbonlib.files.options import Options
 from carbonlib.files.tables import Table
@@ -45,7 +45,7 @@ def is_clock(table: Table, column: str) -> bool:
 
 def is_count(table: Table, column: str) -> bool:
     """Whether the cells count hours, periods or seconds, and are no dates."""
-    cells = table.sample(column).str.upper()
+    cells = table.sample(column).str.upper().str.replace(DIGIT_SPACE, r"\1", regex=True)
     if not cells.str.fullmatch(rf"{COUNT}({REPEAT_MARK})?").mean() > 0.5:
         return False
     numbers = as_numbers(table, column)
@@ -65,6 +65,7 @@ def written_hours(table: Table, column: str) -> pd.Series:
         hour = hour.mask(parts[3].notna(), hour % 12 + 12 * (parts[3] == "P"))
         numbers = hour + minute.fillna(0) / 60 + second.fillna(0) / 3600
     else:
+        text = text.str.replace(DIGIT_SPACE, r"\1", regex=True)
         digits = text.str.extract(rf"^{COUNT}(?:{REPEAT_MARK})?$")[0]
         numbers = digits.str.replace(",", ".").astype(float)
     return numbers.iloc[codes].set_axis(table.cells.index)

@@ -10,6 +10,7 @@ from carbonlib.files.tables import Table
 from carbonlib.files.zones import OFFSETS
 
 NUMBER = r"\d+([.,]\d*)?([eE]\+?\d+)?"
+DIGIT_SPACE = "[ \xa0\u202f](\\d\\d\\d)"  # as in 21 600
 DAY_MONTH = r"^(?:[A-Z]{3,9},? )?(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)\b,?"
 HAS_OFFSET = (
     r":\d\d(?:[.,]\d+)? ?(?:[AP]M )?(?:Z|[+-]\d\d(?::?\d\d)?)$"
@@ -68,7 +69,7 @@ def read_stamps(table: Table, column: str, date_order: str | None) -> Stamps:
 def as_numbers(table: Table, column: str) -> pd.Series:
     """The cells that are plain numbers, from all over the column."""
     cells = table.cells[column].iloc[:: len(table.cells) // 1000 + 1]
-    text = cells.astype("str").str.replace(",", ".")
+    text = cells.astype("str").str.replace(DIGIT_SPACE, r"\1", regex=True).str.replace(",", ".")
     return pd.to_numeric(text, errors="coerce").dropna()
 
 

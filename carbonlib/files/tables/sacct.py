@@ -31,6 +31,8 @@ def with_plain_separators(text: str, name: str) -> str | None:
     header = _header_line(text)
     if header is None:
         return None
+    if header[0].endswith(" "):  # an editor has padded the lines
+        return with_plain_separators(re.sub(r"(?m) +$", "", text), name)
     delimiter = header[1]
     lines = text.split("\n")
     first = lines.index(header[0])
@@ -60,7 +62,7 @@ def _unaligned(text: str, rule: str) -> str:
 
 def _header_line(text: str) -> re.Match[str] | None:
     """A line of sacct's field names. Its first group is the delimiter."""
-    for line in re.finditer(r"(?m)^[A-Za-z]+([^\w\n\"]+)(?:[A-Za-z]+\1)+[A-Za-z]*$", text[:5000]):
+    for line in re.finditer(r"(?m)^[A-Za-z]+([^\w\n\"]+)(?:[A-Za-z]+\1)+[A-Za-z]* *$", text[:5000]):
         fields = line[0].lower().split(line[1])
         if line[1].strip(" ") and sum(_form(field) is not None for field in fields) >= 3:
             return line
