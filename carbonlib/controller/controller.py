@@ -1,6 +1,6 @@
 """The controller: a policy with its memory, and by default our scheduler behind it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from math import floor
 
@@ -134,6 +134,7 @@ class Controller:
         price: SignalSource | None = None,
         started: Mapping[Hashable, str] | None = None,
         queued: Iterable[Hashable] = (),
+        room: Mapping[str, float | Sequence[float]] | None = None,
     ) -> pd.DataFrame:
         """What to start now: a row of ``job``, ``class``, ``size``, ``submit_time`` and ``cluster`` each.
 
@@ -142,7 +143,8 @@ class Controller:
         Args:
             arrivals: What is new. Jobs have the columns ``job`` (an id, text or a whole number),
                 ``class``, ``size`` and, if known, ``runtime`` (an estimate, in hours) and
-                ``submit_time``. Aggregate load may also be ``{class: load}``.
+                ``submit_time``. A column ``clusters`` may list where each can run, among its
+                class's. Aggregate load may also be ``{class: load}``.
             finished: Jobs that have ended or were withdrawn: their ids, or ``{id: hours it ran}``.
                 One that is requeued may arrive again in the same step.
             signal, price: The newest values, for the past day, now and any forecast hours; without
@@ -151,6 +153,9 @@ class Controller:
             started: ``{id: cluster}`` of jobs that began without being told to, or after they
                 were reported as queued.
             queued: The ids of jobs that it said to start, but that still wait in another queue.
+            room: ``{cluster: load}`` that other work and broken nodes leave for ours, running jobs
+                included. A list has a value for each hour from now, and its last goes on. The policy
+                plans with it in this step; our own scheduler still knows only the fleet.
         """
         state = self._state
         now = (inputs.read_time(time) - state.gate.hour_zero) / HOUR
@@ -167,6 +172,7 @@ class Controller:
         if self._memory.whole_jobs:
             jobs |= {job.id: job for job in new}
         begun = self._begun(started, jobs)
+        room_left = inputs.read_room(room, state, now)
         news = {
             "signal": inputs.read_news("signal", signal, state, now),
             "price": inputs.read_news("price", price, state, now),
@@ -176,6 +182,7 @@ class Controller:
         policy = state.gate.policy
         before = deepcopy(state, {id(policy): policy}) if isinstance(policy, OwnPolicy) else state
         try:
+            self._memory.room = room_left
             self._catch_up(now, ended, waiting, news)
             self._take_in(new, {job: at for job, at in begun.items() if job not in ended})
             return job_table(state.gate, self._start_jobs())

@@ -113,11 +113,44 @@ def read_arrivals(given: Any, state: State, in_hand: Collection[Hashable], now: 
     if whole_jobs and "runtime" in given:
         estimate = np.maximum(_amounts(given, "runtime", estimate), 1e-6)
     fits_on = clusters_that_fit(fleet, job_class, size, estimate, whole_jobs)
+    if "clusters" in given:
+        fits_on = [
+            _among(fits, names, fleet)
+            for fits, names in zip(fits_on, given["clusters"], strict=True)
+        ]
     ids = _new_ids(given, in_hand) if whole_jobs else (state.arrived + (size > 0).cumsum()).tolist()
 
     columns = [column.tolist() for column in (job_class, size, estimate, submitted, deadline)]
     jobs = [Job(*row) for row in zip(ids, *columns, fits_on, strict=True)]
     return jobs if whole_jobs else [piece for piece in jobs if piece.size > 0]
+
+
+def _among(clusters: tuple[int, ...], names: object, fleet: Fleet) -> tuple[int, ...]:
+    """Those that are named; all of them for an empty cell."""
+    if isinstance(names, str):
+        names = [names]
+    if not isinstance(names, Iterable):
+        return clusters
+    named = {read_cluster(name, fleet) for name in names}
+    return tuple(cluster for cluster in clusters if cluster in named)
+
+
+def read_room(given: object, state: State, now: float) -> np.ndarray | None:
+    """(T, D) from today's first hour; infinite where nothing is said."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"room is {given!r:.40}. Give {{cluster: load}}.")
+    memory = state.gate.memory
+    room = np.full(memory.full_capacity.shape[1:], np.inf)
+    ahead = room[floor(now) % DAY :]
+    for name, amounts in given.items():
+        hourly = pd.to_numeric(np.ravel(amounts), errors="coerce").astype(float)
+        if not (len(hourly) and (hourly >= 0).all()):
+            raise InputError(f"The room of {name!r} is {amounts!r:.40}. Give numbers of 0 or more.")
+        hours = np.minimum(np.arange(len(ahead)), len(hourly) - 1)
+        ahead[:, read_cluster(name, memory.fleet)] = hourly[hours]
+    return room
 
 
 def _submit_hours(given: pd.DataFrame, hour_zero: pd.Timestamp) -> np.ndarray:

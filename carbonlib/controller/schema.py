@@ -36,6 +36,7 @@ class SavedJob(_Record):
     estimate: float
     submitted: float
     state: Literal["held", "queued", "queued elsewhere", "running"]
+    clusters: list[str] | None = None  # where it can run; by default, wherever it fits
     cluster: str | None = None
     released: float | None = None
     started: float | None = None

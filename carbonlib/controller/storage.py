@@ -167,6 +167,7 @@ def _saved_jobs(state: State) -> list[schema.SavedJob]:
                 estimate=job.estimate,
                 submitted=job.submitted,
                 state=job_state,
+                clusters=[clusters[position] for position in job.fits_on],
                 cluster=clusters[job.cluster] if job.cluster >= 0 else None,
                 released=None if isnan(job.released) else job.released,
                 started=None if isnan(job.started) else job.started,
@@ -261,6 +262,8 @@ def _restore_jobs(saved: list[schema.SavedJob], state: State) -> None:
         whole_jobs=memory.whole_jobs,
     )
     for record, fits in zip(saved, fits_on, strict=True):
+        if record.clusters is not None:
+            fits = tuple(clusters[name] for name in record.clusters)
         job = Job(
             id=record.id,
             job_class=classes[record.job_class],

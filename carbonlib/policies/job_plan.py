@@ -76,7 +76,7 @@ class JobPlan:
         return placements
 
     def _least_loaded(self, memory: Memory, job: Job) -> int:
-        limits = memory.capacity()[0].sum(axis=0)
+        limits = memory.full_capacity[0].sum(axis=0)
         released = memory.released_size.sum(axis=0)
         return min(memory.choices(job), key=lambda d: round(released[d] / limits[d], 9))
 

@@ -43,13 +43,12 @@ class Memory:
     signal: Outlook
     price: Outlook
     usual: np.ndarray  # (D,): recent mean load
-    settled: (
-        np.ndarray
-    )  # (R, T, D): of ended jobs and started aggregate load; see ``settled_load()``
+    settled: np.ndarray  # (R, T, D): load of ended work; read it through ``settled_load()``
     last_day: np.ndarray  # (24, D): load of the last day that was closed; NaN before the first
     last_load: np.ndarray  # (D,): in yesterday's last hour; NaN if unknown
     released_size: np.ndarray  # (C, D): of the whole jobs that queue or run
     down: set[int] = field(default_factory=set)
+    room: np.ndarray | None = None  # (T, D): what other work leaves, as told in this step
     held: dict[Hashable, Job] = field(default_factory=dict)  # by id, in order of arrival
     queued: dict[Job, None] = field(default_factory=dict)  # in order of release
     running: dict[Job, None] = field(default_factory=dict)  # whole jobs only
@@ -201,8 +200,10 @@ class Memory:
         return Tariff(self.fleet, self.signal.expected(hours), price).rate
 
     def capacity(self) -> np.ndarray:
-        """(R, T, D), and zero where a cluster is down."""
-        limits = self._capacity.copy()
+        """(R, T, D): no more than other work leaves, and zero where a cluster is down."""
+        limits = self.full_capacity.copy()
+        if self.room is not None:
+            limits[0] = np.minimum(limits[0], self.room)
         limits[:, :, list(self.down)] = 0
         return limits
 
@@ -221,7 +222,8 @@ class Memory:
         return usage(self.fleet)
 
     @cached_property
-    def _capacity(self) -> np.ndarray:
+    def full_capacity(self) -> np.ndarray:
+        """(R, T, D), as the fleet has it."""
         return capacity(self.fleet, self.settled.shape[1], daily_from=0)
 
     def _book_load(self) -> None:

@@ -9,6 +9,8 @@ planned load, split as work would be without shifting. The factor f moves after 
     f <- f * exp(STEP * (violated - beta)),
 
 so that over n days the share of violating days is beta + log(f_n / f_0) / (STEP * n).
+
+The promise is for the whole fleet, as a cluster that is down at midnight may be back in minutes.
 """
 
 from dataclasses import dataclass, replace
@@ -48,7 +50,7 @@ class Promiser:
             self.factor = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
 
     def promise(self, memory: Memory, backlog: Placements) -> Promise:
-        limits = memory.capacity()[0, :DAY]
+        limits = memory.full_capacity[0, :DAY].copy()
         solver = self.settings.solver.for_planner(self.settings.vcc_from)
         try:
             scenarios = memory.past().scenarios(memory.fleet, memory.today)
@@ -82,7 +84,7 @@ class Promiser:
         if self.factor is None:
             daily = work.sum(axis=1)
             self.factor = float(1 + daily.std() / daily.mean())
-        unshifted = work.sum(axis=0) @ home_shares(memory.fleet, memory.capacity().mean(axis=1))
+        unshifted = work.sum(axis=0) @ home_shares(memory.fleet, memory.full_capacity.mean(axis=1))
         level = curve.mean(axis=0).sum() * unshifted / unshifted.sum()
         return (self.factor - 1) * level
 
@@ -90,7 +92,7 @@ class Promiser:
         """The coming day, around the released work and the backlog as it would best be run."""
         fleet = memory.fleet
         hours = fleet.horizon(DAY)
-        limits = memory.capacity()
+        limits = memory.full_capacity
         robust = self.settings.vcc_from == "robust"
         problem = Problem(
             fleet,

@@ -130,3 +130,38 @@ def test_our_own_queue_leaves_a_cluster_that_goes_down():
     controller.mark_down(queued_on)
     told = controller.step(START + HOUR, finished=other["job"])
     assert told["cluster"].tolist() == other["cluster"].tolist()
+
+
+def test_a_job_goes_only_to_the_clusters_that_it_lists_even_after_a_restart(tmp_path):
+    fleet = two_clusters(peak_cost=0)
+    controller = cl.Controller(fleet, start=START, policy="feedback_no_vcc", own_scheduler=False)
+    arrivals = jobs(("a", "anywhere", 1, 1), ("b", "anywhere", 1, 1))
+    arrivals["clusters"] = [["west"], None]
+    assert controller.step(START, arrivals, signal=signal_of(fleet, [[8, 9]] + [[1, 2]] * 23)).empty
+    controller.save(tmp_path / "c.json")
+    told = cl.read_controller(tmp_path / "c.json").step(START + HOUR)
+    assert told.set_index("job")["cluster"].to_dict() == {"a": "west", "b": "east"}
+
+
+@pytest.mark.parametrize(("room", "cluster"), [(None, "east"), ({"east": 0.5}, "west")])
+def test_a_job_avoids_a_cluster_that_other_work_fills(room, cluster):
+    fleet = two_clusters(peak_cost=0)
+    controller = cl.Controller(fleet, start=START, policy="feedback_no_vcc", own_scheduler=False)
+    signal = signal_of(fleet, [[1, 2]] * 24)
+    told = controller.step(START, jobs(("a", "anywhere", 1, 1)), signal=signal, room=room)
+    assert told["cluster"].tolist() == [cluster]
+    with pytest.raises(cl.InputError, match="The room of 'east' is -1"):
+        controller.step(START, room={"east": -1})
+
+
+def test_a_cluster_that_is_down_at_midnight_keeps_its_share_of_the_vcc():
+    fleet = two_clusters()
+    past = pd.DataFrame(1.0, pd.date_range(end=START - HOUR, periods=72, freq="h"), fleet.classes)
+    promises = []
+    for is_down in (False, True):
+        controller = cl.Controller(fleet, past, start=START)
+        if is_down:
+            controller.mark_down("east")
+        controller.step(START, signal=signal_of(fleet, [[1, 2]] * 24))
+        promises.append(controller.vcc)
+    assert promises[1].equals(promises[0]) and promises[1]["east"].min() > 0
