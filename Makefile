@@ -20,7 +20,7 @@ test: .venv/.test  ## nbval runs on copies, which have the solutions and checks 
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
 
 test-slurm: .venv/.test  ## Needs root and Slurm's packages: see docs/slurm.md
-	unshare --net $(BIN)/pytest -m slurm tests/deploy
+	unshare --net $(BIN)/pytest -m slurm tests/deploy $(ARGS)
 
 site: .venv/.site  ## The notebooks and the manual, as static pages in build/site
 	$(BIN)/python scripts/build_site.py build/site $(ARGS)

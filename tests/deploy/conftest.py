@@ -1,4 +1,4 @@
-"""A real one-node Slurm with accounting. `make test-slurm` gives it a network of loopback alone."""
+"""A real Slurm with accounting, on one host. `make test-slurm` gives it a network of loopback alone."""
 
 import os
 import secrets
@@ -10,7 +10,12 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from helpers import one_cluster
+from sites import Site
+
+import carbonlib as cl
 
 SLURM = """
 ClusterName=test
@@ -19,25 +24,31 @@ SlurmUser=root
 AuthInfo=socket={at}/munge.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 StateSaveLocation={at}/state
-SlurmdSpoolDir={at}/spool
+SlurmdSpoolDir={at}/spool-%n
 SlurmctldPidFile={at}/slurmctld.pid
-SlurmdPidFile={at}/slurmd.pid
+SlurmdPidFile={at}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
-SchedulerParameters=sched_interval=1,bf_interval=2,batch_sched_delay=0
+SchedulerParameters=sched_interval=1,bf_interval=1,bf_resolution=1,batch_sched_delay=0
 AccountingStorageType=accounting_storage/slurmdbd
 AccountingStorageHost=127.0.0.1
 AccountingStoragePass={at}/munge.socket
 AccountingStorageEnforce=limits,qos
 AccountingStoreFlags=job_comment
 ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=32
+MaxArraySize=4000
+GresTypes=fpga
+NodeName={host} NodeAddr=127.0.0.1 CPUs=32 Gres=fpga:1
+NodeName=small[1-8] NodeHostname={host} NodeAddr=127.0.0.1 Port=[17001-17008] CPUs=1
+PartitionName=small Nodes=small[1-8]
 PartitionName=dirty Nodes={host} Default=YES
-PartitionName=clean Nodes={host}
+PartitionName=clean Nodes={host} MaxTime=10 AllowAccounts=root,physics
+PartitionName=other Nodes={host}
+PartitionName=whole Nodes={host} OverSubscribe=EXCLUSIVE
 """
 DATABASE = """
 AuthInfo=socket={at}/munge.socket
@@ -51,9 +62,18 @@ StorageHost=127.0.0.1
 StorageUser=root
 """
 
+# Debian has both users already. One may use every partition; the other, one small QOS.
+ACCOUNTS = [
+    "add qos flex,flex_dirty,flex_clean",
+    "add qos scavenger MaxTRESPerUser=cpu=1",
+    "add account physics,guests",
+    "add user daemon account=physics qos=normal,flex,flex_dirty,flex_clean defaultqos=normal",
+    "add user games account=guests qos=scavenger defaultqos=scavenger",
+]
 
-def sh(*command):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+
+def sh(*command, user=None):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, user=user)
     assert done.returncode == 0, (command, done.stdout, done.stderr)
     return done.stdout.strip()
 
@@ -86,15 +106,16 @@ def cluster():
     for name, text in {
         "slurm.conf": SLURM,
         "slurmdbd.conf": DATABASE,
+        "gres.conf": "NodeName={host} Name=fpga Count=1 Flags=CountOnly",
         "key": secrets.token_hex(),
     }.items():
         (at / name).write_text(text.format(at=at, host=host))
-        (at / name).chmod(0o600)
+        (at / name).chmod(0o644 if name == "slurm.conf" else 0o600)
 
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
 
         def start(*command):
-            output = stack.enter_context((at / f"{command[0]}.log").open("w"))
+            output = stack.enter_context((at / f"{command[0]}.log").open("a"))
             process = stack.enter_context(subprocess.Popen(command, stdout=output, stderr=output))
             stack.callback(process.terminate)
 
@@ -120,11 +141,29 @@ def cluster():
         )
         start("slurmdbd", "-D")
         until(lambda: succeeds("sacctmgr", "-i", "add", "cluster", "test"))
-        sh("sacctmgr", "-i", "add", "qos", "flex,flex_dirty,flex_clean")
-        sh("sacctmgr", "-i", "modify", "user", "root", "set", "qos+=flex,flex_dirty,flex_clean")
+        for command in ACCOUNTS:
+            sh("sacctmgr", "-i", *command.split())
         start("slurmctld", "-D")
-        start("slurmd", "-D")
-        until(lambda: succeeds("sh", "-c", "sinfo -h -o %t | grep -qx idle"))
+        for node in [host, *(f"small{number}" for number in range(1, 9))]:
+            start("slurmd", "-D", "-N", node)
+        until(lambda: succeeds("sh", "-c", '[ "$(sinfo -h -o %t)" = idle ]'))
         yield sh, until
-        sh("scancel", "--user=root")
-        until(lambda: not sh("squeue", "-h"))
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    """A first step takes seconds, which would be hours here."""
+    jobs = pd.DataFrame({"job": [1], "class": "batch", "size": 1})
+    controller = cl.Controller(one_cluster(max_delay=1), start="2024-01-01")
+    controller.step("2024-01-01", jobs, signal=pd.DataFrame({"hour": [0], "here": 1}))
+
+
+@pytest.fixture
+def site(cluster, compiled, tmp_path, caplog):
+    caplog.set_level("INFO")
+    site = Site(cluster, tmp_path)
+    yield site
+    sh("scancel", "--user=daemon")
+    sh("scancel", "--user=games")
+    until(lambda: not sh("squeue", "-h"))
+    site.run("uncap")

@@ -4,9 +4,10 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import carbonlib_slurm as script
 import pandas as pd
 import pytest
+from handoff.config import read_config
+from handoff.forecasts import newest_signal, newest_signals
 from helpers import ROOT
 
 import carbonlib as cl
@@ -43,12 +44,14 @@ def provider(tmp_path, monkeypatch):
             if status:
                 self.send_response(status)
                 self.send_header("Location", "/elsewhere")
+                if status == 429:
+                    self.send_header("Retry-After", body)
                 self.end_headers()
                 self.wfile.write(body.encode())
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        config = script.read_config(EXAMPLE)
+        config = read_config(EXAMPLE)
         config.state, config.token_file = tmp_path / "state", tmp_path / "token"
         config.token_file.write_text(TOKEN + "\n")
         for cluster in config.clusters.values():
@@ -58,53 +61,97 @@ def provider(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_each_provider_is_asked_once_an_hour_and_its_reply_is_kept(provider):
+def test_each_provider_is_asked_once_an_hour_for_like_measures(provider):
     config, replies, seen = provider
     replies += [(200, forecast(name, 48)) for name in config.clusters]
-    for _ in range(2):
-        files = {name: script.newest_signal(config, name, NOW) for name in config.clusters}
+    for minutes in (0, 50):
+        tables = newest_signals(config, NOW + minutes * HOUR / 60)
+    query = "zone=BE&horizonHours=24&disableCallerLookup=true&emissionFactorType=direct"
     assert seen == [
         ("/regional/intensity/2024-05-01T10:00Z/fw48h/regionid/4", None),
-        ("/v3/carbon-intensity/forecast?zone=BE&horizonHours=24&disableCallerLookup=true", TOKEN),
+        (f"/v3/carbon-intensity/forecast?{query}", TOKEN),
     ]
-    assert files["south"].name == "20240501T100500Z.good"
-    assert cl.read_signal(files, cl.read_fleet(config.fleet)).table.mean().tolist() == [90, 90]
+    assert (config.state / "replies/south/20240501T100500Z.good").exists()
+    signal = cl.read_signal(tables, cl.read_fleet(config.fleet))
+    assert (signal.table.mean().tolist(), signal.unit) == ([90, 90], "gCO2eq/kWh")
 
 
 @pytest.mark.parametrize("name", ["north", "south"])
 @pytest.mark.parametrize(
     "reply",
-    [
-        (200, "{}"),
-        (200, ""),
-        (200, 15),
-        (401, f'{{"error": "bad {TOKEN}"}}'),
-        (302, "moved"),
-        (0, ""),
-    ],
-    ids=["empty JSON", "empty", "short", "refused", "redirected", "dropped"],
+    [(200, "{}"), (200, ""), (401, f'{{"error": "bad {TOKEN}"}}'), (302, "moved"), (0, "")],
+    ids=["empty JSON", "empty", "refused", "redirected", "dropped"],
 )
 def test_a_bad_reply_falls_back_to_the_last_good_one(provider, name, reply, caplog):
     config, replies, seen = provider
-    bad = (200, forecast(name, 15)) if reply[1] == 15 else reply
-    replies += [bad, (200, forecast(name, 48)), bad]
+    replies += [reply, (200, forecast(name, 48)), reply]
     with pytest.raises(cl.CarbonlibError, match="no signal yet") as caught:
-        script.newest_signal(config, name, NOW - HOUR)
-    good = script.newest_signal(config, name, NOW)
-    assert script.newest_signal(config, name, NOW + HOUR) == good and len(seen) == 3
-    assert "is the last good one, of 20240501T100500Z" in caplog.text
-    kept = "".join(file.read_text() for file in good.parent.iterdir())
+        newest_signal(config, name, NOW - HOUR)
+    good = newest_signal(config, name, NOW)
+    for later in (HOUR, 1.1 * HOUR):
+        assert newest_signal(config, name, NOW + later).table.equals(good.table)
+    assert len(seen) == 3 and "is the last good one, of 20240501T100500Z" in caplog.text
+    kept = "".join(file.read_text() for file in (config.state / "replies" / name).iterdir())
     assert name == "north" or TOKEN not in caplog.text + str(caught.value) + kept
+
+
+@pytest.mark.parametrize("name", ["north", "south"])
+def test_the_usable_part_of_a_reply_is_kept(provider, name):
+    config, replies, _ = provider
+    before, _, after = forecast(name, 15).partition(": 90")
+    replies.append((200, f"{before}: 90{after.replace(': 90', ': null', 1)}"))
+    assert newest_signal(config, name, NOW).table[name].tolist() == [90] * 15
+
+
+@pytest.mark.parametrize("wait", ["10800", "Wed, 01 May 2024 14:05:00 GMT"])
+def test_retry_after_is_obeyed(provider, wait):
+    config, replies, seen = provider
+    replies += [(200, forecast("north", 48)), (429, wait), (200, forecast("north", 48))]
+    for hours, requests in [(0, 1), (1, 2), (2, 2), (3.9, 2), (4, 3)]:
+        newest_signal(config, "north", NOW + hours * HOUR)
+        assert len(seen) == requests
+
+
+@pytest.mark.parametrize(
+    ("hours", "later", "is_stale"), [(48, 5, False), (48, 7, True), (3, 4, True)]
+)
+def test_a_stale_signal_is_an_error(provider, caplog, hours, later, is_stale):
+    config, replies, _ = provider
+    replies += [(200, forecast("north", hours)), (500, "")]
+    newest_signal(config, "north", NOW)
+    newest_signal(config, "north", NOW + later * HOUR)
+    assert any(record.levelname == "ERROR" for record in caplog.records) == is_stale
+
+
+def test_old_replies_are_thinned_to_one_a_day(provider):
+    config, replies, _ = provider
+    folder = config.state / "replies" / "north"
+    folder.mkdir(parents=True)
+    names = ["0101T000000Z.good", "0430T000000Z.good", "0430T010000Z.rejected"]
+    for name in [*names, "0101T010000Z.good", "0102T000000Z.rejected"]:
+        (folder / f"2024{name}").touch()
+    replies.append((200, forecast("north", 48)))
+    newest_signal(config, "north", NOW)
+    assert sorted(file.name[4:] for file in folder.iterdir()) == [*names, "0501T100500Z.good"]
+
+
+def test_a_released_configuration_opens_with_notes(caplog):
+    caplog.set_level("INFO")
+    config = read_config(ROOT / "tests" / "stored" / "slurm_config_1.1.toml")
+    assert config.clusters["north"].qos == "flex_north"
+    assert "binds only the jobs that are submitted with it" in caplog.text
+    assert "uncapped_qos can be removed" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("neso = 4", "", "one of file, neso and zone"),
-        ('"flex_south"', '"normal"', "a QOS of its own"),
+        ("neso = 4", 'neso = 4\nqos = "normal"', "a QOS of its own"),
+        ('"south"', '"north"', "a partition of its own"),
         ("partition", "partiton", "partiton"),
     ],
 )
 def test_a_bad_configuration_is_named(write, old, new, message):
     with pytest.raises(cl.InputError, match=message):
-        script.read_config(write(EXAMPLE.read_text().replace(old, new), "config.toml"))
+        read_config(write(EXAMPLE.read_text().replace(old, new), "config.toml"))

@@ -1,6 +1,7 @@
-"""The script on a real Slurm, with hours of a few seconds."""
+"""The script on a real Slurm: where and when jobs run, and what happens when things break."""
 
 import fcntl
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,148 +10,81 @@ import time
 import carbonlib_slurm as script
 import pandas as pd
 import pytest
+from helpers import ROOT
+from sites import PATIENT
 
 import carbonlib as cl
 
 pytestmark = pytest.mark.slurm
-FLEET = """
-clusters.dirty.capacity = 4
-clusters.clean.capacity = 4
-classes.patient = {clusters = ["dirty", "clean"], max_delay = 4}
-classes.local = {clusters = ["dirty"], max_delay = 2}
-"""
-CONFIG = """
-fleet = "fleet.toml"
-state = "state"
-seconds_per_hour = {hour}
-origin = {origin}
-history = 2
-clusters.dirty = {{partition = "dirty", qos = "flex_dirty", file = "signal.csv"}}
-clusters.clean = {{partition = "clean", qos = "flex_clean", file = "signal.csv"}}
-classes.patient.comment = "carbon=patient"
-classes.local.qos = "flex"
-"""
-PATIENT = ["--hold", "--comment=carbon=patient"]
 
 
-class Site:
-    """Hour 0 begins when this is made. The signal is high until hour 2, and lower on `clean`."""
-
-    def __init__(self, cluster, folder, hour=8, origin=None):
-        (self.sh, self.until), self.folder, self.hour = cluster, folder, hour
-        self.origin = origin or int(time.time())
-        (folder / "fleet.toml").write_text(FLEET)
-        (folder / "config.toml").write_text(CONFIG.format(hour=hour, origin=self.origin))
-        times = pd.date_range(
-            pd.Timestamp(self.origin, unit="s").floor("D"), periods=3000, freq="h"
-        )
-        dirty = pd.Series(400, times).mask(times < times[2], 4000)
-        pd.DataFrame({"dirty": dirty, "clean": dirty / 2}).to_csv(folder / "signal.csv")
-
-    def run(self, command="run", apply=True):
-        return script.main([command, str(self.folder / "config.toml"), *["--apply"][:apply]])
-
-    def submit(self, *options, seconds=1):
-        return self.sh(
-            "sbatch", "--parsable", "-o/dev/null", "--time=1", f"--wrap=sleep {seconds}", *options
-        )
-
-    def show(self, job, field):
-        return self.sh(
-            "env", "SLURM_TIME_FORMAT=%s", "squeue", "-h", "-tall", "-j", job, "-O", f"{field}:"
-        )
-
-    def started(self, job):
-        return self.show(job, "State") != "PENDING"
-
-    def hour_of(self, job, field="StartTime"):
-        return (int(self.show(job, field)) - self.origin) / self.hour
-
-    def cap(self, qos):
-        return self.sh("sacctmgr", "-nP", "show", "qos", qos, "format=GrpTRES")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compiled():
-    """A first step takes seconds, which would be hours here."""
-    fleet = cl.Fleet(
-        clusters={"a": {"capacity": 1}}, classes={"b": {"clusters": ["a"], "max_delay": 0}}
-    )
-    fleet = fleet.updated(classes={"b": {"max_delay": 1}})
-    jobs, values = (
-        pd.DataFrame({"job": [1], "class": "b", "size": 1}),
-        pd.DataFrame({"hour": [0], "a": 1}),
-    )
-    cl.Controller(fleet, start="2024-01-01").step("2024-01-01", jobs, signal=values)
-
-
-@pytest.fixture
-def site(cluster, tmp_path):
-    yield (site := Site(cluster, tmp_path))
-    site.sh("scancel", "--user=root")
-    site.until(lambda: not site.sh("squeue", "-h"))
-    script.lift_caps(script.read_config(tmp_path / "config.toml"), script.Slurm(apply=True))
+def in_hand(site):
+    return site.controller().jobs.set_index("job")
 
 
 def test_jobs_run_on_the_cleaner_partition_in_the_cleaner_hour_and_others_are_untouched(site):
+    site.set_clock(hour=8)
+    site.start_without_history()
     marker = site.folder / "ran"
     other = site.submit("--hold", "--comment=mine")
     forged = f"x|\n{other}|PENDING|carbon=patientX $(touch {marker}); `touch {marker}`"
-    jobs = [
-        site.submit("--hold", f"--comment=carbon=patient {forged}", f"--job-name=$(touch {marker})")
-    ]
+    jobs = [site.submit(*PATIENT, f"--comment=carbon=patient {forged}")]
+    jobs.append(site.submit("--begin=now+5", *PATIENT[1:]))
     array = site.submit(*PATIENT, "--array=1-2")
     jobs += [f"{array}_1", f"{array}_2"]
     later = site.submit("--comment=carbon=patient", "--begin=now+3600")
-    before = [site.sh("scontrol", "show", "job", job) for job in (other, later)]
+    fields = ["Partition", "QOS", "Reason", "EligibleTime"]
+    site.until(lambda: site.show(later, "Reason") == "BeginTime")
+    before = [site.show(job, *fields) for job in (other, later)]
+
     site.until(lambda: site.run() == 0 and all(map(site.started, jobs)))
     for job in jobs:
-        assert (site.show(job, "Partition"), site.show(job, "QOS")) == ("clean", "flex_clean")
+        assert site.show(job, "Partition", "QOS") == "clean normal"
         assert 2 <= site.hour_of(job) < 4
-
-    def lines(text):
-        return [line for line in text.splitlines() if "LastSchedEval" not in line]
-
-    after = [site.sh("scontrol", "show", "job", job) for job in (other, later)]
-    assert list(map(lines, after)) == list(map(lines, before)) and not marker.exists()
+    assert [site.show(job, *fields) for job in (other, later)] == before and not marker.exists()
     assert len(pd.read_csv(next((site.folder / "state" / "vcc").iterdir()))) == 24
-    site.until(
-        lambda: (
-            site.run() == 0 and cl.read_controller(site.folder / "state/controller.json").jobs.empty
-        )
-    )
+    site.until(lambda: site.run() == 0 and in_hand(site).empty)
+
+
+def test_a_job_that_cannot_wait_is_placed_before_its_hold_ends(site):
+    job = site.submit(*PATIENT, "--comment=carbon=urgent")
+    assert site.run() == 0 and site.until(lambda: site.started(job))
+    assert site.partitions(job) == {"clean"}
+
+
+def test_a_job_that_opts_in_with_begin_runs_though_the_timer_is_dead(site):
+    job = site.submit("--begin=now+2", *PATIENT[1:])
+    assert site.until(lambda: site.started(job))
 
 
 def test_a_dry_run_changes_nothing(site, caplog):
-    caplog.set_level("INFO")
     job = site.submit(*PATIENT)
-    assert site.run(apply=False) == 0 and f"Would run scontrol release {job}" in caplog.text
+    assert script.main(site.arguments()[:-1]) == 0
+    assert caplog.text.count(f"Would run scontrol release {job}") == 1
     assert site.show(job, "Reason") == "JobHeldUser" and site.cap("flex_clean") == ""
-    assert not (site.folder / "state" / "controller.json").exists()
+    assert not list((site.folder / "state").glob("*.json"))
 
 
-def test_a_cap_holds_work_back_until_it_is_lifted(site):
-    waiting = site.submit(*PATIENT)
+def test_a_cap_holds_back_the_jobs_that_chose_its_qos_until_it_is_lifted(site):
+    fleet = site.folder / "fleet.toml"
+    fleet.write_text(fleet.read_text().replace("40", "4"))
     assert site.run() == 0 and site.cap("flex_dirty") == "cpu=4"
     first, second = (site.submit("--qos=flex_dirty", "-c3", seconds=50) for _ in range(2))
     site.until(lambda: site.started(first) and site.show(second, "Reason") == "QOSGrpCpuLimit")
-    held = site.submit(*PATIENT)
     assert site.run("lift") == 0 and site.cap("flex_dirty") == ""
-    site.until(lambda: all(map(site.started, [second, waiting, held])))
-    assert site.hour_of(waiting, "EligibleTime") < 4 and site.show(first, "State") == "RUNNING"
+    assert site.until(lambda: site.started(second))
 
 
 @pytest.mark.parametrize(
-    "trouble", ["the timer stops", "there is no signal", "the state is damaged"]
+    "broken", ["the timer", "signal.csv", "state/controller.json", "state/jobs.json"]
 )
-def test_a_deadline_is_kept_whatever_happens(site, trouble):
+def test_a_deadline_is_kept_whatever_breaks(site, broken):
+    site.set_clock(hour=4)
     job = site.submit("--hold", "--qos=flex")
-    if trouble == "there is no signal":
-        (site.folder / "signal.csv").unlink()
-    if trouble == "the state is damaged":
+    if broken != "the timer":
         (site.folder / "state").mkdir()
-        (site.folder / "state" / "controller.json").write_text("{")
-    assert site.run() == (trouble != "the timer stops")
+        (site.folder / broken).write_text("{")
+    assert site.run() == (broken != "the timer")
     assert site.hour_of(job, "EligibleTime") == 2
     site.until(lambda: site.started(job))
     assert site.hour_of(job) >= 2
@@ -166,28 +100,130 @@ def test_a_second_run_at_once_does_nothing(site):
 
 KILLED = """
 import os, sys, carbonlib_slurm as script
-change = script.Slurm.change
+change = script.Slurm._change
 def dying(self, *command):
-    if sys.argv[1] in command:
-        os.kill(os.getpid(), 9)
+    if sys.argv[2] in command:
+        script.Slurm._change = change
+        os.kill(os.getpid(), int(sys.argv[1]))
     return change(self, *command)
-script.Slurm.change = dying
-script.main(sys.argv[2:])
+script.Slurm._change = dying
+script.main(sys.argv[3:])
 """
+
+
+def killed(site, how, before):
+    command = [sys.executable, "-c", KILLED, str(how.value), before, *site.arguments()]
+    return subprocess.run(command, cwd=ROOT / "deploy" / "slurm").returncode
 
 
 @pytest.mark.parametrize("before", ["release", "StartTime=now"])
 def test_a_kill_in_the_middle_neither_loses_nor_doubles_a_job(site, before):
-    slow = Site((site.sh, site.until), site.folder, hour=600, origin=int(time.time()) - 1200)
-    jobs = [slow.submit(*PATIENT, seconds=50) for _ in range(2)]
-    command = [sys.executable, "-c", KILLED, before, "run", site.folder / "config.toml", "--apply"]
-    killed = subprocess.run(command, cwd=script.Path(script.__file__).parent)
-    assert killed.returncode == -signal.SIGKILL and not any(map(slow.started, jobs))
-    slow.until(lambda: slow.run() == 0 and all(map(slow.started, jobs)))
-    assert [slow.show(job, "Partition") for job in jobs] == ["clean", "clean"]
-    assert sorted(cl.read_controller(site.folder / "state/controller.json").jobs.job) == sorted(
-        jobs
-    )
+    site.set_clock(hours_ago=2)
+    jobs = [site.submit(*PATIENT, seconds=50) for _ in range(2)]
+    assert killed(site, signal.SIGKILL, before) == -signal.SIGKILL
+    assert not any(map(site.started, jobs))
+    site.until(lambda: site.run() == 0 and all(map(site.started, jobs)))
+    assert [site.show(job, "Partition") for job in jobs] == ["clean", "clean"]
+    assert sorted(in_hand(site).index) == sorted(jobs)
+
+
+def test_sigterm_lifts_the_caps(site):
+    assert site.run() == 0 and site.cap("flex_clean") == "cpu=40"
+    site.submit(*PATIENT)
+    assert killed(site, signal.SIGTERM, "release") == 128 + signal.SIGTERM
+    assert site.cap("flex_clean") == ""
+
+
+def test_without_accounting_jobs_still_move_and_the_exit_says_so(site, monkeypatch, caplog):
+    site.set_clock(hours_ago=2)
+    first = site.submit(*PATIENT)
+    assert site.run() == 0 and site.until(lambda: not site.sh("squeue", "-h"))
+    second = site.submit(*PATIENT)
+    with monkeypatch.context() as patch:
+        for command in ("sacct", "sacctmgr"):
+            (site.folder / command).symlink_to(shutil.which("false"))
+        patch.setenv("PATH", str(site.folder), prepend=":")
+        assert site.run() == 1 and "keeps any cap that it has" in caplog.text
+    assert site.until(lambda: site.started(second)) and first not in in_hand(site).index
+
+
+def test_a_state_folder_of_the_last_release_goes_on(site):
+    site.set_clock(origin=int(time.time()))
+    (site.folder / "state").mkdir()
+    midnight = pd.Timestamp(site.origin, unit="s").floor("D")
+    job = site.submit(*PATIENT[1:], "--begin=now+60")
+    deadline = time.strftime("%Y-%m-%dT%H:%M:%S", time.localtime(site.origin + 4 * site.hour))
+    site.sh("scontrol", "update", f"JobId={job}", f"StartTime={deadline}")  # as that one did
+    controller = cl.Controller(site.folder / "fleet.toml", start=midnight)
+    arrival = pd.DataFrame({"job": [job], "class": "patient", "size": 1})
+    controller.step(midnight, arrival, signal=site.folder / "signal.csv")
+    controller.save(site.folder / "state/controller.json")
+    assert site.run() == 0 and not site.is_free(job) and list(in_hand(site).index) == [job]
+    assert site.run("lift") == 0 and site.until(lambda: site.started(job))
+
+
+def test_what_jobs_really_hold_is_counted(site):
+    site.set_clock(hours_ago=2)
+    job = site.submit(*PATIENT, "--exclusive", seconds=50)
+    assert site.run() == 0 and in_hand(site).at[job, "size"] == 32
+    site.until(lambda: site.started(job))
+    assert site.run() == 0 and in_hand(site).loc[job, ["size", "running"]].tolist() == [32, True]
+
+
+@pytest.mark.parametrize("trouble", ["background", "drained"])
+def test_the_controller_hears_of_other_jobs_and_drained_nodes(site, trouble, monkeypatch):
+    def step(controller, *arguments, room, **more):
+        rooms.append(room["dirty"][:4])
+        return real_step(controller, *arguments, room=room, **more)
+
+    rooms = []
+    real_step = cl.Controller.step
+    monkeypatch.setattr(cl.Controller, "step", step)
+    node = f"NodeName={site.sh('sinfo', '-h', '-p', 'dirty', '-o', '%N')}"
+    if trouble == "background":
+        job = site.submit("-c30", "--time=15", seconds=50)
+        site.until(lambda: site.started(job))
+        assert site.run() == 0 and rooms == [[2, 2, 32, 32]]
+    else:
+        site.sh("scontrol", "update", node, "State=DRAIN", "Reason=test")
+        status = site.run()
+        site.sh("scontrol", "update", node, "State=RESUME")
+        assert status == 0 and rooms == [[0, 0, 0, 0]]
+
+
+def test_released_jobs_that_cannot_start_hold_up_no_other_and_are_reported(site, caplog):
+    site.set_clock(hour=3, hours_ago=2)
+    blocker = site.submit("--qos=scavenger", "--time=9", seconds=90, user="games")
+    site.until(lambda: site.started(blocker))
+    stuck = [site.submit(*PATIENT, user="games") for _ in range(2)]  # over their QOS's limit
+    site.until(lambda: site.run() == 0 and all(map(site.is_free, stuck)))
+    small = site.submit(*PATIENT)
+    site.until(lambda: site.run() == 1 and site.started(small))
+    assert in_hand(site).loc[stuck, "queued"].all() and "Released, but stuck" in caplog.text
+
+
+def test_a_partition_that_is_down_gets_nothing_and_keeps_its_cap(site):
+    site.set_clock(hours_ago=2)
+    job = site.submit(*PATIENT, seconds=50)
+    site.sh("scontrol", "update", "PartitionName=clean", "State=DOWN")
+    status = site.run()
+    site.sh("scontrol", "update", "PartitionName=clean", "State=UP")
+    assert (status, site.partitions(job), site.cap("flex_clean")) == (0, {"dirty"}, "cpu=40")
+
+
+def test_systemd_accepts_the_units(tmp_path):
+    for unit in (ROOT / "deploy" / "slurm").glob("carbonlib-slurm.*"):
+        text = unit.read_text().replace("/opt/carbonlib/bin/python", sys.executable)
+        (tmp_path / unit.name).write_text(text)
+    command = ["systemd-analyze", "verify", *tmp_path.iterdir()]
+    verified = subprocess.run(command, capture_output=True, text=True)
+    assert (verified.returncode, verified.stderr) == (0, "")
+
+    calendar = (tmp_path / "carbonlib-slurm.timer").read_text()
+    times = calendar.partition("OnCalendar=")[2].partition("\n")[0]
+    before_change = "--base-time=2026-10-25 00:57:00 UTC"
+    command = ["env", "TZ=Europe/Berlin", "systemd-analyze", "calendar", before_change, times]
+    assert "2026-10-25 01:00:00 UTC" in subprocess.check_output(command, text=True)
 
 
 def test_what_sacct_recorded_gives_a_vcc_and_backtests(site):
@@ -196,8 +232,8 @@ def test_what_sacct_recorded_gives_a_vcc_and_backtests(site):
         site.submit("--comment=carbon=patient", "--partition=clean")
         time.sleep(1.5)
     site.until(lambda: not site.sh("squeue", "-h"))
-    fast = Site((site.sh, site.until), site.folder, hour=0.25, origin=began)  # a day is six seconds
-    fast.run()
+    site.set_clock(hour=0.25, origin=began)  # a day is six seconds
+    site.run()
     vcc = pd.read_csv(next((site.folder / "state" / "vcc").iterdir()), index_col="time")
     assert 0 < vcc["clean"].mean() < 3
 

@@ -1,0 +1,189 @@
+"""Slurm's commands. Each is a list, never shell text, and takes many jobs at once."""
+
+import os
+import re
+import secrets
+import shlex
+import subprocess
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+import carbonlib as cl
+from handoff import log
+from handoff.machine import (
+    ACCOUNT_FIELDS,
+    JOB_FIELDS,
+    NODE_FIELDS,
+    Account,
+    Job,
+    Node,
+    Partition,
+    Row,
+)
+
+JOBS_PER_CALL = 8000  # so that a list stays within the longest argument that Linux takes
+NO_CAP = -1
+
+
+class Slurm:
+    """Changes are only printed, unless ``apply`` is set."""
+
+    def __init__(self, apply: bool) -> None:
+        self.apply = apply
+        self._environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("SQUEUE_", "SACCT_", "SINFO_", "SCONTROL_"))
+        }
+        self._environment |= {"TZ": "UTC", "SLURM_TIME_FORMAT": "%s"}
+
+    # Questions.
+
+    def queue(self) -> dict[str, Job]:
+        """Every job and array task that waits or runs, by its id."""
+        rows = self._listing(["squeue", "--array"], JOB_FIELDS)
+        return {job.id: job for job in map(Job.of, rows)}
+
+    def throttles(self) -> dict[str, int]:
+        """For each array that has one, the most tasks that may run at once."""
+        throttles = {}
+        for row in self._listing(["squeue"], ["ArrayJobID", "ArrayTaskID"], width=10_000):
+            if found := re.search(r"%(\d+)$", row["ArrayTaskID"]):
+                throttles[row["ArrayJobID"]] = int(found[1])
+        return throttles
+
+    def partitions(self) -> dict[str, Partition]:
+        nodes = [Node.of(row) for row in self._listing(["sinfo", "--Node"], NODE_FIELDS)]
+        partitions = {}
+        for line in self._ask("scontrol", "--all", "--oneliner", "show", "partition").splitlines():
+            settings = dict(re.findall(r"(\w+)=(\S*)", line))
+            if name := settings.get("PartitionName"):
+                own = [node for node in nodes if node.partition == name]
+                partitions[name] = Partition(settings, own)
+        return partitions
+
+    def accounts_of(self, ids: Iterable[str]) -> list[Account]:
+        arrays_and_jobs = sorted({job_id.partition("_")[0] for job_id in ids})
+        return [
+            account
+            for some in _in_chunks(arrays_and_jobs)
+            for account in self._accounts(f"--jobs={','.join(some)}")
+        ]
+
+    def accounts_since(self, seconds: int, partitions: list[str], qos: list[str]) -> list[Account]:
+        """sacct cannot select by comment. An empty ``qos`` is any."""
+        selection = [f"--starttime={stamp(seconds)}", f"--partition={','.join(partitions)}"]
+        if qos:
+            selection.append(f"--qos={','.join(qos)}")
+        return self._accounts(*selection)
+
+    # Changes. These are all that is ever done to a job.
+
+    def set_partitions(self, ids: list[str], partitions: str) -> None:
+        for jobs in _job_lists(ids):
+            self._change("scontrol", "update", f"JobId={jobs}", f"Partition={partitions}")
+
+    def set_start(self, ids: list[str], seconds: int) -> None:
+        """0 is now."""
+        start = stamp(seconds) if seconds else "now"
+        for jobs in _job_lists(ids):
+            self._change("scontrol", "update", f"JobId={jobs}", f"StartTime={start}")
+
+    def end_hold(self, ids: list[str]) -> None:
+        for jobs in _job_lists(ids):
+            self._change("scontrol", "release", jobs)
+
+    def cap(self, qos: str, cpus: int) -> None:
+        """sacctmgr can fail with status 0, so the value is read back."""
+        try:
+            if self._cap_of(qos) == cpus:
+                return
+            self._change("sacctmgr", "-i", "modify", "qos", qos, "set", f"GrpTRES=cpu={cpus}")
+            if self.apply and self._cap_of(qos) != cpus:
+                log.error("The cap of QOS %s did not become %d.", qos, cpus)
+        except cl.CarbonlibError as error:
+            log.error("QOS %s keeps any cap that it has, until slurmdbd answers. %s", qos, error)
+
+    def _cap_of(self, qos: str) -> int:
+        text = self._ask("sacctmgr", "-nP", "show", "qos", qos, "format=GrpTRES")
+        found = re.search(r"\bcpu=(\d+)", text)
+        return int(found[1]) if found else NO_CAP
+
+    def _change(self, *command: str) -> None:
+        """A job that has just started refuses. The caller checks what became of the others."""
+        log.info("%s %.400s", "Running" if self.apply else "Would run", shlex.join(command))
+        try:
+            if self.apply:
+                self._ask(*command)
+        except cl.CarbonlibError as error:
+            log.warning("%.400s", error)
+
+    def _listing(self, command: list[str], fields: Sequence[str], width: int = 0) -> list[Row]:
+        mark = _separator()
+        layout = ",".join(f"{field}:{mark}" for field in fields)
+        longest = {"SLURM_BITSTR_LEN": str(width)} if width else {}
+        text = self._ask(*command, "--noheader", "--all", "-O", layout, **longest)
+        return _rows(text, fields, mark)
+
+    def _accounts(self, *selection: str) -> list[Account]:
+        mark = _separator()
+        text = self._ask(
+            *["sacct", "--noheader", "--allusers", "--allocations", "--noconvert", "--parsable"],
+            f"--delimiter={mark}",
+            f"--format={','.join(ACCOUNT_FIELDS)}",
+            *selection,
+        )
+        return [Account.of(row) for row in _rows(text, ACCOUNT_FIELDS, mark)]
+
+    def _ask(self, *command: str, **environment: str) -> str:
+        try:
+            done = subprocess.run(
+                command, capture_output=True, env=self._environment | environment, timeout=300
+            )
+        except subprocess.TimeoutExpired:
+            raise cl.CarbonlibError(f"{command[0]} gave no answer in five minutes.") from None
+        if done.returncode:
+            said = (done.stderr or done.stdout).decode(errors="replace").strip()
+            raise cl.CarbonlibError(f"{command[0]} failed: {said}")
+        return done.stdout.decode(errors="replace")
+
+
+def stamp(seconds: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+
+
+def _separator() -> str:
+    """A comment may hold bars and line ends, but it cannot hold this, and so cannot forge a job."""
+    return f"@{secrets.token_hex(8)}@"
+
+
+def _rows(text: str, fields: Sequence[str], mark: str) -> list[Row]:
+    cells = [cell.strip() for cell in text.split(mark)[:-1]]
+    if len(cells) % len(fields):
+        raise cl.CarbonlibError(f"Slurm's answer does not have the fields {', '.join(fields)}.")
+    rows = [cells[first : first + len(fields)] for first in range(0, len(cells), len(fields))]
+    return [dict(zip(fields, row, strict=True)) for row in rows]
+
+
+def _in_chunks(ids: list[str]) -> Iterator[list[str]]:
+    for first in range(0, len(ids), JOBS_PER_CALL):
+        yield ids[first : first + JOBS_PER_CALL]
+
+
+def _job_lists(ids: list[str]) -> Iterator[str]:
+    """Such as ``7,8_[1-3,5]``."""
+    for some in _in_chunks(ids):
+        tasks: dict[str, list[int]] = {}
+        for job_id in some:
+            array, _, task = job_id.partition("_")
+            tasks.setdefault(array, []).extend([int(task)] if task else [])
+        yield ",".join(f"{job}_[{_ranges(own)}]" if own else job for job, own in tasks.items())
+
+
+def _ranges(numbers: list[int]) -> str:
+    ranges = []
+    for _, pairs in groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in pairs]
+        ranges.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
+    return ",".join(ranges)

@@ -1,0 +1,185 @@
+"""Each cluster's signal: fetching it, keeping the replies, and falling back on the last good one."""
+
+import re
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+import requests
+from pydantic import BaseModel, ValidationError
+
+import carbonlib as cl
+from handoff import log
+from handoff.config import Cluster, Config
+from handoff.files import replace_file
+
+HOUR = pd.Timedelta(hours=1)
+PAUSE = pd.Timedelta(minutes=30)  # after a failure; no provider's forecast changes more often
+LONGEST_PAUSE = pd.Timedelta(days=1)
+NESO = "https://api.carbonintensity.org.uk"
+ELECTRICITY_MAPS = "https://api.electricitymaps.com"
+FETCHED_AT = "%Y%m%dT%H%M%SZ"  # a reply's file name
+
+
+class Pause(BaseModel):
+    format_version: Literal[1] = 1
+    until: float = 0  # Unix seconds, before which the provider is not asked
+
+
+def newest_signals(config: Config, now: pd.Timestamp) -> dict[str, pd.DataFrame]:
+    """For each cluster, a table that a controller can be given."""
+    signals = {name: newest_signal(config, name, now) for name in config.clusters}
+    measures = {_measure(signal.sources[name]) for name, signal in signals.items()} - {""}
+    if len(measures) > 1:
+        log.warning("The signals do not compare well: they are %s.", " and ".join(sorted(measures)))
+    return {
+        name: _by_time(signal, now).add_suffix(f" ({signal.unit})" if signal.unit else "")
+        for name, signal in signals.items()
+    }
+
+
+def newest_signal(config: Config, name: str, now: pd.Timestamp) -> cl.Signal:
+    """The last usable reply. A provider is asked once an hour."""
+    cluster = config.clusters[name]
+    folder = config.state / "replies" / re.sub(r"[^\w-]", "_", name)
+    folder.mkdir(parents=True, exist_ok=True)
+    last = _last_good(folder)
+    is_due = last is None or _fetched_at(last) < now.floor("h")
+    trouble = ""
+    if is_due and now.timestamp() >= _paused_until(folder):
+        trouble = _refresh(config, name, folder, now)
+        _prune(folder, before=now - pd.Timedelta(days=config.keep_days))
+        last = _last_good(folder)
+    if last is None:
+        raise cl.CarbonlibError(f"There is no signal yet for {name}. {trouble}")
+
+    signal = _read(last, name)
+    age = (now - _fetched_at(last)) / HOUR
+    is_stale = not _reaches(signal, now) or (age > config.stale_hours and not cluster.file)
+    if is_stale:
+        log.error("The signal of %s is stale: it is from %s. %s", name, last.stem, trouble)
+    elif trouble:
+        log.warning("The signal of %s is the last good one, of %s. %s", name, last.stem, trouble)
+    return signal
+
+
+def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
+    """Keep a new reply. Returns what is wrong with it, if anything is."""
+    cluster = config.clusters[name]
+    reply = folder / f"{now:{FETCHED_AT}}.new"
+    token = ""
+    pause = PAUSE
+    try:
+        if cluster.file:
+            content = cluster.file.read_bytes()
+            last = _last_good(folder)
+            if last and last.read_bytes() == content:
+                return ""
+        else:
+            if cluster.zone and config.token_file:
+                token = config.token_file.read_text(encoding="utf-8-sig").strip()
+            response = _request(config, cluster, now, token)
+            pause = max(pause, _retry_after(response, now))
+            content = (
+                response.content.replace(token.encode(), b"TOKEN") if token else response.content
+            )
+        replace_file(reply, content)
+        if not _reaches(_read(reply, name), now):
+            raise cl.InputError("The reply has no value for this hour or a later one.")
+    except (cl.CarbonlibError, OSError) as error:
+        if reply.exists():
+            reply.replace(reply.with_suffix(".rejected"))
+        if not cluster.file:
+            until = Pause(until=(now + pause).timestamp())
+            replace_file(folder / "pause.json", until.model_dump_json().encode())
+        return str(error).replace(token, "TOKEN") if token else str(error)
+    reply.replace(reply.with_suffix(".good"))
+    return ""
+
+
+def _request(config: Config, cluster: Cluster, now: pd.Timestamp, token: str) -> requests.Response:
+    """The response whatever its status, since an error's own words are the best report of it."""
+    if not cluster.zone:
+        path = f"regional/intensity/{now:%Y-%m-%dT%H}:00Z/fw48h/regionid/{cluster.neso}"
+        return requests.get(f"{cluster.server or NESO}/{path}", timeout=20, allow_redirects=False)
+    if not re.fullmatch(r"[!-~]+", token):
+        raise cl.InputError("Electricity Maps needs a token_file that holds one token.")
+    query = {"zone": cluster.zone, "horizonHours": "24", "disableCallerLookup": "true"}
+    if any(other.neso is not None for other in config.clusters.values()):
+        query["emissionFactorType"] = "direct"  # NESO counts only the CO2 of generation
+    return requests.get(
+        f"{cluster.server or ELECTRICITY_MAPS}/v3/carbon-intensity/forecast",
+        query,
+        headers={"auth-token": token},
+        timeout=20,
+        allow_redirects=False,  # the token must not travel on
+    )
+
+
+def _retry_after(response: requests.Response, now: pd.Timestamp) -> pd.Timedelta:
+    """The header holds seconds, or a date."""
+    said = response.headers.get("Retry-After", "").strip()
+    if said.isdigit():
+        seconds = float(said)
+    else:
+        try:
+            seconds = parsedate_to_datetime(said).timestamp() - now.timestamp()
+        except ValueError:
+            return PAUSE
+    return pd.Timedelta(seconds=min(seconds, LONGEST_PAUSE.total_seconds()))
+
+
+def _paused_until(folder: Path) -> float:
+    try:
+        return Pause.model_validate_json((folder / "pause.json").read_bytes()).until
+    except (FileNotFoundError, ValidationError):
+        return 0
+
+
+def _read(reply: Path, name: str) -> cl.Signal:
+    """Holes inside it are interpolated."""
+    clusters = {name: {"capacity": 1}}
+    classes = {"_": {"clusters": [name], "max_delay": 0}}
+    alone = cl.Fleet.model_validate({"clusters": clusters, "classes": classes})
+    return cl.read_signal(reply, alone, fill_gaps=True)
+
+
+def _by_time(signal: cl.Signal, now: pd.Timestamp) -> pd.DataFrame:
+    """Clock times repeat each day, and counted hours begin now."""
+    hour = now.floor("h")
+    table = signal.window(48, hour).table if signal.clock else signal.known_at(hour).table
+    if not isinstance(table.index, pd.DatetimeIndex):
+        table = table.set_axis(hour + table.index * HOUR)
+    return table.rename_axis("time")
+
+
+def _reaches(signal: cl.Signal, now: pd.Timestamp) -> bool:
+    return bool(_by_time(signal, now).loc[now.floor("h") :].notna().any(axis=None))
+
+
+def _measure(source: str) -> str:
+    found = re.search(r"marginal|life-cycle|direct", source.replace("(NESO", "direct"))
+    return found[0] if found else ""
+
+
+def _last_good(folder: Path) -> Path | None:
+    return max(folder.glob("*.good"), default=None)
+
+
+def _fetched_at(reply: Path) -> pd.Timestamp:
+    return pd.to_datetime(reply.stem, format=FETCHED_AT, utc=True)
+
+
+def _prune(folder: Path, before: pd.Timestamp) -> None:
+    """Of older replies, each day's first good one is kept: a day-ahead backtest needs no more."""
+    last = _last_good(folder)
+    days = set()
+    for reply in sorted(folder.glob("*Z.*")):
+        if reply.stem >= f"{before:{FETCHED_AT}}" or reply == last:
+            continue
+        day = reply.stem[:8]
+        if reply.suffix == ".good" and day not in days:
+            days.add(day)
+        else:
+            reply.unlink()
