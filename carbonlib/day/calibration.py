@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from carbonlib.day.record import Calibration
-from carbonlib.dro.margin import conformal_rank, margin_scale, moved
-from carbonlib.dro.program import Solution
+from carbonlib.dro.margin import conformal_rank, margin_scale, with_margin
+from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError
 from carbonlib.model.problem import Problem
 from carbonlib.model.scores import cluster_tolerance
@@ -46,7 +46,7 @@ def calibrated(
             "Calibration failed: the capacity or a power limit leaves no room. No bound is claimed."
         )
         return solution, Calibration(len(held_out), rank, None)
-    curves = moved(vcc, scale, margin, problem.capacity)
+    curves = with_margin(vcc, scale, margin, problem.capacity)
     if held := ((curves >= problem.capacity) & (problem.capacity > 0) & (margin > 0)).sum():
         notify(
             f"The calibrated VCC stops at the capacity in {held} cluster-hours. The bound allows for "

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.plan import Plan
-from carbonlib.dro.program import Solution
+from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.sizes import check_problem_size
-from carbonlib.dro.variation import class_variation
+from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError, listing
 from carbonlib.files.clock.utc import read_start
 from carbonlib.files.fleets import read_fleet

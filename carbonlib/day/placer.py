@@ -11,7 +11,8 @@ from carbonlib.day.storage import COLUMNS
 from carbonlib.errors import InputError, PlacementError, check_choice, listing
 from carbonlib.model.jobs import class_codes, require_columns
 from carbonlib.notices import notify
-from carbonlib.placing.tracking import Stream, choose_all
+from carbonlib.placing.many import choose_all
+from carbonlib.placing.tracking import Stream
 
 Place = tuple[int, str]  # run hour and cluster
 
@@ -46,7 +47,7 @@ class Placer:
             raise PlacementError(
                 f"Every cluster of class {job_class!r} is down. Hold the job until one is up."
             )
-        return stream.choose(float(volume)).where
+        return stream.choose(float(volume))
 
     def place_all(self, jobs: pd.DataFrame) -> pd.DataFrame:
         """The jobs, in order of arrival, with ``run_hour`` and ``cluster`` added.
@@ -98,9 +99,8 @@ class Placer:
                     others[run_hour, cluster] += share
         return others
 
-    def _stream(self, name: str, hour: int) -> Stream:
-        fractions = self._fractions(name, hour)
-        return Stream(list(fractions.values()), list(fractions))
+    def _stream(self, name: str, hour: int) -> Stream[Place]:
+        return Stream(self._fractions(name, hour))
 
     def _read(self, jobs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Each job's stream and volume, all checked before any is placed."""

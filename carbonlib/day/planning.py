@@ -9,9 +9,9 @@ from carbonlib.day.inputs import Inputs, check_risk, note_negligible
 from carbonlib.day.plan import Plan
 from carbonlib.day.validation import Folds, choose_epsilon
 from carbonlib.dro.extension import Extension
+from carbonlib.dro.scaling import own_scales
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.uncertainty import Uncertainty
-from carbonlib.dro.variation import own_scales
 from carbonlib.errors import InputError
 from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source

@@ -10,8 +10,8 @@ import pandas as pd
 
 from carbonlib.day.inputs import Inputs, check_risk
 from carbonlib.dro.extension import Extension
+from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solving import Solver
-from carbonlib.dro.variation import class_variation
 from carbonlib.errors import InfeasibleError, InputError
 from carbonlib.files.signal.reading import SignalSource
 from carbonlib.files.tables import Source

@@ -1,6 +1,8 @@
 """Distributionally robust scheduling (paper, section IV): from a Problem to a Solution.
 
-Read ``proposition``, which is Proposition 1, then ``program``, the LP round it. ``solving`` checks
-the answer, ``variants`` makes the baselines from the same LP, and ``margin`` calibrates its VCC.
-Nothing in ``fast`` changes an optimum, so it can be left unread.
+Two files hold the paper: ``program`` states the problem, and ``proposition`` is Proposition 1.
+
+The rest can be left unread. ``scaling``, ``pieces``, ``costs`` and ``carried`` prepare the terms of
+those two. ``solving`` and ``solution`` get the answer and check it, and nothing in ``fast`` changes
+an optimum. ``variants`` makes the baselines from the same LP, and ``margin`` calibrates its VCC.
 """

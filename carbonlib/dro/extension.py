@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from carbonlib.errors import InputError
 from carbonlib.model.labels import slot_table
-from carbonlib.model.limits import Limit
+from carbonlib.model.limits import Affine, Limit
 from carbonlib.model.problem import Problem
 
 
@@ -31,8 +31,12 @@ class Model:
         fraction: cvxpy variable: the schedule, one entry for each row of ``slots``.
     """
 
-    def __init__(self, problem: Problem, y: cp.Variable, vcc: Any, added: Additions) -> None:
-        self._problem, self._added, shape = problem, added, problem.rate.shape
+    def __init__(
+        self, problem: Problem, y: cp.Variable, vcc: cp.Expression, added: Additions
+    ) -> None:
+        self._problem = problem
+        self._added = added
+        shape = problem.rate.shape
         mean_load = (problem.occupancy[: vcc.size] * problem.mean_work).tocsr() @ y
         self.fraction = y
         self.vcc = cp.reshape(vcc, shape, order="C")
@@ -55,12 +59,13 @@ class Model:
             raise InputError("A constraint must be a convex cvxpy constraint, such as vcc <= 3.")
         self._added.constraints.append(constraint)
 
-    def add_limit(self, name: str, weights: Any, bound: Any) -> None:
+    def add_limit(self, name: str, weights: ArrayLike, bound: Affine | float) -> None:
         """Put ``sum(weights[j] * load) <= bound[j]`` on the random load, inside the joint CVaR.
 
         ``weights`` has shape (limits, hours, clusters). ``bound`` is in load units.
         """
-        weights, (hours, clusters) = np.asarray(weights, float), self.vcc.shape
+        weights = np.asarray(weights, float)
+        hours, clusters = self.vcc.shape
         if weights.shape[1:] != (hours, clusters) or not weights.any(axis=(1, 2)).all():
             raise InputError(
                 f"The weights of limit {name!r} have shape {weights.shape}. Give an array of "
@@ -72,3 +77,12 @@ class Model:
 
 
 Extension = Callable[[Model], None]
+
+
+def additions_of(
+    extend: Extension | None, problem: Problem, y: cp.Variable, vcc: cp.Expression
+) -> Additions:
+    added = Additions()
+    if extend:
+        extend(Model(problem, y, vcc, added))
+    return added

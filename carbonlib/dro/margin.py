@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carbonlib.dro.program import Solution
+from carbonlib.dro.solution import Solution
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import loads_of
+
+LEAST_SHARE = 0.1  # of the margin, which even the steadiest cluster gets
 
 
 def margin_scale(problem: Problem, solution: Solution, floor: float = 0.05) -> np.ndarray:
@@ -20,24 +22,29 @@ def margin_scale(problem: Problem, solution: Solution, floor: float = 0.05) -> n
     The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
     less in proportion. An idle hour counts as ``floor`` times its own cluster's mean.
     """
-    vcc, schedule = solution.vcc, solution.schedule
+    vcc = solution.vcc
+    schedule = solution.schedule
     load = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
-    size, mean_load = vcc.mean(axis=1, keepdims=True), load.mean(axis=(0, 2))[:, None]
-    used = mean_load > 1e-7 * mean_load.max()
-    if not used.any():
+
+    # These are (R, 1, D).
+    mean_vcc = vcc.mean(axis=1, keepdims=True)
+    mean_load = load.mean(axis=(0, 2))[:, None]
+    deviation = load.std(axis=0).mean(axis=1, keepdims=True)
+    is_used = mean_load > 1e-7 * mean_load.max()
+    if not is_used.any():
         return np.maximum(vcc, floor * vcc.mean() or 1.0)
-    unsteady = np.where(used, load.std(axis=0).mean(axis=1, keepdims=True), 0) / np.where(
-        used, mean_load, 1
-    )
-    share = (
-        np.where(used, np.maximum(unsteady / unsteady.max(), 0.1), 1)
-        if unsteady.max() > 1e-9
-        else 1
-    )
-    return share * np.maximum(vcc, floor * np.maximum(size, size[used].min()))
+
+    variation = np.where(is_used, deviation, 0) / np.where(is_used, mean_load, 1)
+    share = np.ones_like(variation)
+    if variation.max() > 1e-9:
+        share[is_used] = np.maximum(variation[is_used] / variation.max(), LEAST_SHARE)
+    idle_level = floor * np.maximum(mean_vcc, mean_vcc[is_used].min())
+    return share * np.maximum(vcc, idle_level)
 
 
-def moved(vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray) -> np.ndarray:
+def with_margin(
+    vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray
+) -> np.ndarray:
     return np.clip(vcc + min(margin, 1e30) * scale, 0, capacity)
 
 
@@ -62,10 +69,14 @@ class AdaptiveMargin:
 
     @property
     def margin(self) -> float:
-        level, recent = self.beta + self.drift, sorted(self.scores[-self.memory :])
+        level = self.beta + self.drift
+        recent = sorted(self.scores[-self.memory :])
         if level <= 0:
             return np.inf
-        return recent[min(conformal_rank(len(recent), level), len(recent)) - 1] if recent else 0.0
+        if not recent:
+            return 0.0
+        rank = min(conformal_rank(len(recent), level), len(recent))
+        return recent[rank - 1]
 
     def update(self, score: float, violated: bool) -> None:
         self.scores.append(score)

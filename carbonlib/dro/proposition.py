@@ -1,109 +1,87 @@
-"""The worst-case CVaR constraint as linear constraints (paper, Proposition 1).
+"""Proposition 1 (paper, equation 19): the worst-case CVaR constraint, made linear.
 
-It says that, for every distribution on the support within Wasserstein distance epsilon of
-the samples (moving load costs its 1-norm),
+Take every distribution on the support G s <= h (18) that lies within the Wasserstein distance
+epsilon of the N days s_i (16). Under all of them,
 
-    CVaR_{1 - beta} of max_j (a_j(y) . s - b_j)  <=  0.
+    CVaR_{1 - beta} of max_j (a_j . s - b_j)  <=  0
 
-It does so through
+holds if and only if there are q, and p, lambda, eta >= 0, such that for each day i and piece j
 
-    lambda * epsilon + mean(p) <= beta * q,
-    a_j . s_i + premium_ij - b_j + q <= p_i     for each sample i and piece j,
+    lambda * epsilon + sum_i p_i / N <= beta * q                    the budget
+    a_j . s_i - b_j + q + eta_ij . (h - G s_i) <= p_i               the sample rows
+    |a_j - G' eta_ij| <= lambda, in every entry                     the slopes
 
-where the premium is what moving sample i inside the support can add to piece j, beyond lambda per
-unit moved. A Form writes it down; ``printed_form`` is the paper's.
+The paper's piece is j = (t, d), with a_j = A_td' y and b_j = v_td. We call eta_ij . (h - G s_i)
+the premium: what moving day i inside the support adds to piece j, beyond lambda for each unit moved.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
+from carbonlib.dro.pieces import Pieces, dot_each, times_each
+from carbonlib.dro.scaling import AmbiguitySet
 from carbonlib.dro.sizes import check_size
-from carbonlib.model.slots import summing
 from carbonlib.model.support import SupportSet
 
 
-@dataclass(frozen=True)
-class Pieces:
-    """The affine pieces a_j(y) . s - b_j: slot r adds matrix[j, r] * y[r] to a_j[stream[r]]."""
-
-    matrix: sp.csr_array
-    stream: np.ndarray
-    y: cp.Variable
-    b: cp.Expression
-
-    @property
-    def count(self) -> int:
-        return self.matrix.shape[0]
-
-    @cached_property
-    def entries(self) -> tuple[np.ndarray, np.ndarray, sp.csr_array]:
-        """The entries (j, e) where a_j can be non-zero, and the matrix that gives them from y."""
-        nonzero, width = self.matrix.tocoo(), self.stream.max() + 1
-        key = nonzero.row.astype(np.int64) * width + self.stream[nonzero.col]
-        keys, entry = np.unique(key, return_inverse=True)
-        a = sp.csr_array((nonzero.data, (entry, nonzero.col)), (len(keys), len(self.stream)))
-        return keys // width, keys % width, a
+class Premium(NamedTuple):
+    value: cp.Expression | None  # for each pair (i, j), day by day; None if it is always zero
+    slopes: list[cp.Constraint]
 
 
-Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], tuple[Any, list[cp.Constraint]]]
+# A way to write the premium and the slopes, given the pieces, the days, the support and lambda.
+Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], Premium]
 
 
 class WorstCaseCVaR:
-    """The constraint: ``constraints``, and ``residual(rows) <= 0`` for the N * J sample rows."""
+    """The slopes and the budget are ``constraints``. The sample rows are ``residual() <= 0``."""
 
-    def __init__(
-        self,
-        pieces: Pieces,
-        s: np.ndarray,
-        support: SupportSet,
-        beta: float,
-        epsilon: float,
-        form: Form,
-    ) -> None:
-        check_size("coefficients", len(s) * pieces.matrix.nnz)
-        q, p, lam = cp.Variable(), cp.Variable(len(s), nonneg=True), cp.Variable(nonneg=True)
-        premium, constraints = form(pieces, s, support, lam) if epsilon else (None, [])
-        budget = (lam * epsilon if epsilon else 0) + cp.sum(p) / len(s) <= beta * q
-        self.pieces, self.s, self.q, self.p, self.premium = pieces, s, q, p, premium
-        self.constraints = [*constraints, budget]
+    def __init__(self, pieces: Pieces, ball: AmbiguitySet, beta: float, form: Form) -> None:
+        N = len(ball.s)
+        check_size("coefficients", N * pieces.matrix.nnz)
+        self.pieces = pieces
+        self.s = ball.s
+        self.q = q = cp.Variable()
+        self.p = p = cp.Variable(N, nonneg=True)
+        lam = cp.Variable(nonneg=True)
 
-    def residual(self, rows: np.ndarray) -> cp.Expression:
-        """a_j . s_i + premium_ij - b_j + q - p_i, for the rows marked in an (N, J) mask."""
+        if ball.epsilon:
+            self.premium = form(pieces, ball.s, ball.support, lam)
+            budget = lam * ball.epsilon + cp.sum(p) / N <= beta * q
+        else:  # no day can be moved, which leaves the plain CVaR of the days
+            self.premium = Premium(value=None, slopes=[])
+            budget = cp.sum(p) / N <= beta * q
+        self.constraints = [*self.premium.slopes, budget]
+
+    def residual(self, rows: np.ndarray | None = None) -> cp.Expression:
+        """The left side less the right, of all sample rows or those that an (N, J) mask marks."""
+        if rows is None:
+            rows = np.full((len(self.s), self.pieces.count), True)
         i, j = np.nonzero(rows)
-        a_dot_s = self.pieces.matrix[j]
-        sample = np.repeat(i, np.diff(a_dot_s.indptr))
-        a_dot_s.data *= self.s[sample, self.pieces.stream[a_dot_s.indices]]
-        premium = 0 if self.premium is None else self.premium[np.flatnonzero(rows)]
-        return a_dot_s @ self.pieces.y + premium - self.pieces.b[j] + self.q - self.p[i]
+        a_dot_s = self.pieces.a_dot(self.s, i, j)
+        premium = 0 if self.premium.value is None else self.premium.value[np.flatnonzero(rows)]
+        return a_dot_s + premium - self.pieces.b[j] + self.q - self.p[i]
 
-    def residuals(self) -> np.ndarray:
-        """(N, J): the value of every row at the solution."""
-        every = np.full((len(self.s), self.pieces.count), True)
-        return self.residual(every).value.reshape(every.shape)
+    def residual_values(self) -> np.ndarray:
+        """(N, J): every residual at the solution."""
+        return self.residual().value.reshape(len(self.s), self.pieces.count)
 
 
-def printed_form(
-    pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable
-) -> tuple[Any, list[cp.Constraint]]:
-    """Proposition 1 as printed, for any support G s <= h:
-
-    premium_ij = eta_ij . (h - G s_i),    |a_j - G' eta_ij| <= lambda,    eta_ij >= 0.
-    """
+def printed_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:
+    """The premium and the slopes as printed. ``fast.small_form`` needs far fewer multipliers."""
     G, h = support.polytope()
-    (days, size), count = s.shape, pieces.count
-    check_size("multipliers", days * count * len(h))
-    check_size("coefficients", 2 * days * count * G.nnz)
-    j, e, entries = pieces.entries
-    a = sp.vstack([summing(j * size + e, count * size) @ entries] * days) @ pieces.y
+    N = len(s)
+    J = pieces.count
+    check_size("multipliers", N * J * len(h))
+    check_size("coefficients", 2 * N * J * G.nnz)
 
-    eta = cp.Variable(days * count * len(h), nonneg=True)
-    each = np.repeat(np.arange(days * count), len(h))
-    distance = np.repeat(np.maximum(h - s @ G.T, 0), count, axis=0).ravel()
-    slope = a - sp.kron(sp.eye_array(days * count), G.T, format="csr") @ eta
-    return (summing(each, days * count) * distance) @ eta, [slope <= lam, -slope <= lam]
+    # These three are listed pair by pair, for (i, j) = (0, 0), (0, 1) and so on.
+    a = pieces.a(size=s.shape[1], copies=N)
+    eta = cp.Variable(N * J * len(h), nonneg=True)
+    distance = np.maximum(h - s @ G.T, 0).repeat(J, axis=0)  # h - G s_i
+
+    slope = a - times_each(G.T, eta)
+    return Premium(value=dot_each(distance, eta), slopes=[slope <= lam, -slope <= lam])

@@ -25,8 +25,11 @@ def check_size(what: str, size: int) -> None:
 
 def check_problem_size(fleet: Fleet, days: int, hours: int) -> None:
     """Refuse early, from the fleet alone, what would fail the later checks."""
-    classes = fleet.classes.values()
-    slots = [hours * (c.max_delay + 1) * len(c.clusters) for c in classes]
-    check_size("schedule entries", sum(slots))
-    cells = (n * c.runtime * (1 + len(c.uses)) for n, c in zip(slots, classes, strict=True))
-    check_size("coefficients", days * sum(cells))
+    slots = 0
+    coefficients = 0  # for one day
+    for job_class in fleet.classes.values():
+        own_slots = hours * (job_class.max_delay + 1) * len(job_class.clusters)
+        slots += own_slots
+        coefficients += own_slots * job_class.runtime * (1 + len(job_class.uses))
+    check_size("schedule entries", slots)
+    check_size("coefficients", days * coefficients)

@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from itertools import groupby
 
 import cvxpy as cp
 import numpy as np
@@ -13,9 +12,10 @@ from carbonlib.dro.extension import Extension
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.rows import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
-from carbonlib.dro.program import Program, Solution
+from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
 from carbonlib.dro.sizes import check_problem_size
+from carbonlib.dro.solution import Solution, largest_violation, remove_noise, solution_of
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
 from carbonlib.model.choices import SOLVERS
@@ -58,7 +58,8 @@ class Solver:
 
     def solve(self, problem: Problem) -> Solution:
         """The optimum, or an InfeasibleError that says what falls short."""
-        if solution := self.attempt(problem):
+        solution = self.attempt(problem)
+        if solution:
             return solution
         closest = self.attempt(problem, penalty=np.inf)
         if closest is None:
@@ -86,28 +87,35 @@ class Solver:
         """The optimum, or None if the problem is infeasible."""
         if self.has_hooks:  # a function cannot be compared with another
             return self._attempt(problem, penalty)
-        data = [getattr(problem, member.name) for member in fields(problem)[1:]]
-        key = problem.fleet.model_dump_json(), data, self.name, self.form, penalty
+        data = [getattr(problem, part.name) for part in fields(problem) if part.name != "fleet"]
+        key = [problem.fleet.model_dump_json(), data, self.name, self.form, penalty]
         return once(key, partial(self._attempt, problem, penalty))
 
     def _attempt(self, problem: Problem, penalty: float | None) -> Solution | None:
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        program = Program(problem, FORMS[self.form], self.extend, penalty, self.uncertainty)
+        program = Program(
+            problem,
+            form=FORMS[self.form],
+            extend=self.extend,
+            uncertainty=self.uncertainty,
+            penalty=penalty,
+        )
         failures: list[str] = []
         able = SOLVERS if program.is_linear else ("clarabel",)
         names = sorted(able, key=lambda name: name != self.name)
         for name in names:
-            run = partial(solvers.run, solver=name, deadline=deadline)
             with heartbeat(f"Solving with {name}"):
-                status = solve_on_demand(program, run)
+                status = solve_on_demand(program, solver=name, deadline=deadline)
             if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
                 return None
             if status in solvers.SOLVED:
-                if (error := program.clean()) <= TOLERANCE:
+                remove_noise(program)
+                error = largest_violation(program)
+                if error <= TOLERANCE:
                     if failures:
                         notify(f"{failures[0]}, so {name} solved the problem.")
-                    return program.solution(name)
+                    return solution_of(program, solver=name)
                 status = f"a solution that misses a constraint by {error:.1e}"
             if time.monotonic() >= deadline:
                 raise SolverError(
@@ -125,19 +133,20 @@ class Solver:
             changed = (beta, epsilon) != (problem.beta, problem.epsilon)
             return changed and bool(self.attempt(replace(problem, beta=beta, epsilon=epsilon)))
 
-        if not feasible(1.0, 0.0):
+        if not feasible(beta=1.0, epsilon=0.0):
             return (
                 "No smaller epsilon or larger beta would do: even the average day does not fit. "
                 "Add that room, or allow classes more delay or more clusters."
             )
-        smaller, larger = feasible(problem.beta, 0.0), feasible(1.0, problem.epsilon)
+        smaller_epsilon_helps = feasible(beta=problem.beta, epsilon=0.0)
+        larger_beta_helps = feasible(beta=1.0, epsilon=problem.epsilon)
         instead = {
             (True, True): "a smaller epsilon or a larger beta: either would do",
             (True, False): "a smaller epsilon, which would do. A larger beta would not",
             (False, True): "a larger beta, which would do. A smaller epsilon would not",
             (False, False): "a smaller epsilon and a larger beta: only both would do",
         }
-        return f"Add that room; or use {instead[smaller, larger]}."
+        return f"Add that room; or use {instead[smaller_epsilon_helps, larger_beta_helps]}."
 
 
 def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
@@ -155,6 +164,7 @@ def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
 
 
 def _spans(hours: pd.Series) -> str:
-    runs = groupby(enumerate(sorted(set(hours))), key=lambda pair: pair[1] - pair[0])
-    spans = ([hour for _, hour in run] for _, run in runs)
+    """Such as "3-5, 9"."""
+    ordered = np.unique(hours)
+    spans = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)

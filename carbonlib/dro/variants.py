@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from carbonlib.dro.extension import Model
-from carbonlib.dro.program import Solution
+from carbonlib.dro.solution import Solution
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import check_choice
 from carbonlib.model.arrays import home_shares

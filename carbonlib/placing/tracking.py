@@ -1,90 +1,56 @@
-"""The placement rule (paper, section V), for one job and for many.
+"""The placement rule (paper, section V, equation 20).
 
-A stream is the jobs of one class in one hour. Its next job goes to the slot that is furthest behind,
+The jobs of one class c that arrive in one hour k are a stream. A slot is an hour t and a cluster d
+that the plan gives a fraction of that stream. The next job goes to the slot that is furthest behind:
 
-    argmax over slots of  fraction - placed / total,
+    (d, t) = argmax  Y*_kctd - Y^abs_kctd / total                                   (20)
 
-computed as fraction * total - placed so that the first job needs no 0 / 0. Only slots with a
-positive fraction take part, largest first, so that a tie goes to the largest. The gaps sum to zero,
-so the chosen slot is not ahead, and no slot ever exceeds its share by more than one job.
+Y* is the planned fraction, Y^abs the volume placed there so far, and total the stream's volume so
+far. We multiply through by the total, so that the first job needs no 0 / 0.
+
+The gaps sum to zero, so the chosen slot is never ahead, and no slot exceeds its share by more than
+one job.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Generic, TypeVar
 
-import numpy as np
-
-WORTH_COMPILING = 20_000  # jobs; compiling takes about a second, once in a process
-
-
-class Slot:
-    __slots__ = ("fraction", "placed", "where")
-
-    def __init__(self, fraction: float, where: Any) -> None:
-        self.fraction, self.placed, self.where = fraction, 0.0, where
+Place = TypeVar("Place")  # an hour and a cluster, however the caller names them
 
 
-class Stream:
+@dataclass(slots=True)
+class Slot(Generic[Place]):
+    where: Place
+    fraction: float  # Y*
+    placed: float = 0.0  # Y^abs
+
+
+class Stream(Generic[Place]):
+    """Only slots with a positive fraction take part. A tie goes to the largest, which comes first."""
+
     __slots__ = ("slots", "total")
 
-    def __init__(self, fractions: Sequence[float], places: Sequence[Any]) -> None:
-        whole = float(sum(fractions))
-        pairs = zip(fractions, places, strict=True)
-        slots = [Slot(float(fraction) / whole, at) for fraction, at in pairs if fraction > 0]
-        self.slots, self.total = sorted(slots, key=lambda slot: -slot.fraction), 0.0
+    def __init__(self, fractions: Mapping[Place, float]) -> None:
+        whole = float(sum(fractions.values()))
+        slots = [
+            Slot(where, fraction=float(fraction) / whole)
+            for where, fraction in fractions.items()
+            if fraction > 0
+        ]
+        self.slots = sorted(slots, key=lambda slot: -slot.fraction)
+        self.total = 0.0
 
-    def choose(self, volume: float) -> Slot:
-        total, widest = self.total, -1e308
+    def choose(self, volume: float) -> Place:
+        """Place one job."""
+        total = self.total
+        widest_gap = -inf
         for slot in self.slots:
             gap = slot.fraction * total - slot.placed
-            if gap > widest:
-                widest, chosen = gap, slot
+            if gap > widest_gap:
+                widest_gap = gap
+                chosen = slot
         chosen.placed += volume
         self.total = total + volume
-        return chosen
-
-
-def choose_all(streams: Sequence[Stream], stream: np.ndarray, volume: np.ndarray) -> np.ndarray:
-    """What ``choose`` gives each job, to the bit, as a position among all the streams' slots.
-
-    A job whose stream has no slots gets -1.
-    """
-    slots = [slot for one in streams for slot in one.slots]
-    fraction, placed = np.array([s.fraction for s in slots]), np.array([s.placed for s in slots])
-    totals = np.array([one.total for one in streams])
-    first = np.cumsum([0, *(len(one.slots) for one in streams)])
-    chosen = np.empty(len(stream), np.int32)
-    loop = _compiled() if len(stream) >= WORTH_COMPILING else _loop
-    loop(stream, volume, first, fraction, placed, totals, chosen)
-    for slot, value in zip(slots, placed.tolist(), strict=True):
-        slot.placed = value
-    for one, total in zip(streams, totals.tolist(), strict=True):
-        one.total = total
-    return chosen
-
-
-def _loop(
-    stream: Any, volume: Any, first: Any, fraction: Any, placed: Any, totals: Any, chosen: Any
-) -> None:
-    """``choose`` on flat arrays, in which stream s has the slots first[s] to first[s + 1]."""
-    for job in range(len(stream)):
-        s = stream[job]
-        total, widest, best = totals[s], -1e308, -1
-        for slot in range(first[s], first[s + 1]):
-            gap = fraction[slot] * total - placed[slot]
-            if gap > widest:
-                widest, best = gap, slot
-        if best >= 0:
-            placed[best] += volume[job]
-            totals[s] += volume[job]
-        chosen[job] = best
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    try:
-        from numba import njit
-    except ImportError:  # Numba follows new versions of Python by some months
-        return _loop
-    return njit(_loop)
+        return chosen.where

@@ -14,12 +14,12 @@ class Fractions:
     """One class's slots in one hour. Load is split over them, and jobs placed by the tracking rule."""
 
     def __init__(self, slots: Schedule) -> None:
-        places = list(zip(slots.run_hour.tolist(), slots.cluster.tolist(), strict=True))
-        self._stream = Stream(slots.fraction.tolist(), places)
+        places = zip(slots.run_hour.tolist(), slots.cluster.tolist(), strict=True)
+        self._stream = Stream(dict(zip(places, slots.fraction.tolist(), strict=True)))
 
     def place(self, memory: Memory, job: Job, size: float) -> list[Placement]:
         if memory.whole_jobs:
-            hour, cluster = self._stream.choose(size * job.estimate).where
+            hour, cluster = self._stream.choose(size * job.estimate)
             if cluster not in job.fits_on:  # the LP does not know that a job must fit whole
                 cluster = job.fits_on[0]
             return [Placement(hour, cluster, size)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.dro.margin import AdaptiveMargin, margin_scale, moved
-from carbonlib.dro.program import Solution
+from carbonlib.dro.margin import AdaptiveMargin, margin_scale, with_margin
+from carbonlib.dro.solution import Solution
 from carbonlib.dro.variants import variant
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.scores import tolerance
@@ -100,7 +100,7 @@ class Tracking(Following):
         vcc = self._plan.vcc[:, since:]
         scale = self._plan.scale[:, since:]
         hours = vcc.shape[1]
-        self._cap[:, :hours] = moved(vcc, scale, self._margin, self._cap[:, :hours])
+        self._cap[:, :hours] = with_margin(vcc, scale, self._margin, self._cap[:, :hours])
         self.promise.vcc[now] = self._cap[0, 0]
         self.promise.planned[now] = vcc[0, 0]
         self._scale[now] = scale[0, 0]

@@ -13,7 +13,7 @@ import cloudpickle
 import joblib
 import matplotlib
 
-from carbonlib.dro.fast.worker import killable
+from carbonlib.killable import killable
 
 MOST_PROCESSES = 4  # each takes about 300 MB
 

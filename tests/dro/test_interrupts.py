@@ -10,7 +10,7 @@ import pytest
 from helpers import case
 
 import carbonlib as cl
-from carbonlib.dro.fast import solvers, worker
+from carbonlib.dro.fast import solvers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
 
@@ -103,8 +103,8 @@ def test_a_solver_that_dies_hands_over_to_the_other(solver, monkeypatch):
             return killable(sys.exit, 1)
         return killable(function, *arguments)
 
-    killable = worker.killable
+    killable = solvers.killable
     monkeypatch.setattr(solvers, "SMALL", 0)
-    monkeypatch.setattr(worker, "killable", dying)
+    monkeypatch.setattr(solvers, "killable", dying)
     plan = cl.plan_day(*case("robust"), beta=0.25, epsilon=0.02, solver=solver)
     assert plan.solver != solver and plan.cost == pytest.approx(13.7464225, rel=1e-5)

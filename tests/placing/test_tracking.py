@@ -9,7 +9,7 @@ from helpers import jobs_of, random_days, random_problem
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.placing import tracking
+from carbonlib.placing import many
 
 
 def with_fractions(plan, slots):
@@ -63,7 +63,7 @@ def test_jobs_stay_in_their_windows_and_slots_within_one_job_of_their_share(seed
 
 @pytest.mark.parametrize("seed", range(6))
 def test_batch_and_one_at_a_time_agree_even_when_mixed(fleet, seed, monkeypatch):
-    monkeypatch.setattr(tracking, "WORTH_COMPILING", 10_000)  # the second batch is compiled
+    monkeypatch.setattr(many, "WORTH_COMPILING", 10_000)  # the second batch is compiled
     signal = pd.DataFrame({"hour": range(26), "east": 1.0, "west": 1.01})
     plan = cl.plan_day(fleet, random_days(fleet, seed, hours=24), signal, epsilon=0.1)
     jobs, single, mixed = random_jobs(plan, seed, 20_000), cl.Placer(plan), cl.Placer(plan)

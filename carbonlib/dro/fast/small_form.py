@@ -1,80 +1,105 @@
-"""Proposition 1 with few multipliers, for the supports that fleets have (see docs/method.md)."""
+"""Proposition 1 with few multipliers, for the supports that fleets have (see docs/method.md).
 
-from typing import Any
+For the support 0 <= s <= u and sum(s) <= B, the multipliers of its faces are down, up and mu:
+
+    premium_ij = up_j . (u - s_i) + down_j . s_i + mu_j * (B - sum(s_i)),
+    up_j >= a_j - mu_j - lambda,    down_j >= mu_j - a_j - lambda,    up, down, mu >= 0.
+
+up is 0 where u is infinite, and mu is 0 without B. The weights are never negative, so the smallest
+multipliers are best for every day, and one copy serves them all. Only with both u and B does the
+best mu depend on the day; then each day has its own copy.
+"""
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from carbonlib.dro.proposition import Pieces, printed_form
+from carbonlib.dro.pieces import Pieces
+from carbonlib.dro.proposition import Premium, printed_form
 from carbonlib.dro.sizes import check_size
 from carbonlib.model.slots import summing
 from carbonlib.model.support import SupportSet
 
 
-def small_form(
-    pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable
-) -> tuple[Any, list[cp.Constraint]]:
-    """The same constraint for 0 <= s <= u and sum(s) <= B, with few multipliers:
-
-    premium_ij = up_j . (u - s_i) + down_j . s_i + mu_j * (B - sum(s_i)),
-    up_j >= a_j - mu_j - lambda,    down_j >= mu_j - a_j - lambda,    up, down, mu >= 0.
-
-    up is 0 where u is infinite, and mu is 0 without B. The weights are never negative, so the
-    smallest multipliers are best for every sample and one copy serves them all. Only with both u
-    and B does the best mu depend on the sample; then each sample has its own copy.
-    """
-    if len(support.bound):  # any other polytope needs them all
+def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:
+    if len(support.bound):  # any other polytope needs all the multipliers
         return printed_form(pieces, s, support, lam)
-    j, e, entries = pieces.entries
-    days, count, u, total = len(s), pieces.count, support.upper[e], support.total
-    bounded = np.isfinite(u)
-    copies = days if total is not None and bounded.any() else 1
+
+    # Everything below is listed by the entries a_j[e] that can be other than zero.
+    j, e, a_from_y = pieces.entries
+    u = support.upper[e]
+    B = support.total
+    is_bounded = np.isfinite(u)
+    copies = len(s) if B is not None and is_bounded.any() else 1
     if copies > 1:
         check_size("multipliers", 2 * copies * len(j))
-    terms: list[cp.Expression] = []
-
-    def multiplier(piece: np.ndarray, weight: np.ndarray) -> cp.Variable:
-        """A multiplier of each given piece; weight[i] is sample i's distance to its face."""
-        variable = cp.Variable(copies * len(piece), nonneg=True)
-        i = np.arange(days)[:, None]
-        rows, columns = i * count + piece, i % copies * len(piece) + np.arange(len(piece))
-        values = (np.maximum(weight, 0).ravel(), (rows.ravel(), columns.ravel()))
-        terms.append(sp.csr_array(values, (days * count, variable.size)) @ variable)
-        return variable
-
+    multipliers = Multipliers(pieces.count, copies)
     constraints = []
-    slope = sp.vstack([entries] * copies) @ pieces.y  # a_j - mu_j
-    if total is not None:
-        every, day_sum = np.arange(count), s.sum(axis=1, keepdims=True)
-        mu = multiplier(every, np.tile(total - day_sum, count))
-        slope = slope - mu[(np.arange(copies)[:, None] * count + j).ravel()]
-        # Wherever a_j is zero, down_j is mu_j - lambda: one variable covers all those entries.
-        rest = multiplier(every, day_sum - s[:, e] @ summing(j, count).T)
-        constraints.append(rest >= mu - lam)
 
-    def where(mask: np.ndarray) -> cp.Expression:
+    slope = sp.vstack([a_from_y] * copies) @ pieces.y  # a_j - mu_j
+    if B is None:
+        needs_down = _can_fall(a_from_y, is_capped=~is_bounded)
+    else:
+        needs_down = np.full(len(j), True)
+        every_piece = np.arange(pieces.count)
+        day_sum = s.sum(axis=1, keepdims=True)
+        mu = multipliers.add(every_piece, distance=np.tile(B - day_sum, pieces.count))
+        mu_of_entry = np.arange(copies)[:, None] * pieces.count + j
+        slope = slope - mu[mu_of_entry.ravel()]
+
+        # Wherever a_j is zero, down_j is mu_j - lambda: one variable covers all those entries.
+        unlisted_load = day_sum - s[:, e] @ summing(j, pieces.count).T
+        down_of_rest = multipliers.add(every_piece, distance=unlisted_load)
+        constraints.append(down_of_rest >= mu - lam)
+
+    def slope_where(mask: np.ndarray) -> cp.Expression:
         return slope[np.flatnonzero(np.tile(mask, copies))]
 
-    falls = np.full(len(j), True) if total is not None else _can_fall(entries, ~bounded)
-    if not bounded.all():
-        constraints.append(where(~bounded) <= lam)
-    if bounded.any():
-        up = multiplier(j[bounded], (u - s[:, e])[:, bounded])
-        constraints.append(up >= where(bounded) - lam)
-    if falls.any():
-        down = multiplier(j[falls], s[:, e[falls]])
-        constraints.append(down >= -where(falls) - lam)
-    return sum(terms) if terms else None, constraints
+    if not is_bounded.all():
+        constraints.append(slope_where(~is_bounded) <= lam)
+    if is_bounded.any():
+        up = multipliers.add(j[is_bounded], distance=(u - s[:, e])[:, is_bounded])
+        constraints.append(up >= slope_where(is_bounded) - lam)
+    if needs_down.any():
+        down = multipliers.add(j[needs_down], distance=s[:, e[needs_down]])
+        constraints.append(down >= -slope_where(needs_down) - lam)
+    return Premium(value=multipliers.premium, slopes=constraints)
 
 
-def _can_fall(entries: sp.csr_array, capped: np.ndarray) -> np.ndarray:
+class Multipliers:
+    """Makes multipliers, and sums up the premium that they cost."""
+
+    def __init__(self, pieces: int, copies: int) -> None:
+        self._pieces = pieces
+        self._copies = copies
+        self._terms: list[cp.Expression] = []
+
+    def add(self, piece: np.ndarray, distance: np.ndarray) -> cp.Variable:
+        """One for each listed piece. ``distance[i, n]`` is day i's from the face of the n-th."""
+        variable = cp.Variable(self._copies * len(piece), nonneg=True)
+        i = np.arange(len(distance))[:, None]
+        rows = i * self._pieces + piece
+        columns = i % self._copies * len(piece) + np.arange(len(piece))
+        weights = sp.csr_array(
+            (np.maximum(distance, 0).ravel(), (rows.ravel(), columns.ravel())),
+            shape=(len(distance) * self._pieces, variable.size),
+        )
+        self._terms.append(weights @ variable)
+        return variable
+
+    @property
+    def premium(self) -> cp.Expression | None:
+        return sum(self._terms) if self._terms else None
+
+
+def _can_fall(a_from_y: sp.csr_array, is_capped: np.ndarray) -> np.ndarray:
     """Which entries of a can lie below -lambda, given that the capped ones are at most lambda.
 
     A capped entry without negative terms bounds each of its y by a multiple of lambda. That
     usually bounds the negative terms of the other entries too, and their ``down`` is then zero.
     """
-    negative = -entries.minimum(0)
-    bounding = entries[capped & (negative.sum(axis=1) == 0)]
-    largest = bounding.max(axis=0).toarray().ravel() if bounding.shape[0] else 0
-    return negative @ (np.ones(entries.shape[1]) / np.maximum(largest, 1e-30)) > 1 + 1e-9
+    negative_terms = -a_from_y.minimum(0)
+    bounding = a_from_y[is_capped & (negative_terms.sum(axis=1) == 0)]
+    largest_weight = bounding.max(axis=0).toarray().ravel() if bounding.shape[0] else 0
+    highest_y = np.ones(a_from_y.shape[1]) / np.maximum(largest_weight, 1e-30)  # in lambdas
+    return negative_terms @ highest_y > 1 + 1e-9

@@ -3,20 +3,28 @@
 import multiprocessing
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
-from carbonlib.dro.fast import worker
+from carbonlib.dro.fast.backends import (
+    Options,
+    StandardForm,
+    linear_cones,
+    run_clarabel,
+    run_highs,
+)
+from carbonlib.killable import killable
 
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-ARRAYS = ("P", "c", "A", "b", "lower_bounds", "upper_bounds")
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
 SUPERNODAL = 650_000  # coefficients; above this, faer factorises faster than QDLDL
+LONG_ROW = 500  # coefficients
+OWN_MULTIPLIER = 4  # a variable in no more rows than this belongs to one block
 
 
 def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> str:
@@ -29,47 +37,69 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
         data, chain, inverse = lp.get_problem_data(
             solver.upper(), canon_backend="COO", solver_opts={}
         )
-        options = _clarabel(data, rough) if solver == "clarabel" else _highs(data)
-        raw = call(solver, data, {**options, "time_limit": max(deadline - time.monotonic(), 1e-3)})
+        form = _standard_form(data)
+        options = _clarabel_options(form, rough) if solver == "clarabel" else _highs_options(form)
+        if solver == "clarabel" and form.A.nnz >= SMALL:
+            form = replace(form, A=_equalities_last(form.A, form.equalities))
+        options["time_limit"] = max(deadline - time.monotonic(), 1e-3)
+        answer = call(solver, form, options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the caller checks for itself
-            lp.unpack_results(raw, chain, inverse)
+            lp.unpack_results(answer, chain, inverse)
     except (cp.SolverError, ValueError, EOFError, BrokenPipeError):  # the last two: it died
         return cp.SOLVER_ERROR
     return lp.status
 
 
-def call(solver: str, data: dict[str, Any], options: dict[str, Any]) -> Any:
-    dims, function = data["dims"], worker.run_highs if solver == "highs" else worker.run_clarabel
-    cones = partial(worker.linear_cones, dims.zero, dims.nonneg)
-    if dims.zero + dims.nonneg < len(data["b"]):
+def call(solver: str, form: StandardForm, options: Options) -> object:
+    """Neither solver heeds Ctrl-C while it factorises, so a long solve has a process of its own."""
+    function = run_highs if solver == "highs" else run_clarabel
+    if form.A.nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
+        return function(form, options)
+    return killable(function, form, options)
+
+
+def _standard_form(data: dict) -> StandardForm:
+    dims = data["dims"]
+    if dims.zero + dims.nonneg == len(data["b"]):
+        cones = partial(linear_cones, dims.zero, dims.nonneg)
+    else:
         cones = partial(dims_to_solver_cones, dims)
-    arrays = {key: data[key] for key in ARRAYS if key in data}
-    arrays |= {"cones": cones, "equalities": dims.zero}
-    if data["A"].nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
-        return function(arrays, options)
-    return worker.killable(function, arrays, options)
+    return StandardForm(
+        P=data.get("P"),
+        c=data["c"],
+        A=data["A"],
+        b=data["b"],
+        equalities=dims.zero,
+        cones=cones,
+        lower=data.get("lower_bounds"),
+        upper=data.get("upper_bounds"),
+    )
 
 
-def _highs(data: dict[str, Any]) -> dict[str, Any]:
-    if data["A"].nnz < SMALL:
+def _highs_options(form: StandardForm) -> Options:
+    if form.A.nnz < SMALL:
         return {"solver": "ipx"}
     return {"solver": "ipx", "run_crossover": "off", "simplex_iteration_limit": 0}
 
 
-def _clarabel(data: dict[str, Any], rough: bool) -> dict[str, Any]:
-    accuracy = {f"reduced_tol_{name}": 1e-6 for name in ("gap_abs", "gap_rel", "feas")}
-    options = {"max_threads": 1, "direct_solve_method": "qdldl", **accuracy}
-    if data["A"].nnz < SMALL:
+def _clarabel_options(form: StandardForm, rough: bool) -> Options:
+    options: Options = {
+        "max_threads": 1,
+        "direct_solve_method": "faer" if form.A.nnz > SUPERNODAL else "qdldl",
+        "reduced_tol_gap_abs": 1e-6,
+        "reduced_tol_gap_rel": 1e-6,
+        "reduced_tol_feas": 1e-6,
+    }
+    if form.A.nnz < SMALL:
         return options
+    # Without iterative refinement, which takes a quarter of the time, progress stalls near 1e-8.
+    options["iterative_refinement_enable"] = False
+    for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
+        options[name] = 1e-4 if rough else 1e-7
     if rough:
         options["tol_ktratio"] = 1e-4
-    # Without iterative refinement, which takes a quarter of the time, progress stalls near 1e-8.
-    options |= {f"tol_{name}": 1e-4 if rough else 1e-7 for name in ("gap_abs", "gap_rel", "feas")}
-    if data["A"].nnz > SUPERNODAL:
-        options["direct_solve_method"] = "faer"
-    data["A"] = _equalities_last(data["A"], data["dims"].zero)
-    return {**options, "iterative_refinement_enable": False}
+    return options
 
 
 def _equalities_last(matrix: sp.csc_array, equalities: int) -> sp.csc_array:
@@ -81,9 +111,15 @@ def _equalities_last(matrix: sp.csc_array, equalities: int) -> sp.csc_array:
     that would arise anyway, makes it long, so that it is eliminated after them.
     """
     pattern = sp.csr_array(matrix).astype(bool)
-    top, rest = pattern[:equalities], pattern[equalities:]
-    rest = rest[np.diff(rest.indptr) <= 500]  # a user's long row would pad everything
-    shared = sp.diags_array(np.diff(matrix.indptr) > 4, dtype=bool)  # not one row's own multipliers
-    padding, given = ((top @ rest.T) @ (rest @ shared)).tocoo(), matrix.tocoo()
-    where = (np.r_[given.row, padding.row], np.r_[given.col, padding.col])
-    return sp.csc_array((np.r_[given.data, np.zeros(padding.nnz)], where), matrix.shape)
+    sums = pattern[:equalities]
+    blocks = pattern[equalities:]
+    blocks = blocks[np.diff(blocks.indptr) <= LONG_ROW]  # a user's long row would pad everything
+    shared_columns = sp.diags_array(np.diff(matrix.indptr) > OWN_MULTIPLIER, dtype=bool)
+    touched_rows = sums @ blocks.T
+    padding = (touched_rows @ (blocks @ shared_columns)).tocoo()
+
+    given = matrix.tocoo()
+    rows = np.concatenate([given.row, padding.row])
+    columns = np.concatenate([given.col, padding.col])
+    values = np.concatenate([given.data, np.zeros(padding.nnz)])
+    return sp.csc_array((values, (rows, columns)), matrix.shape)

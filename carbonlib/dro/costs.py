@@ -1,0 +1,63 @@
+"""The terms of the LP's objective, beside the carbon cost that ``program`` writes out."""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from carbonlib.model.arrays import peak_costs
+from carbonlib.model.costs import slot_costs
+from carbonlib.model.problem import Problem
+from carbonlib.model.signal import DAY
+
+HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
+
+
+class PeakCost(NamedTuple):
+    cost: cp.Expression | float
+    constraints: list[cp.Constraint]
+
+
+def peak_cost(problem: Problem, v: cp.Variable) -> PeakCost:
+    """sum_d rho^in_d max_t v_td, made linear by a variable that lies above every v_td."""
+    rho_in = peak_costs(problem.fleet)
+    charged = np.flatnonzero(rho_in)
+    if not len(charged):
+        return PeakCost(cost=0.0, constraints=[])
+
+    weights = problem.peak_periods
+    peak = cp.Variable((len(weights), len(charged)))
+    period = np.minimum(np.arange(problem.hours) // DAY, len(weights) - 1)
+    curves = cp.reshape(v, problem.rate.shape, order="C")
+    return PeakCost(
+        cost=problem.unit * weights @ peak @ rho_in[charged],
+        constraints=[curves[:, charged] <= peak[period]],
+    )
+
+
+def further_costs(
+    problem: Problem, y: cp.Variable, v: cp.Variable, own: list[cp.Expression]
+) -> cp.Expression | float:
+    """A user's ``own`` costs; that of eating into the headroom; and moving and delaying work."""
+    costs = list(own)
+    if problem.headroom > 0:
+        highest = problem.capacity[0].ravel() / (1 + problem.headroom) / problem.unit
+        price = HEADROOM_PENALTY * problem.typical_rate * problem.unit
+        costs.append(price * cp.sum(cp.pos(v - highest)))
+    for price_of_slots in slot_costs(problem.fleet, problem.slots).values():
+        costs.append((price_of_slots * problem.mean_work) @ y)
+    return sum(costs)
+
+
+def objective(
+    problem: Problem, cost: cp.Expression, shortfall: cp.Variable, penalty: float | None
+) -> cp.Minimize:
+    """The cost in typical hourly costs, plus the penalty on limits that give way."""
+    scaled_cost = cost / (problem.unit * problem.typical_rate)
+    if penalty is None:
+        return cp.Minimize(scaled_cost)
+    # Counting the largest shortfall too spreads it, where the sum alone would heap it up.
+    given_way = cp.sum(shortfall) + problem.hours * cp.max(shortfall)
+    if penalty == np.inf:
+        return cp.Minimize(given_way)
+    return cp.Minimize(scaled_cost + penalty * given_way)

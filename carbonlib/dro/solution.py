@@ -1,0 +1,89 @@
+"""From the values that a solver leaves in a Program to a checked Solution."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from carbonlib.dro.program import Program
+from carbonlib.model.slots import Schedule, Work
+
+NOISE = 1e-6  # a smaller fraction is the solver's rounding, not a decision
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    schedule: Schedule  # the positive fractions of Y
+    vcc: np.ndarray  # (R, T, D), in load units
+    requeued: Work  # when each carried queue starts; ``job`` is its position among them
+    shortfall: pd.DataFrame  # the limits that gave way; empty unless the LP allowed that
+    custom_cost: float | None  # of what a user added
+    solver: str
+
+
+def remove_noise(program: Program) -> None:
+    _round_fractions(program.y, group=program.problem.stream)
+    if program.carried.fraction is not None:
+        _round_fractions(program.carried.fraction, group=program.carried.slots.job)
+
+
+def _round_fractions(fractions: cp.Variable, group: np.ndarray) -> None:
+    """Drop the tiny ones, and make the rest of each group sum to one again."""
+    kept = np.where(fractions.value > NOISE, fractions.value, 0)
+    sums = np.maximum(np.bincount(group, kept), NOISE)
+    fractions.value = kept / sums[group]
+
+
+def largest_violation(program: Program) -> float:
+    """Of any constraint, relative to the highest VCC."""
+    in_load_units = {id(constraint) for constraint in program.added.constraints}
+    violations = []
+    for constraint in program.constraints:
+        unit = max(1.0, program.problem.unit) if id(constraint) in in_load_units else 1
+        violations.append(np.max(constraint.violation()) / unit)
+    if program.cvar:
+        violations.append(program.cvar.residual_values().max())
+    return float(np.max(violations) / max(1.0, program.v.value.max()))
+
+
+def solution_of(program: Program, solver: str) -> Solution:
+    schedule = Schedule.of(**vars(program.problem.slots), fraction=program.y.value)
+    own_costs = [cost.value for cost in program.added.costs]
+    return Solution(
+        schedule=schedule[schedule.fraction > 0],
+        vcc=_curves(program),
+        requeued=program.carried.started(),
+        shortfall=_shortfall(program),
+        custom_cost=float(np.sum(own_costs)) if own_costs else None,
+        solver=solver,
+    )
+
+
+def _curves(program: Program) -> np.ndarray:
+    """The VCC of load; and of each further resource, the lowest that keeps its rows true."""
+    problem = program.problem
+    load_cells = program.v.size
+    vcc = np.where(np.isfinite(problem.capacity), problem.capacity, 0).ravel()
+    vcc[:load_cells] = problem.unit * program.v.value
+    if problem.fleet.resources and program.cvar:
+        slack = -program.cvar.residual_values().max(axis=0) * program.limits.row_unit
+        cell = program.limits.cell
+        is_further = cell >= load_cells
+        vcc[cell[is_further]] -= problem.unit * slack[is_further]
+    return np.clip(vcc.reshape(problem.capacity.shape), 0, problem.capacity)
+
+
+def _shortfall(program: Program) -> pd.DataFrame:
+    problem = program.problem
+    shortfall = program.limits.shortfall.value
+    if shortfall is None:
+        return pd.DataFrame()
+    _, hour, cluster = np.unravel_index(program.limits.cell, problem.capacity.shape)
+    columns = {
+        "limit": program.limits.names,
+        "cluster": pd.Index(list(problem.fleet.clusters))[cluster],
+        "hour": hour,
+        "shortfall": problem.unit * shortfall,
+    }
+    return pd.DataFrame(columns)[shortfall > NOISE].reset_index(drop=True)
