@@ -21,9 +21,9 @@ from .files.jobs.to_place import read_jobs as read_jobs
 from .files.loads.reading import read_loads as read_loads, to_days as to_days
 from .files.signal.reading import read_signal as read_signal
 from .files.writing import write_csv as write_csv
-from .model.days import add_demand_response as add_demand_response, scenarios as scenarios
 from .model.fleet import Fleet as Fleet
 from .model.jobs import aggregate_jobs as aggregate_jobs, draw_jobs as draw_jobs
+from .model.scenarios import add_demand_response as add_demand_response, scenarios as scenarios
 from .model.signal import Signal as Signal
 from .policies.view import View as View
 from .replay.backtest import backtest as backtest

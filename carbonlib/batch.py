@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
 from pathlib import Path
-from typing import Any
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
@@ -36,20 +35,9 @@ def run_notebooks(
     Figures go to ``out`` and the copies to ``out/executed``. Each parameter goes to the notebooks
     that have it; one that none has is refused. The notebooks themselves are not changed.
     """
-    defaults = {path: _defaults(path) for path in _chosen(numbers)}
-    known, given = sorted(set().union(*defaults.values()) - {"out"}), parameters or {}
-    for name in given:
-        check_choice("parameter", name, known)
+    settings = _settings(_chosen(numbers), parameters or {})
     check_folder(out)
     folder = Path(out).expanduser().resolve()
-    settings = {
-        path: {name: typed(name, v, own[name]) for name, v in given.items() if name in own}
-        for path, own in defaults.items()
-    }
-    for values in settings.values():
-        for name, value in values.items():
-            check_value(name, value)
-
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
     failures: list[str] = []
@@ -62,7 +50,8 @@ def run_notebooks(
         }
         try:
             for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
-                notebook, failure = runs[run], run.result()
+                notebook = runs[run]
+                failure = run.result()
                 _keep(Path(scratch, notebook.stem, "out"), folder, only_copy=bool(failure))
                 if failure:
                     copy = folder / "executed" / notebook.name
@@ -76,6 +65,21 @@ def run_notebooks(
     return [folder / "executed" / path.name for path in settings]
 
 
+def _settings(notebooks: list[Path], given: Mapping[str, object]) -> dict[Path, dict[str, object]]:
+    """For each notebook, those of the given parameters that it has, checked."""
+    defaults = {path: _defaults(path) for path in notebooks}
+    known = sorted(set().union(*defaults.values()) - {"out"})
+    for name in given:
+        check_choice("parameter", name, known)
+    settings: dict[Path, dict[str, object]] = {path: {} for path in notebooks}
+    for path, own in defaults.items():
+        for name, value in given.items():
+            if name in own:
+                settings[path][name] = typed(name, value, own[name])
+                check_value(name, settings[path][name])
+    return settings
+
+
 def _turn(path: Path) -> int:
     return [*FIRST, path.name[:2]].index(path.name[:2])
 
@@ -83,14 +87,15 @@ def _turn(path: Path) -> int:
 def _chosen(numbers: Iterable[int | str]) -> list[Path]:
     notebooks = {path.name[:2]: path for path in sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))}
     wanted = [str(number).split("_")[0].zfill(2) for number in numbers]
-    if unknown := [number for number in wanted if number not in notebooks]:
+    unknown = [number for number in wanted if number not in notebooks]
+    if unknown:
         raise InputError(
             f"There is no notebook {listing(unknown)}. Choose from 0 to {max(notebooks)}."
         )
     return [path for number, path in notebooks.items() if number in wanted or not wanted]
 
 
-def _defaults(path: Path) -> dict[str, Any]:
+def _defaults(path: Path) -> dict[str, object]:
     """The literals in the notebook's parameters cell."""
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     source = "".join(
@@ -99,12 +104,13 @@ def _defaults(path: Path) -> dict[str, Any]:
     return literals(source)
 
 
-def _run(path: Path, parameters: dict[str, Any], scratch: Path, cores: int) -> str | None:
+def _run(path: Path, parameters: dict[str, object], scratch: Path, cores: int) -> str | None:
     """Run one notebook, in a worker process; return what failed, if anything did."""
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    (copies := scratch / "out" / "executed").mkdir(parents=True)
+    copies = scratch / "out" / "executed"
+    copies.mkdir(parents=True)
     files = path, copies / path.name  # Papermill takes each for a template
     try:
         papermill.execute_notebook(

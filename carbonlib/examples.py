@@ -93,14 +93,22 @@ def scenarios(
 
     The calendar is split first, 22 days to 6, so that no validation shape was seen in training.
     """
-    shapes, classes = _shapes(dataset), list(fleet(sites=sites).classes)
+    shapes = _shapes(dataset)
+    classes = list(fleet(sites=sites).classes)
     split = round(shapes.shape[1] * 22 / 28)
-    pools = [part.reshape(-1, DAY) for part in (shapes[:, :split], shapes[:, split:])]
-    drawn, generators = [], np.random.default_rng(seed).spawn(2)
-    for pool, count, rng in zip(pools, (train, validation), generators, strict=True):
-        picks = rng.integers(len(pool), size=(count, len(classes)))
-        drawn.append(as_days(pool[picks].transpose(0, 2, 1), classes))
-    return drawn[0], drawn[1]
+    training_rng, validation_rng = np.random.default_rng(seed).spawn(2)
+    return (
+        _draw_days(shapes[:, :split], classes, count=train, rng=training_rng),
+        _draw_days(shapes[:, split:], classes, count=validation, rng=validation_rng),
+    )
+
+
+def _draw_days(
+    shapes: np.ndarray, classes: list[str], count: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    pool = shapes.reshape(-1, DAY)
+    picks = rng.integers(len(pool), size=(count, len(classes)))
+    return as_days(pool[picks].transpose(0, 2, 1), classes)
 
 
 def consecutive(dataset: str = "embedded") -> pd.DataFrame:
@@ -113,7 +121,8 @@ def consecutive(dataset: str = "embedded") -> pd.DataFrame:
     """
     if dataset == "helios":
         return _helios()
-    shapes, classes = _shapes(dataset), list(fleet().classes)
+    shapes = _shapes(dataset)
+    classes = list(fleet().classes)
     if dataset == "embedded":
         shapes = np.array([np.roll(shapes[0], -4 * c, axis=0) for c in range(len(classes))])
         return as_days(shapes.transpose(1, 2, 0), classes)
@@ -184,7 +193,8 @@ def _google_cell(cell: str) -> pd.Series:
 
 def _helios() -> pd.DataFrame:
     """The jobs of the 180 complete days from 1 April 2020."""
-    raw, classes = pd.read_csv(downloaded("helios_venus_jobs.csv")), list(fleet().classes)
+    raw = pd.read_csv(downloaded("helios_venus_jobs.csv"))
+    classes = list(fleet().classes)
     origin = pd.Timestamp("2020-03-18 04:01:39") - pd.Timestamp("2020-04-01")
     since = origin + pd.to_timedelta(raw["arrival_s"], "s")
     log = pd.DataFrame(

@@ -7,15 +7,18 @@ kernel, and empties the namespace between notebooks. The kernel ends with the wo
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from carbonlib.files.writing import write_files
-from carbonlib.parallel import SHARED_RESULTS
+from carbonlib.solved import SHARED_RESULTS
 
-_kept: list[Any] = []
+if TYPE_CHECKING:
+    from jupyter_client import AsyncKernelManager
+
+_kept: list["AsyncKernelManager"] = []
 
 
-def blank_kernel(scratch: Path, cores: int) -> Any:
+def blank_kernel(scratch: Path, cores: int) -> "AsyncKernelManager":
     """The manager of a kernel with no variables. nbclient starts it if it is new."""
     if not _kept:
         _kept.append(_own_kernel(scratch, cores))
@@ -33,11 +36,12 @@ def drop_kernel() -> None:
     """For one that is stuck or dead."""
     from jupyter_core.utils import run_sync
 
-    if (manager := _kept.pop()).has_kernel:
+    manager = _kept.pop()
+    if manager.has_kernel:
         run_sync(manager.shutdown_kernel)(now=True)
 
 
-def _own_kernel(scratch: Path, cores: int) -> Any:
+def _own_kernel(scratch: Path, cores: int) -> "AsyncKernelManager":
     """One of this interpreter, whatever kernels the user has installed."""
     from jupyter_client import AsyncKernelManager
     from jupyter_client.kernelspec import KernelSpecManager

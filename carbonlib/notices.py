@@ -7,7 +7,6 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from tqdm.auto import tqdm
 
@@ -56,7 +55,7 @@ def quietly() -> Iterator[None]:
         _quiet.reset(token)
 
 
-def progress(label: str, **options: Any) -> tqdm:
+def progress(label: str, **options: object) -> tqdm:
     """A bar that appears once the work has taken a few seconds. TQDM_DISABLE=1 hides it."""
     options["disable"] = _quiet.get() or bool(os.environ.get("TQDM_DISABLE"))
     interval = 0.5 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5  # spare log files

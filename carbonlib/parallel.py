@@ -1,33 +1,26 @@
-"""Running independent tasks on all local cores or on a Dask cluster, and none of them twice."""
+"""Running independent tasks on all local cores or on a Dask cluster."""
 
-import hashlib
-import os
-import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
-from dataclasses import is_dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import joblib
-import numpy as np
-from filelock import FileLock
 
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.notices import notify, progress, quietly
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
 KILLED = "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
-SHARED_RESULTS = (
-    "CARBONLIB_SOLVED"  # names a private scratch folder of the notebooks that are running
-)
 WORKERS_WAIT = 60  # seconds
 
 
-def _quiet(function: Callable, item: Any) -> Any:
+def _quiet(function: Callable, item: object) -> object:
     with quietly():
         return function(item)
 
@@ -60,7 +53,7 @@ def pool(workers: Workers) -> Iterator[Mapper]:
     yield locally
 
 
-def _dask_client(address: str) -> Any:
+def _dask_client(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -88,7 +81,7 @@ def _dask_client(address: str) -> Any:
     return client
 
 
-def _result(future: Any) -> Any:
+def _result(future: "Future") -> object:
     from distributed import KilledWorker
 
     try:
@@ -101,25 +94,3 @@ def parallel_map(function: Callable, items: Iterable, workers: Workers, label: s
     items = list(items)
     with pool(workers) as run:
         return list(progress(label, iterable=run(function, items), total=len(items)))
-
-
-def once(key: Any, compute: Callable[[], Any]) -> Any:
-    """``compute()``, unless a process with the same scratch folder has done, or is doing, that key."""
-    if not ((folder := os.environ.get(SHARED_RESULTS)) and Path(folder).is_dir()):
-        return compute()
-    file = Path(folder, hashlib.sha256(_spelt(key)).hexdigest())
-    with FileLock(file.with_suffix(".lock")):
-        if not file.exists():
-            file.with_suffix(".new").write_bytes(pickle.dumps(compute()))
-            file.with_suffix(".new").replace(file)
-        return pickle.loads(file.read_bytes())
-
-
-def _spelt(key: Any) -> bytes:
-    """The same for equal values, however they lie in memory."""
-    if isinstance(key, np.ndarray):
-        return repr(key.shape).encode() + key.astype(float).tobytes()
-    if is_dataclass(key) or isinstance(key, list | tuple):
-        parts = key if isinstance(key, list | tuple) else vars(key).values()
-        return b"(" + b",".join(map(_spelt, parts)) + b")"
-    return repr(key).encode()

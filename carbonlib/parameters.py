@@ -4,7 +4,6 @@ import ast
 from collections.abc import Container, MutableMapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from carbonlib.errors import InputError, check_choice
 
@@ -22,13 +21,13 @@ CHOICES: dict[str, tuple[Container, str]] = {
 }
 
 
-def literals(source: str) -> dict[str, Any]:
+def literals(source: str) -> dict[str, object]:
     """The names that a parameters cell sets, with their values."""
     assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
     return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
 
 
-def typed(name: str, value: Any, default: Any) -> Any:
+def typed(name: str, value: object, default: object) -> object:
     """The value, which may be text, as the kind of literal that the default is."""
     if isinstance(default, str):
         return str(value)
@@ -51,7 +50,7 @@ def _is_like(value: object, default: object) -> bool:
     return type(value) is type(default) or (type(value), type(default)) == (int, float)
 
 
-def check_value(name: str, value: Any) -> None:
+def check_value(name: str, value: object) -> None:
     for item in value if isinstance(value, list) else [value]:
         wanted = None
         if name in CHOICES and item not in CHOICES[name][0]:
@@ -64,7 +63,7 @@ def check_value(name: str, value: Any) -> None:
             raise InputError(f"Parameter {name} cannot be {item!r}. Give {wanted}.")
 
 
-def check_parameters(namespace: MutableMapping[str, Any]) -> None:
+def check_parameters(namespace: MutableMapping[str, object]) -> None:
     """Check a notebook's parameters. Call it with ``globals()``, in the cell that follows them.
 
     A name that Papermill passes and the notebook lacks is refused, and so is a wrong value. Text is
@@ -72,7 +71,7 @@ def check_parameters(namespace: MutableMapping[str, Any]) -> None:
     folder, the default ``out`` becomes ``figures`` there.
     """
     cells = [cell for cell in namespace.get("In", [])[:-1] if cell]
-    given: dict[str, Any] = {}
+    given: dict[str, object] = {}
     if cells and cells[-1].startswith(INJECTED):
         given = _literals_or_none(cells.pop()) or {}
     # In JupyterLab, the cell that ran last need not be the parameters.
@@ -88,7 +87,7 @@ def check_parameters(namespace: MutableMapping[str, Any]) -> None:
         namespace["out"] = "figures"
 
 
-def _literals_or_none(source: str) -> dict[str, Any] | None:
+def _literals_or_none(source: str) -> dict[str, object] | None:
     try:
         return literals(source)
     except (ValueError, SyntaxError):

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from carbonlib.model.choices import (
     CONTROLLERS,
@@ -14,23 +14,24 @@ from carbonlib.model.choices import (
     VCC_SOURCES,
 )
 
-Add = Callable[..., Any]
-REPEATED: dict[str, Any] = {"action": "append", "default": []}
-SIGNALS: dict[str, Any] = {**REPEATED, "metavar": "[CLUSTER=]FILE"}
+Add = Callable[..., argparse.Action]  # a parser's add_argument
+REPEATED = {"action": "append", "default": []}
+SIGNALS = {**REPEATED, "metavar": "[CLUSTER=]FILE"}
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    arguments, others = (parser := make_parser()).parse_known_args(argv)
+    parser = make_parser()
+    arguments, others = parser.parse_known_args(argv)
     if others and arguments.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.jupyter = others
     return arguments
 
 
-def _number_or(kind: type, word: str | None) -> Callable[[str], Any]:
+def _number_or(kind: type, word: str | None) -> Callable[[str], object]:
     """Parse a number, or else the one word; with no word given, any text."""
 
-    def parse(text: str) -> Any:
+    def parse(text: str) -> object:
         try:
             return kind(text)
         except ValueError:
@@ -42,20 +43,20 @@ def _number_or(kind: type, word: str | None) -> Callable[[str], Any]:
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)  # so that new flags break no old command
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
 
 
 def make_parser() -> _Parser:
-    parser = _Parser(prog="carbonlib", description="Carbon-aware planning for data centres.")
+    # Flags cannot be abbreviated, so that new ones break no old command.
+    parser = _Parser(
+        prog="carbonlib", description="Carbon-aware planning for data centres.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=version("carbonlib"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, planning: bool = False) -> Add:
-        sub = commands.add_parser(name, help=summary, description=summary)
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if planning:
             sub.usage = "%(prog)s FLEET --loads FILE --signal [CLUSTER=]FILE --out DIR [options]"
             _add_shared(sub.add_argument)
@@ -69,7 +70,8 @@ def make_parser() -> _Parser:
     add("folder", nargs="?", default=".", metavar="DIR", help="(the current one)")
 
     add = command("plan", "Plan a day: a schedule and virtual capacity curves.", planning=True)
-    radius, folds = _number_or(float, "auto"), _number_or(int, "loo")
+    radius = _number_or(float, "auto")
+    folds = _number_or(int, "loo")
     add("--epsilon", type=radius, default=0.008, help="radius in load units, or auto (0.008)")
     add("--folds", type=folds, default=5, help="folds for --epsilon auto, or loo (5)")
     add("--calibrate", action="store_true", help="bound the chance of a violating day by beta")
@@ -91,6 +93,14 @@ def make_parser() -> _Parser:
     add = command(
         "backtest", "Replay consecutive days under the planner and the baselines.", planning=True
     )
+    _add_backtest(add)
+
+    add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
+    add("sets", nargs="*", metavar="SET", help="google, helios, carbon, kth or atlas (all)")
+    return parser
+
+
+def _add_backtest(add: Add) -> None:
     add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
     add("--days", type=int, help="days to score (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan (28)")
@@ -110,10 +120,6 @@ def make_parser() -> _Parser:
         choices=[*CONTROLLERS, *POLICIES, "all"],
         help="may be repeated (all but the first three)",
     )
-
-    add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
-    add("sets", nargs="*", metavar="SET", help="google, helios, carbon, kth or atlas (all)")
-    return parser
 
 
 def _add_shared(add: Add) -> None:

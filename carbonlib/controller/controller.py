@@ -194,7 +194,8 @@ class Controller:
         """Hold these queued jobs again, so that the next step decides on them afresh."""
         known = self._state.jobs_by_id()
         chosen = [known[job] for job in inputs.read_ids(jobs, "jobs", known)]
-        if others := [job.id for job in chosen if job not in self._memory.queued]:
+        others = [job.id for job in chosen if job not in self._memory.queued]
+        if others:
             raise InputError(
                 f"Job {listing(others)} is not queued, so it cannot be taken back. If it was to "
                 "start and has not, first report it with step(time, queued=...)."
@@ -236,7 +237,8 @@ class Controller:
     ) -> list[Job]:
         chosen = [jobs[job] for job in inputs.read_ids(queued, "queued", jobs)]
         handed_over = self._memory.running.keys() | self._state.elsewhere
-        if others := [job.id for job in chosen if job not in handed_over or job in ended]:
+        others = [job.id for job in chosen if job not in handed_over or job in ended]
+        if others:
             raise InputError(
                 f"Job {listing(others)} cannot wait in another queue, as it was not told to start, "
                 "or has finished. Leave it out of queued."
@@ -281,7 +283,8 @@ class Controller:
         for job in new:
             memory.add(job)
         self._state.arrived += len(new)
-        if misfits := [job for job in new if not job.fits_on and job not in begun]:
+        misfits = [job for job in new if not job.fits_on and job not in begun]
+        if misfits:
             classes = list(self.fleet.classes)
             names = [job.id if memory.whole_jobs else classes[job.job_class] for job in misfits]
             notify(f"{listing(names)} can never fit on a cluster of its class, and stays held.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-Document = dict[str, Any]
+Document = dict[str, Any]  # JSON as parsed; the schema checks what is made of it
 
 
 def to_format_2(old: Document) -> Document:

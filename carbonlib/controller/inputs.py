@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from math import floor, isnan
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,21 +32,22 @@ def read_cluster(name: str, fleet: Fleet) -> int:
     return list(fleet.clusters).index(name)
 
 
-def read_ids(given: Any, argument: str, known: Collection[Hashable]) -> list[Hashable]:
+def read_ids(given: object, argument: str, known: Collection[Hashable]) -> list[Hashable]:
     """Each once. One text is one id."""
     if isinstance(given, str):
         given = [given]
     if not isinstance(given, Iterable) or isinstance(given, pd.DataFrame):
         raise InputError(f"{argument} is {given!r:.40}. Give a list of job ids, such as [7].")
     ids = list(given)
-    if unknown := [job for job in ids if not isinstance(job, Hashable) or job not in known]:
+    unknown = [job for job in ids if not isinstance(job, Hashable) or job not in known]
+    if unknown:
         raise InputError(
             f"No job {listing(unknown)} waits or runs. Report each once, after its arrival."
         )
     return list(dict.fromkeys(ids))
 
 
-def read_finished(given: Any, jobs: Mapping[Hashable, Job], now: float) -> dict[Job, float]:
+def read_finished(given: object, jobs: Mapping[Hashable, Job], now: float) -> dict[Job, float]:
     """Each job's runtime. Where none is given, it ran until now."""
     if isinstance(given, pd.Series) and _holds_runtimes(given):
         given = given.to_dict()
@@ -88,7 +88,9 @@ def _holds_runtimes(series: pd.Series) -> bool:
     )
 
 
-def read_arrivals(given: Any, state: State, in_hand: Collection[Hashable], now: float) -> list[Job]:
+def read_arrivals(
+    given: pd.DataFrame | Mapping | None, state: State, in_hand: Collection[Hashable], now: float
+) -> list[Job]:
     """Submissions count from their full hour, so that hourly steps keep every deadline."""
     fleet = state.gate.memory.fleet
     whole_jobs = state.gate.memory.whole_jobs
@@ -100,7 +102,8 @@ def read_arrivals(given: Any, state: State, in_hand: Collection[Hashable], now: 
         names, sizes = zip(*given.items(), strict=True)
         given = {"class": np.array(names, object), "size": np.array(sizes, object)}
     needed = ["job", "class", "size"] if whole_jobs else ["class", "size"]
-    if missing := [column for column in needed if column not in given]:
+    missing = [column for column in needed if column not in given]
+    if missing:
         raise InputError(f"The arrivals lack the column {listing(missing)}. Add it.")
 
     job_class = class_codes(given["class"], fleet)
@@ -163,7 +166,8 @@ def _submit_hours(given: pd.DataFrame, hour_zero: pd.Timestamp) -> np.ndarray:
 
 def _new_ids(given: pd.DataFrame, in_hand: Collection[Hashable]) -> Collection[Hashable]:
     ids = given["job"].tolist()
-    if odd := [job for job in ids if not isinstance(job, str | int)]:
+    odd = [job for job in ids if not isinstance(job, str | int)]
+    if odd:
         raise InputError(f"The job id {odd[0]!r} is neither text nor a whole number. Convert it.")
     if len(set(ids)) < len(ids) or any(job in in_hand for job in ids):
         again = given["job"][given["job"].duplicated() | given["job"].isin(list(in_hand))]
@@ -171,7 +175,9 @@ def _new_ids(given: pd.DataFrame, in_hand: Collection[Hashable]) -> Collection[H
     return ids
 
 
-def _amounts(given: Any, column: str, otherwise: np.ndarray | None = None) -> np.ndarray:
+def _amounts(
+    given: pd.DataFrame | Mapping, column: str, otherwise: np.ndarray | None = None
+) -> np.ndarray:
     cells = np.asarray(given[column] / HOUR if given[column].dtype.kind == "m" else given[column])
     values = pd.to_numeric(cells, errors="coerce").astype(float)
     if otherwise is not None:

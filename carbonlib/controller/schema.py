@@ -12,6 +12,8 @@ FORMAT_VERSION = 2
 
 Curves = list[list[float | None]]
 
+JobState = Literal["held", "queued", "queued elsewhere", "running"]
+
 
 class _Record(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -35,7 +37,7 @@ class SavedJob(_Record):
     size: float
     estimate: float
     submitted: float
-    state: Literal["held", "queued", "queued elsewhere", "running"]
+    state: JobState
     clusters: list[str] | None = None  # where it can run; by default, wherever it fits
     cluster: str | None = None
     released: float | None = None

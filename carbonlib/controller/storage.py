@@ -3,7 +3,6 @@
 import json
 from math import floor, isnan, nan
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +66,7 @@ def _reason(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)
 
 
-def _lists(array: np.ndarray) -> Any:
+def _lists(array: np.ndarray) -> list:
     return np.where(np.isnan(array), None, array).tolist()  # type: ignore[call-overload]
 
 
@@ -151,7 +150,7 @@ def _saved_jobs(state: State) -> list[schema.SavedJob]:
     memory = state.gate.memory
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
-    states: dict[Job, Any] = dict.fromkeys(memory.running, "running")
+    states: dict[Job, schema.JobState] = dict.fromkeys(memory.running, "running")
     states |= dict.fromkeys(memory.queued, "queued")
     states |= dict.fromkeys(state.elsewhere, "queued elsewhere")
     states |= dict.fromkeys(memory.held.values(), "held")

@@ -34,22 +34,25 @@ def calibrated(
     problem: Problem, solution: Solution, held_out: np.ndarray
 ) -> tuple[Solution, Calibration]:
     """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
-    schedule, vcc, scale = solution.schedule, solution.vcc, margin_scale(problem, solution)
+    schedule = solution.schedule
+    vcc = solution.vcc
+    scale = margin_scale(problem, solution)
     load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
-    scores = np.where(
-        load > problem.capacity + cluster_tolerance(vcc) / 2, np.inf, (load - vcc) / scale
-    )
+    is_overloaded = load > problem.capacity + cluster_tolerance(vcc) / 2
+    margins_needed = np.where(is_overloaded, np.inf, (load - vcc) / scale)
+    scores = margins_needed.max(axis=(1, 2, 3))
     rank = conformal_rank(len(held_out), problem.beta)
-    margin = float(np.sort(scores.max(axis=(1, 2, 3)))[rank - 1])
+    margin = float(np.sort(scores)[rank - 1])
     if margin == np.inf:
         notify(
             "Calibration failed: the capacity or a power limit leaves no room. No bound is claimed."
         )
-        return solution, Calibration(len(held_out), rank, None)
+        return solution, Calibration(days=len(held_out), rank=rank, margin=None)
     curves = with_margin(vcc, scale, margin, problem.capacity)
-    if held := ((curves >= problem.capacity) & (problem.capacity > 0) & (margin > 0)).sum():
+    cut_off = ((curves >= problem.capacity) & (problem.capacity > 0)).sum()
+    if cut_off and margin > 0:
         notify(
-            f"The calibrated VCC stops at the capacity in {held} cluster-hours. The bound allows for "
+            f"The calibrated VCC stops at the capacity in {cut_off} cluster-hours. The bound allows for "
             "that: a held-out day above the capacity counts as violating whatever the margin."
         )
-    return replace(solution, vcc=curves), Calibration(len(held_out), rank, margin)
+    return replace(solution, vcc=curves), Calibration(days=len(held_out), rank=rank, margin=margin)

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies, perfect_foresight, variant
 from carbonlib.files.tables import Source
 from carbonlib.model.choices import POLICIES
+from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.slots import Work, loads_of, summing
@@ -63,52 +65,91 @@ def compare(
     ``extend`` is applied to the plans that are made on ``history``. With an ``uncertainty``, one more
     is made under that model, as the policy ``own_uncertainty``. See ``plan_day`` for both.
     """
-    fleet, names = plan.fleet, chosen_policies(policies, POLICIES, "robust", "perfect_foresight")
-    unseen, history = days_for(plan, days), days_for(plan, history)
-    past = Inputs(fleet, as_samples(history), plan.signal, plan.price, plan.start)
-    known = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]
+    names = chosen_policies(policies, POLICIES, always=["robust", "perfect_foresight"])
+    unseen = days_for(plan, days)
+    past = Inputs(
+        fleet=plan.fleet,
+        samples=as_samples(days_for(plan, history)),
+        signal=plan.signal,
+        price=plan.price,
+        start=plan.start,
+    )
+    known_days = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]
 
-    solver = Solver(plan.solver, extend=extend, uncertainty=uncertainty)
+    solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
     solvers = {name: solver.for_planner(name) for name in names[1:] if name in PLANNERS}
     if uncertainty:
         names.insert(1, OWN)
         solvers[OWN] = solver
     problem = past.problem(plan.beta)
     tasks = [partial(own.best_effort, variant(name, problem)) for name, own in solvers.items()]
-    tasks += [partial(perfect_foresight, problem, solver) for problem in known]
-    solutions = parallel_map(operator.call, tasks, workers, "Solving baselines")
+    tasks += [partial(perfect_foresight, day, solver) for day in known_days]
+    solutions = parallel_map(operator.call, tasks, workers, label="Solving baselines")
+    foreseen = solutions[len(solvers) :]
+
     plans = {"robust": plan}
-    for name in solvers:
-        made = past.plan(solutions.pop(0), plan.beta, 0)
-        plans[name] = replace(made, own_uncertainty=name == OWN)
-    schedules = {name: as_schedule(fleet, made.schedule) for name, made in plans.items()}
+    for name, solution in zip(solvers, solutions, strict=False):
+        baseline = past.plan(solution, beta=plan.beta, epsilon=0)
+        plans[name] = replace(baseline, own_uncertainty=name == OWN)
 
-    def work_of(name: str, number: int) -> Work:
-        if name in RULES:
-            return RULES[name](known[number])
-        return schedules.get(name, solutions[number].schedule).applied(known[number].samples[0])
-
-    labels, scores, loads = unseen.index.unique("day"), {}, {}
+    outcomes = {}
     for name in names:
-        parts = [work_of(name, number) for number in range(len(known))]
-        work, day = Work.joined(parts), np.repeat(range(len(parts)), [len(p) for p in parts])
-        volumes = summing(day, len(parts)) * work.volume
-        vcc = as_curves(fleet, plans[name].vcc, plans[name].resource_vcc) if name in plans else None
-        scores[name] = score_days(past.tariff, work, volumes, vcc).set_axis(labels)
-        load = loads_of(fleet, work, volumes, len(plan.vcc))[:, 0]
-        loads[name] = as_days(load, plan.vcc.columns, labels)
+        if name in RULES:
+            work = [RULES[name](day) for day in known_days]
+        elif name in plans:
+            schedule = as_schedule(plan.fleet, plans[name].schedule)
+            work = [schedule.applied(day.samples[0]) for day in known_days]
+        else:
+            pairs = zip(foreseen, known_days, strict=True)
+            work = [solution.schedule.applied(day.samples[0]) for solution, day in pairs]
+        outcomes[name] = _outcome(past.tariff, work, plans.get(name), unseen.index.unique("day"))
+        if name in RULES:
+            _note_overload(name, outcomes[name].load, capacity=known_days[0].capacity[0])
+    return _comparison(outcomes, plans)
 
-    room = known[0].capacity[0].ravel() * (1 + 1e-6)
-    best, rows = scores["perfect_foresight"]["realised_cost"], {}
-    for name, score in scores.items():
+
+class Outcome(NamedTuple):
+    """One policy on all the days."""
+
+    scores: pd.DataFrame
+    load: pd.DataFrame
+
+
+def _outcome(tariff: Tariff, work_by_day: list[Work], plan: Plan | None, days: pd.Index) -> Outcome:
+    fleet = tariff.fleet
+    work = Work.joined(work_by_day)
+    day = np.repeat(range(len(days)), [len(part) for part in work_by_day])
+    volumes = summing(day, len(days)) * work.volume
+    vcc = as_curves(fleet, plan.vcc, plan.resource_vcc) if plan else None
+    load = loads_of(fleet, work, volumes, hours=len(tariff.signal))[:, 0]
+    return Outcome(
+        scores=score_days(tariff, work, volumes, vcc).set_axis(days),
+        load=as_days(load, pd.Index(list(fleet.clusters), name="cluster"), days),
+    )
+
+
+def _note_overload(name: str, load: pd.DataFrame, capacity: np.ndarray) -> None:
+    if (as_samples(load) > capacity * (1 + 1e-6)).any():
+        notify(
+            f"{name} overloads a cluster, so it could not be run, and savings against it mislead."
+        )
+
+
+def _comparison(outcomes: dict[str, Outcome], plans: dict[str, Plan]) -> Comparison:
+    best = outcomes["perfect_foresight"].scores["realised_cost"]
+    by_day = {}
+    rows = {}
+    for name, outcome in outcomes.items():
         planned = plans[name].cost if name in plans else np.nan
-        score.insert(0, "realised_gap", (score["realised_cost"] - best) / best.abs())
-        score.insert(0, "planned_gap", (planned - best) / best.abs())
-        rows[name] = summarise(score, planned)
-    for name in (name for name in names if name in RULES):
-        if (loads[name].to_numpy().reshape(len(known), -1) > room).any():
-            notify(
-                f"{name} overloads a cluster, so it could not be run, and savings against it mislead."
-            )
-    by_day, load = pd.concat(scores, names=["policy"]), pd.concat(loads, names=["policy"])
-    return Comparison(pd.DataFrame(rows).T.rename_axis("policy"), by_day, load, plans)
+        scores = outcome.scores.copy()
+        scores.insert(0, "realised_gap", (scores["realised_cost"] - best) / best.abs())
+        scores.insert(0, "planned_gap", (planned - best) / best.abs())
+        by_day[name] = scores
+        rows[name] = summarise(scores, planned)
+    loads = {name: outcome.load for name, outcome in outcomes.items()}
+    return Comparison(
+        table=pd.DataFrame(rows).T.rename_axis("policy"),
+        by_day=pd.concat(by_day, names=["policy"]),
+        load=pd.concat(loads, names=["policy"]),
+        plans=plans,
+    )

@@ -19,7 +19,7 @@ from carbonlib.files.tables import Source
 from carbonlib.files.text import FilePath
 from carbonlib.model.arrays import capacity, grid_power
 from carbonlib.model.costs import Tariff, slot_costs
-from carbonlib.model.days import before, check_support, cut_days
+from carbonlib.model.days import check_support, cut_days, loads_before
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_samples, curve_tables, slot_table
 from carbonlib.model.problem import Problem, Scales
@@ -40,7 +40,8 @@ def check_risk(beta: object, epsilon: object = 0.0) -> None:
 
 def note_negligible(samples: np.ndarray, beta: float, epsilon: float) -> None:
     """A radius is in load units, so the default means nothing for loads counted in thousands."""
-    if 0 < epsilon / beta < 0.01 * (variation := class_variation(samples).max()):
+    variation = class_variation(samples).max()
+    if 0 < epsilon / beta < 0.01 * variation:
         notify(
             f"epsilon = {epsilon:g} is negligible in your unit: it adds at most {epsilon / beta:.2g} "
             f"to a VCC, and loads vary by {variation:.3g} from day to day. Give a larger one, or "
@@ -80,7 +81,7 @@ def note_counted_hours(
         notify(f"The first hourly capacity of cluster {listing(lengths)} is for {hour}.{rest}")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Inputs:
     fleet: Fleet
     samples: np.ndarray  # (N, K, C)
@@ -100,10 +101,12 @@ class Inputs:
         start: object,
     ) -> "Inputs":
         fleet = read_fleet(fleet)
-        hourly, (signal, price) = read_loads(loads, fleet), read_signals(fleet, signal, price)
+        hourly = read_loads(loads, fleet)
+        signal, price = read_signals(fleet, signal, price)
         signals = [signal, price] if price else [signal]
         first = read_start(start) or max((s.start for s in signals if s.start), default=None)
-        days = cut_days(before(hourly, first, chosen=start is not None), first)
+        known = loads_before(hourly, first, chosen=start is not None)
+        days = cut_days(known, first)
         samples = as_samples(days)
         check_problem_size(fleet, *samples.shape[:2])
         check_support(fleet, days)
@@ -112,7 +115,14 @@ class Inputs:
         note_counted_hours(fleet, signals, first, hours)
         signal = signal.known_at(first).window(hours, first)
         price = price and price.known_at(first).window(hours, first)
-        inputs = cls(fleet, samples, signal, price, first, notes)
+        inputs = cls(
+            fleet=fleet,
+            samples=samples,
+            signal=signal,
+            price=price,
+            start=first,
+            notes=notes,
+        )
         inputs._point_out()
         return inputs
 
@@ -124,27 +134,30 @@ class Inputs:
         return Tariff.of(self.fleet, self.signal, self.price)
 
     def problem(self, beta: float = 0.5, epsilon: float = 0.0) -> Problem:
-        limits = capacity(self.fleet, len(self.signal.table))
         return Problem(
-            self.fleet,
-            self.samples,
-            self.tariff.rate,
-            limits,
-            float(beta),
-            float(epsilon),
+            fleet=self.fleet,
+            samples=self.samples,
+            rate=self.tariff.rate,
+            capacity=capacity(self.fleet, len(self.signal.table)),
+            beta=float(beta),
+            epsilon=float(epsilon),
             scales=self.scales,
         )
 
     def plan(self, solution: Solution, beta: float, epsilon: float) -> Plan:
         """The solution with labels and costs."""
-        fleet, schedule = self.fleet, solution.schedule
-        costs = self.tariff.costs(solution.vcc[0].ravel(), solution.vcc[0].max(axis=0))
+        fleet = self.fleet
+        schedule = solution.schedule
+        costs = self.tariff.costs(solution.vcc[0].ravel(), peaks=solution.vcc[0].max(axis=0))
         mean_volumes = schedule.volumes(self.samples.mean(axis=0))
-        costs |= {name: mean_volumes @ unit for name, unit in slot_costs(fleet, schedule).items()}
+        for name, price in slot_costs(fleet, schedule).items():
+            costs[name] = mean_volumes @ price
         custom = {} if solution.custom_cost is None else {"custom": solution.custom_cost}
+        vcc, resource_vcc = curve_tables(fleet, solution.vcc)
         return Plan(
-            fleet,
-            *curve_tables(fleet, solution.vcc),
+            fleet=fleet,
+            vcc=vcc,
+            resource_vcc=resource_vcc,
             schedule=slot_table(fleet, schedule).assign(fraction=schedule.fraction),
             costs=pd.Series({**costs, **custom}, dtype=float),
             signal=self.signal,
@@ -158,13 +171,14 @@ class Inputs:
 
     def _point_out(self) -> None:
         """Say where the paper's objective does something that a user may not expect."""
-        if negative := (self.problem().rate < 0).sum():
+        negative = (self.problem().rate < 0).sum()
+        if negative:
             notify(
                 f"The signal is negative in {negative} cluster-hours. There the objective rewards a "
                 "higher VCC, up to the capacity, whether or not load fills it. Judge by realised cost."
             )
         power = grid_power(self.fleet)
-        differ = power and np.ptp(power[1]) > 1e-9
+        differ = power and np.ptp(power.per_load) > 1e-9
         if differ and self.signal.unit and not self.fleet.weights.per_kwh:
             notify(
                 "Clusters differ in kW per load unit, but the objective weighs load, not energy. "

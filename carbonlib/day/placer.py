@@ -15,6 +15,7 @@ from carbonlib.placing.many import choose_all
 from carbonlib.placing.tracking import Stream
 
 Place = tuple[int, str]  # run hour and cluster
+NOWHERE = (-1, "")
 
 
 class Placer:
@@ -24,7 +25,8 @@ class Placer:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._fleet, self._hours = plan.fleet, plan.hours
+        self._fleet = plan.fleet
+        self._hours = plan.hours
         self._down: set[str] = set()
         self._planned: dict[tuple[str, int], dict[Place, float]] = defaultdict(dict)
         for hour, name, run_hour, cluster, fraction in plan.schedule[COLUMNS].itertuples(False):
@@ -55,13 +57,16 @@ class Placer:
         A job with nowhere to go keeps its row, with both left empty, and is counted in a notice.
         """
         stream, volume = self._read(jobs)
-        streams = [s for by_hour in self._streams.values() for s in by_hour.values()]
-        index, nowhere = choose_all(streams, stream, volume), (-1, "")  # the last place, at -1
-        hours, names = zip(*(slot.where for s in streams for slot in s.slots), nowhere, strict=True)
+        streams = [one for by_hour in self._streams.values() for one in by_hour.values()]
+        chosen = choose_all(streams, stream, volume)
+
+        places = [slot.where for one in streams for slot in one.slots]
+        hours, names = zip(*places, NOWHERE, strict=True)  # a job without a slot has chosen -1
         clusters = pd.Index(list(self._fleet.clusters))
-        run_hour = np.array(hours)[index]
-        cluster = clusters.get_indexer(names).astype(np.int16)[index]
-        if (lost := cluster < 0).any():
+        run_hour = np.array(hours)[chosen]
+        cluster = clusters.get_indexer(names).astype(np.int16)[chosen]
+        lost = cluster < 0
+        if lost.any():
             classes = listing(jobs["class"][lost].unique())
             notify(
                 f"{lost.sum()} jobs have nowhere to go, as every cluster of class {classes} is down."
@@ -89,7 +94,12 @@ class Placer:
 
     def _fractions(self, name: str, hour: int) -> dict[Place, float]:
         planned = self._planned[name, hour]
-        if kept := {place: share for place, share in planned.items() if place[1] not in self._down}:
+        kept = {
+            (run_hour, cluster): share
+            for (run_hour, cluster), share in planned.items()
+            if cluster not in self._down
+        }
+        if kept:
             return kept
         # The plan used only clusters that are down: keep its hours, on the class's other clusters.
         others: dict[Place, float] = defaultdict(float)
@@ -105,7 +115,8 @@ class Placer:
     def _read(self, jobs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Each job's stream and volume, all checked before any is placed."""
         require_columns(jobs, ["submit_hour", "class", "volume"], "read_jobs")
-        if taken := [column for column in ("run_hour", "cluster") if column in jobs]:
+        taken = [column for column in ("run_hour", "cluster") if column in jobs]
+        if taken:
             raise InputError(
                 f"The jobs already have {listing(taken)}, which placing would overwrite. Rename it."
             )
@@ -116,12 +127,16 @@ class Placer:
             raise InputError(
                 "submit_hour and volume must be numbers. Read the jobs with read_jobs."
             ) from None
-        if not (valid := (hour >= 0) & (hour < self._hours) & (hour == np.floor(hour))).all():
-            job = valid.argmin()
+        has_hour = (hour >= 0) & (hour < self._hours) & (hour == np.floor(hour))
+        if not has_hour.all():
+            job = has_hour.argmin()
             raise self._bad_hour(f"Job {job + 1}", jobs["submit_hour"].iloc[job])
-        if not (valid := (volume >= 0) & (volume < inf)).all():
-            raise self._bad_volume(f"Job {valid.argmin() + 1}", volume[valid.argmin()])
-        return class_codes(jobs["class"], self._fleet) * self._hours + hour.astype(int), volume
+        has_volume = (volume >= 0) & (volume < inf)
+        if not has_volume.all():
+            job = has_volume.argmin()
+            raise self._bad_volume(f"Job {job + 1}", volume[job])
+        stream = class_codes(jobs["class"], self._fleet) * self._hours + hour.astype(int)
+        return stream, volume
 
     def _bad_hour(self, job: str, hour: object) -> InputError:
         return InputError(

@@ -41,8 +41,10 @@ class Plan(PlanRecord):
 
     def load(self, days: Source, resource: str | None = None) -> pd.DataFrame:
         """The load, or use of a resource, that the schedule gives on these days."""
-        fleet, days = self.fleet, days_for(self, days)
-        if resource not in (names := [None, *fleet.resources]):
+        fleet = self.fleet
+        days = days_for(self, days)
+        names = [None, *fleet.resources]
+        if resource not in names:
             raise InputError(f"No class uses {resource!r}. The resources are {fleet.resources}.")
         schedule = as_schedule(fleet, self.schedule)
         load = loads_of(fleet, schedule, schedule.volumes(as_samples(days)), len(self.vcc))
@@ -51,7 +53,8 @@ class Plan(PlanRecord):
 
     def score_by_day(self, days: Source) -> pd.DataFrame:
         """Realised cost, violations and delay on each of these days."""
-        days, schedule = days_for(self, days), as_schedule(self.fleet, self.schedule)
+        days = days_for(self, days)
+        schedule = as_schedule(self.fleet, self.schedule)
         tariff = Tariff.of(self.fleet, self.signal, self.price)
         vcc = as_curves(self.fleet, self.vcc, self.resource_vcc)
         scores = score_days(tariff, schedule, schedule.volumes(as_samples(days)), vcc)
@@ -92,7 +95,8 @@ def days_for(plan: Plan, source: Source) -> pd.DataFrame:
     days = read_loads(source, plan.fleet)
     timed = on_the_clock(days).index.nlevels == 1 or "clock" in days.attrs
     days = cut_days(days, plan.start if timed else None)
-    if (hours := as_samples(days).shape[1]) != plan.hours:
+    hours = as_samples(days).shape[1]
+    if hours != plan.hours:
         raise InputError(
             f"These days have {hours} hours, and the plan's have {plan.hours}. Give whole days."
         )

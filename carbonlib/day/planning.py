@@ -1,8 +1,8 @@
 """Planning a day (paper, section IV)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 from carbonlib.day.calibration import calibrated, held_out_count
 from carbonlib.day.inputs import Inputs, check_risk, note_negligible
@@ -64,7 +64,13 @@ def plan_day(
         InputError, InfeasibleError, SolverError: each with the cause and a remedy.
     """
     check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
-    method = Solver(solver, form, time_limit, extend, uncertainty)
+    method = Solver(
+        name=solver,
+        form=form,
+        time_limit=time_limit,
+        extend=extend,
+        uncertainty=uncertainty,
+    )
     if uncertainty and (calibrate or epsilon == "auto"):
         raise InputError(
             "A plan under your own model of uncertainty has no radius and claims no guarantee. "
@@ -82,18 +88,23 @@ def plan_day(
             radius = 0.0 if uncertainty else epsilon
             if not calibrate:  # which makes up for a radius that is too small
                 note_negligible(training.samples, beta, radius)
-        problem, calibration = training.problem(beta, radius), None
+        problem = training.problem(beta, radius)
         solution = method.solve(problem)
+        calibration = None
         if calibrate:
             solution, calibration = calibrated(problem, solution, inputs.samples[split:])
-    said = in_order([*inputs.notes, *notes])
     plan = training.plan(solution, beta, radius)
-    return replace(plan, calibration=calibration, notes=said, own_uncertainty=bool(uncertainty))
+    return replace(
+        plan,
+        calibration=calibration,
+        notes=in_order([*inputs.notes, *notes]),
+        own_uncertainty=bool(uncertainty),
+    )
 
 
 def sweep(
-    name: str, values: Iterable | Mapping, /, *, workers: Workers = None, **settings: Any
-) -> dict[Any, Plan]:
+    name: str, values: Iterable | Mapping, /, *, workers: Workers = None, **settings: object
+) -> dict[Hashable, Plan]:
     """Plan once for each value of one argument of ``plan_day``, in parallel.
 
     ``sweep("beta", [0.1, 0.5], fleet=fleet, loads=loads, signal=signal)`` returns the plans by
@@ -101,8 +112,9 @@ def sweep(
     """
     labelled = dict(values) if isinstance(values, Mapping) else {value: value for value in values}
     calls = [{**settings, name: value, "workers": 1} for value in labelled.values()]
-    return dict(zip(labelled, parallel_map(_plan, calls, workers, f"Sweeping {name}"), strict=True))
+    plans = parallel_map(_plan, calls, workers, label=f"Sweeping {name}")
+    return dict(zip(labelled, plans, strict=True))
 
 
-def _plan(arguments: dict[str, Any]) -> Plan:
+def _plan(arguments: dict) -> Plan:
     return plan_day(**arguments)

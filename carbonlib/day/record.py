@@ -16,9 +16,9 @@ class Calibration:
     """How a plan's VCC was moved by split conformal calibration.
 
     The VCC rose by the share ``margin`` of itself, or less at steadier clusters. That is the
-    ``rank``-th smallest of the shares that
-    ``days`` held-out days needed. If too many of those days exceeded the capacity itself, no
-    margin is enough; then ``margin`` is None and no bound is claimed.
+    ``rank``-th smallest of the shares that ``days`` held-out days needed. If too many of those
+    days exceeded the capacity itself, no margin is enough; then ``margin`` is None and no bound
+    is claimed.
     """
 
     days: int
@@ -64,8 +64,8 @@ class PlanRecord:
     @property
     def power(self) -> pd.DataFrame | None:
         """kW at the grid when the VCC is full; None unless every cluster has a power model."""
-        model = grid_power(self.fleet)
-        return None if model is None else model[0] + model[1] * self.vcc
+        power = grid_power(self.fleet)
+        return None if power is None else power.idle + power.per_load * self.vcc
 
     @property
     def emissions_kg(self) -> float | None:

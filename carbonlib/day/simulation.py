@@ -8,8 +8,9 @@ import pandas as pd
 
 from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan
-from carbonlib.model.arrays import capacity, per_class
+from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
+from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes
 from carbonlib.model.labels import as_curves, curve_table, curve_tables
 from carbonlib.model.scores import ramp_excess, score_days, tolerance
@@ -47,60 +48,97 @@ def simulate(
     By default the VCC is information: violations are counted, and only the real capacity makes
     jobs queue. With ``hard_cap``, the VCC does. Clusters named in ``down`` take no jobs.
     """
-    fleet, hours, placer = plan.fleet, len(plan.vcc), Placer(plan)
+    fleet = plan.fleet
+    hours = len(plan.vcc)
+    placer = Placer(plan)
     for cluster in [down] if isinstance(down, str) else down:
         placer.mark_down(cluster)
     jobs = placer.place_all(jobs)
-    work = Work.of(
-        **jobs[["submit_hour", "volume"]].astype(float),
-        job_class=class_codes(jobs["class"], fleet),
-        run_hour=jobs["run_hour"].fillna(-1).astype(int),
-        cluster=jobs["cluster"].cat.codes,
-        job=np.arange(len(jobs)),
-    )
-    placed, tariff = work.cluster >= 0, Tariff.of(fleet, plan.signal, plan.price)
+    work = _as_work(jobs, fleet)
+    is_placed = work.cluster >= 0
+
     vcc = as_curves(fleet, plan.vcc, plan.resource_vcc)
+    rounding = tolerance(vcc)
     limits = capacity(fleet, hours)
     cap = vcc if hard_cap else limits
-    queues = Queues(fleet, work[placed], cap + tolerance(vcc), limits + tolerance(vcc))
+    queues = Queues(fleet, work[is_placed], cap=cap + rounding, capacity=limits + rounding)
     excess = np.zeros(plan.vcc.shape)
     for hour in range(hours):
         over = (queues.offered(hour) - vcc[:, hour]).max(axis=0)
-        excess[hour] = np.where(over > tolerance(vcc), over, 0)
+        excess[hour] = np.where(over > rounding, over, 0)
         queues.step(hour)
-    started = queues.started
 
+    started = queues.started
     start = np.full(len(jobs), hours)
     start[started.job] = started.run_hour
-    ran, could_fit, queue = start < hours, np.full(len(jobs), False), []
-    for hour in range(hours):
-        waiting = work[placed & (work.run_hour <= hour) & (hour < start)]
-        could_fit[waiting.job] |= ~queues.too_large(waiting, hour)
-        queue.append(np.bincount(waiting.cluster, minlength=len(fleet.clusters)))
-    status = np.select([ran, ~placed, could_fit], ["run", "unplaced", "queued"], "too_large")
-    if stuck := (status == "too_large").sum():
-        notify(
-            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
-        )
-    start_hour = pd.arrays.IntegerArray(start, ~ran)
-    late = ~ran | (start - work.submit_hour > per_class(fleet, "max_delay")[work.job_class])
-    delay = start_hour - work.submit_hour
-    jobs = jobs.assign(start_hour=start_hour, delay=delay, missed_deadline=late, status=status)
+    has_run = start < hours
+    queue, could_fit = _waiting(queues, work, start, hours)
+    is_late = ~has_run | (start > work.deadline(fleet))
+    start_hour = pd.arrays.IntegerArray(start, ~has_run)
+    jobs = jobs.assign(
+        start_hour=start_hour,
+        delay=start_hour - work.submit_hour,
+        missed_deadline=is_late,
+        status=_status(has_run, is_placed, could_fit),
+    )
+
     load = load_of(fleet, started, hours)
+    tariff = Tariff.of(fleet, plan.signal, plan.price)
     scores = score_days(tariff, started, started.volume[None], vcc).iloc[0]
     totals = {
         "submitted": work.volume.sum(),
-        "run": work.volume[ran].sum(),
-        "still_queued": queues.waiting.volume.sum() + work.volume[~placed].sum(),
+        "run": work.volume[has_run].sum(),
+        "still_queued": queues.waiting.volume.sum() + work.volume[~is_placed].sum(),
         "violations": np.count_nonzero(excess),
         "max_excess": excess.max(),
-        "ramp_violations": (ramp_excess(fleet, load[0]) > tolerance(vcc)).sum(),
-        "longest_queue": np.max(queue),
-        "missed_deadlines": late.sum(),
+        "ramp_violations": (ramp_excess(fleet, load[0]) > rounding).sum(),
+        "longest_queue": queue.max(),
+        "missed_deadlines": is_late.sum(),
         "mean_delay": scores["mean_delay"],
         "max_delay": started.delay.max(initial=0),
         **scores.filter(["realised_cost", "peak_kw", "emissions_kg"]),
     }
-    curves = curve_table(fleet, excess), curve_table(fleet, np.array(queue))
-    summary = pd.Series(totals, dtype=float)
-    return Simulation(jobs, *curve_tables(fleet, load), *curves, summary)
+    load_table, resource_load = curve_tables(fleet, load)
+    return Simulation(
+        jobs=jobs,
+        load=load_table,
+        resource_load=resource_load,
+        excess=curve_table(fleet, excess),
+        queue=curve_table(fleet, queue),
+        summary=pd.Series(totals, dtype=float),
+    )
+
+
+def _as_work(placed: pd.DataFrame, fleet: Fleet) -> Work:
+    """A job that has no place gets the hour and cluster -1."""
+    return Work.of(
+        submit_hour=placed["submit_hour"].astype(float),
+        volume=placed["volume"].astype(float),
+        job_class=class_codes(placed["class"], fleet),
+        run_hour=placed["run_hour"].fillna(-1).astype(int),
+        cluster=placed["cluster"].cat.codes,
+        job=np.arange(len(placed)),
+    )
+
+
+def _waiting(
+    queues: Queues, work: Work, start: np.ndarray, hours: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(T, D): the length of each queue. And for each job, whether it waited under a cap that it fits."""
+    lengths = np.zeros((hours, len(queues.fleet.clusters)), int)
+    could_fit = np.full(len(work), False)
+    for hour in range(hours):
+        waiting = work[(work.cluster >= 0) & (work.run_hour <= hour) & (hour < start)]
+        could_fit[waiting.job] |= ~queues.too_large(waiting, hour)
+        lengths[hour] = np.bincount(waiting.cluster, minlength=lengths.shape[1])
+    return lengths, could_fit
+
+
+def _status(has_run: np.ndarray, is_placed: np.ndarray, could_fit: np.ndarray) -> np.ndarray:
+    status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
+    stuck = (status == "too_large").sum()
+    if stuck:
+        notify(
+            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
+        )
+    return status

@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,14 @@ from carbonlib.notices import notify
 # others, and refuses those for which it would claim a guarantee.
 FORMAT_VERSION = 2
 COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
+
+
+class SavedSignal(TypedDict):
+    unit: str
+    sources: dict[str, str]
+    notes: list[str]
+    start: str | None
+    values: dict[str, list[float]]  # by cluster
 
 
 def save_record(plan: PlanRecord, folder: FilePath) -> None:
@@ -63,7 +71,8 @@ def read_record(folder: FilePath) -> PlanRecord:
     text = decode(read_bytes(file), file.name)
     try:
         document = json.loads(text)
-        if (version := document["format_version"]) > FORMAT_VERSION:
+        version = document["format_version"]
+        if version > FORMAT_VERSION:
             raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
         plan = _to_plan(document)
     except InputError:
@@ -87,18 +96,19 @@ def _tables(plan: PlanRecord) -> dict[str, bytes]:
     return tables
 
 
-def _from_signal(signal: Signal) -> dict[str, Any]:
+def _from_signal(signal: Signal) -> SavedSignal:
     return {
         "unit": signal.unit,
         "sources": dict(signal.sources),
-        "notes": signal.notes,
+        "notes": list(signal.notes),
         "start": signal.start and signal.start.isoformat(),
         "values": signal.table.to_dict("list"),
     }
 
 
-def _to_plan(document: dict[str, Any]) -> PlanRecord:
-    fleet, schedule = Fleet(**document["fleet"]), pd.DataFrame(document["schedule"])[COLUMNS]
+def _to_plan(document: dict) -> PlanRecord:
+    fleet = Fleet(**document["fleet"])
+    schedule = pd.DataFrame(document["schedule"])[COLUMNS]
     hours = fleet.horizon(schedule["submit_hour"].max() + 1)
 
     def curve(columns: dict[str, list[float]]) -> pd.DataFrame:
@@ -107,11 +117,13 @@ def _to_plan(document: dict[str, Any]) -> PlanRecord:
             raise ValueError(f"a curve does not have {hours} numbers")
         return curve_table(fleet, values)
 
-    def signal(saved: dict[str, Any]) -> Signal:
+    def signal(saved: SavedSignal) -> Signal:
         table = curve(saved["values"])
         if saved["start"]:
             table.index = pd.date_range(saved["start"], periods=hours, freq="h", name="time")
-        return Signal(table, saved["unit"], saved["sources"], tuple(saved["notes"]))
+        return Signal(
+            table, unit=saved["unit"], sources=saved["sources"], notes=tuple(saved["notes"])
+        )
 
     plan = PlanRecord(
         fleet=fleet,
@@ -125,15 +137,21 @@ def _to_plan(document: dict[str, Any]) -> PlanRecord:
         calibration=document["calibration"] and Calibration(**document["calibration"]),
         notes=tuple(document["notes"]),
         own_uncertainty=bool(document.get("own_uncertainty")),
-        **{key: document[key] for key in ("beta", "epsilon", "training_days", "solver")},
+        beta=document["beta"],
+        epsilon=document["epsilon"],
+        training_days=document["training_days"],
+        solver=document["solver"],
     )
     _check_schedule(plan)
     return plan
 
 
 def _check_schedule(plan: PlanRecord) -> None:
-    fleet, slots = plan.fleet, as_schedule(plan.fleet, plan.schedule)
-    c, d, classes = slots.job_class, slots.cluster, len(plan.fleet.classes)
+    fleet = plan.fleet
+    slots = as_schedule(fleet, plan.schedule)
+    c = slots.job_class
+    d = slots.cluster
+    classes = len(fleet.classes)
     inside = (slots.delay >= 0) & (slots.delay <= per_class(fleet, "max_delay")[c])
     known = (slots.submit_hour >= 0) & (c >= 0) & (d >= 0) & (slots.fraction > 0)
     if not (known & inside & allowed(fleet)[c, d]).all():

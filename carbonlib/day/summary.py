@@ -11,24 +11,24 @@ from carbonlib.model.signal import moment
 def _promise(plan: PlanRecord) -> str:
     if plan.own_uncertainty:
         return "No guarantee is claimed, as the model of uncertainty is yours. Score it on unseen days."
-    done = plan.calibration
-    if done is None:
+    calibration = plan.calibration
+    if calibration is None:
         return (
             f"Not calibrated. A limit is broken on at most {plan.beta:.0%} of days only if the true "
             f"distribution of load lies within epsilon = {plan.epsilon:.3g} of the training days. "
             "Nothing checks that, and the real share is often far higher: score the plan on "
             "unseen days, or calibrate it."
         )
-    if done.risk is None:
+    if calibration.risk is None:
         return (
             "No bound is claimed. Calibration failed because the capacity or a power limit leaves "
-            f"no room: more than {done.days - done.rank} of the {done.days} held-out days exceed it. "
-            "Add capacity, or raise epsilon or beta."
+            f"no room: more than {calibration.days - calibration.rank} of the {calibration.days} "
+            "held-out days exceed it. Add capacity, or raise epsilon or beta."
         )
     return (
-        f"Calibrated on {done.days} held-out days. If days are exchangeable, the chance that a new "
-        f"one exceeds the VCC anywhere is at most {done.risk:.1%}, on average over histories. Drift "
-        "breaks this. Ramp limits are not covered."
+        f"Calibrated on {calibration.days} held-out days. If days are exchangeable, the chance that "
+        f"a new one exceeds the VCC anywhere is at most {calibration.risk:.1%}, on average over "
+        "histories. Drift breaks this. Ramp limits are not covered."
     )
 
 
@@ -46,7 +46,8 @@ def _facts(plan: PlanRecord) -> dict[str, str]:
     }
     if plan.price:
         facts["Price"] = plan.price.label
-    if (kg := plan.emissions_kg) is not None:
+    kg = plan.emissions_kg
+    if kg is not None:
         facts["Emissions"] = f"{kg:,.1f} kg CO2eq with the VCC full, idle power included"
     return {**facts, "Promise": _promise(plan)}
 

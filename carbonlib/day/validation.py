@@ -74,14 +74,18 @@ def cross_validate(
     """
     check_risk(beta)
     inputs = Inputs.read(fleet, loads, signal, price, start)
-    method = Solver(solver, "small", time_limit, extend)
-    return _cross_validate(inputs, beta, epsilons, folds, method, workers)
+    method = Solver(name=solver, time_limit=time_limit, extend=extend)
+    return _cross_validate(
+        inputs, beta=beta, epsilons=epsilons, folds=folds, method=method, workers=workers
+    )
 
 
 def choose_epsilon(
     inputs: Inputs, beta: float, folds: Folds, method: Solver, workers: Workers
 ) -> float:
-    result = _cross_validate(inputs, beta, None, folds, method, workers)
+    result = _cross_validate(
+        inputs, beta=beta, epsilons=None, folds=folds, method=method, workers=workers
+    )
     table = result.table.dropna()
     if table.empty:
         method.solve(inputs.problem(beta, 0.0))  # raises with the shortfall, if all days fail too
@@ -105,6 +109,7 @@ def choose_epsilon(
 
 def _cross_validate(
     inputs: Inputs,
+    *,
     beta: float,
     epsilons: Iterable[float] | None,
     folds: Folds,
@@ -144,7 +149,8 @@ def _fold(
 ) -> pd.DataFrame | None:
     radius, held_out = task
     training = inputs.on(np.delete(np.arange(len(inputs.samples)), held_out))
-    if (solution := method.attempt(training.problem(beta, radius))) is None:
+    solution = method.attempt(training.problem(beta, radius))
+    if solution is None:
         return None
     plan = training.plan(solution, beta, radius)
     scores = plan.score_by_day(as_days(inputs.samples[held_out], list(inputs.fleet.classes)))

@@ -21,7 +21,7 @@ from carbonlib.errors import InfeasibleError, InputError, SolverError, check_cho
 from carbonlib.model.choices import SOLVERS
 from carbonlib.model.problem import Problem
 from carbonlib.notices import heartbeat, notify
-from carbonlib.parallel import once
+from carbonlib.solved import once
 
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC

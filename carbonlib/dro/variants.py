@@ -16,7 +16,7 @@ PLANNERS = ("robust", "sample_average", "percentile")
 PERCENTILE = 97
 
 
-def chosen_policies(names: Iterable[str], known: Sequence[str], *always: str) -> list[str]:
+def chosen_policies(names: Iterable[str], known: Sequence[str], always: Sequence[str]) -> list[str]:
     """The named policies, or ``"all"`` that are known, and those always needed; in the usual order."""
     names = [names] if isinstance(names, str) else list(names)
     for name in names:

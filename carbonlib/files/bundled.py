@@ -5,7 +5,8 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
 ROOT = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a wheel, or the checkout
-DATA, NOTEBOOKS = ROOT / "data", ROOT / "notebooks"
+DATA = ROOT / "data"
+NOTEBOOKS = ROOT / "notebooks"
 
 
 def starter_files() -> dict[str, bytes]:

@@ -64,7 +64,8 @@ def download(sets: Iterable[str] = ()) -> list[Path]:
 
 def downloaded(file: str) -> Path:
     """A file of the cache, checked. This never touches the network."""
-    if not _is_intact(path := cache() / file, manifest()[file]):
+    path = cache() / file
+    if not _is_intact(path, manifest()[file]):
         name = next(name for name, (part, _) in SETS.items() if part in file)
         raise InputError(
             f"{file} is missing from the download cache, or has changed. Run 'carbonlib download "
@@ -78,7 +79,8 @@ def _is_intact(path: Path, row: dict[str, str]) -> bool:
 
 
 def _fetch(row: dict[str, str]) -> Path:
-    if _is_intact(path := cache() / row["file"], row):
+    path = cache() / row["file"]
+    if _is_intact(path, row):
         return path
     server = os.environ.get("CARBONLIB_MIRROR", SERVER).rstrip("/")
     url = f"{server}/{row['repository']}/{row['commit']}/{row['path']}"

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from carbonlib.errors import InputError
 from carbonlib.files.names import match, plain
@@ -34,7 +33,7 @@ def read_fleet(source: FilePath | Fleet) -> Fleet:
         raise InputError(f"{name}: {error}") from None
 
 
-def _resolve_clusters(tables: dict[str, Any]) -> dict[str, Any]:
+def _resolve_clusters(tables: dict[str, object]) -> dict[str, object]:
     """Spell each class's clusters as the clusters' own tables do."""
     top = {plain(key): table for key, table in tables.items() if isinstance(table, dict)}
 

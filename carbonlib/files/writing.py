@@ -55,11 +55,13 @@ def write_files(folder: FilePath, contents: Mapping[str, bytes]) -> None:
     Everything is written under temporary names first, then renamed in the order given.
     """
     check_folder(folder)
-    folder, mark = Path(folder).expanduser(), uuid.uuid4().hex[:8]
+    folder = Path(folder).expanduser()
+    mark = uuid.uuid4().hex[:8]
     paths = {name: folder / name for name in contents}
     new = {name: path.with_name(f".{path.name}.{mark}.new") for name, path in paths.items()}
     old = {name: path.with_suffix(".old") for name, path in new.items()}
-    created, replaced = not folder.exists(), []
+    created = not folder.exists()
+    replaced = []
     try:
         for name, content in contents.items():
             new[name].parent.mkdir(parents=True, exist_ok=True)

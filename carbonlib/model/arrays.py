@@ -1,5 +1,7 @@
 """The fleet as arrays over classes, clusters and resources."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from carbonlib.errors import InputError
@@ -19,18 +21,19 @@ def allowed(fleet: Fleet) -> np.ndarray:
 def capacity_shares(fleet: Fleet, limits: np.ndarray, where: np.ndarray) -> np.ndarray:
     """(C, D): each class split over the clusters marked in ``where``, by its room in (R, D) limits."""
     use = usage(fleet)[:, :, None]
-    room = np.where(use > 0, limits / np.where(use > 0, use, 1), np.inf).min(axis=1)
-    room = np.where(where, room, 0)
-    room = np.where(room.any(axis=1, keepdims=True), room, where)
-    return room / room.sum(axis=1, keepdims=True)
+    is_used = use > 0
+    room_by_resource = np.where(is_used, limits / np.where(is_used, use, 1), np.inf)
+    room = np.where(where, room_by_resource.min(axis=1), 0)
+    has_room = room.any(axis=1, keepdims=True)
+    weights = np.where(has_room, room, where)  # a class with no room is split evenly
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def home_shares(fleet: Fleet, limits: np.ndarray) -> np.ndarray:
     """(C, D): where a class runs if nothing moves it: at home, or on its clusters by capacity."""
     homes = [[c.home] if c.home else c.clusters for c in fleet.classes.values()]
-    return capacity_shares(
-        fleet, limits, np.array([[d in h for d in fleet.clusters] for h in homes])
-    )
+    is_home = np.array([[d in home for d in fleet.clusters] for home in homes])
+    return capacity_shares(fleet, limits, where=is_home)
 
 
 def resource_units(fleet: Fleet) -> np.ndarray:
@@ -55,32 +58,40 @@ def capacity(fleet: Fleet, hours: int, *, daily_from: int | None = None) -> np.n
     throughout, starting at that hour.
     """
     limits = np.zeros((1 + len(fleet.resources), hours, len(fleet.clusters)))
-    hour = (daily_from or 0) + np.arange(hours)
     for d, (name, cluster) in enumerate(fleet.clusters.items()):
-        given = [cluster.capacity, *(cluster.resources.get(r, np.inf) for r in fleet.resources)]
-        for r, value in enumerate(given):
-            if isinstance(value, list):
-                needed = min(hours, DAY) if daily_from is None else DAY
-                if len(value) < needed:
-                    raise InputError(
-                        f"Cluster {name!r} lists {len(value)} hourly values of "
-                        f"{['capacity', *fleet.resources][r]}, but {needed} are needed. Give one for "
-                        "each hour of a day or of the horizon, or a single number."
-                    )
-                listed = len(value) if daily_from is None else DAY
-                value = np.array(value)[np.where(hour < listed, hour, hour % DAY)].tolist()
-            limits[r, :, d] = value
+        given = [("capacity", cluster.capacity)]
+        given += [(r, cluster.resources.get(r, np.inf)) for r in fleet.resources]
+        for r, (resource, value) in enumerate(given):
+            if not isinstance(value, list):
+                limits[r, :, d] = value
+                continue
+            needed = min(hours, DAY) if daily_from is None else DAY
+            if len(value) < needed:
+                raise InputError(
+                    f"Cluster {name!r} lists {len(value)} hourly values of {resource}, but {needed} "
+                    "are needed. Give one for each hour of a day or of the horizon, or a single number."
+                )
+            limits[r, :, d] = _hourly(value, hours, daily_from)
         if cluster.power:
             limits[0, :, d] = np.minimum(limits[0, :, d], max(cluster.power.max_load, 0))
     return limits / resource_units(fleet)
+
+
+def _hourly(values: list[float], hours: int, daily_from: int | None) -> np.ndarray:
+    if daily_from is not None:
+        return np.array(values)[(daily_from + np.arange(hours)) % DAY]
+    hour = np.arange(hours)
+    return np.array(values)[np.where(hour < len(values), hour, hour % DAY)]
 
 
 def ramp_limits(fleet: Fleet) -> np.ndarray:
     """(2, D): the most that load may rise, and fall, from one hour to the next."""
     limits = np.full((2, len(fleet.clusters)), np.inf)
     for d, cluster in enumerate(fleet.clusters.values()):
-        if power := cluster.power:
-            limits[:, d] = [(kw or np.inf) / power.slope for kw in (power.ramp_up, power.ramp_down)]
+        power = cluster.power
+        if power:
+            limits[0, d] = (power.ramp_up or np.inf) / power.slope
+            limits[1, d] = (power.ramp_down or np.inf) / power.slope
     return limits
 
 
@@ -89,9 +100,19 @@ def peak_costs(fleet: Fleet) -> np.ndarray:
     return np.array([cluster.peak_cost for cluster in fleet.clusters.values()])
 
 
-def grid_power(fleet: Fleet) -> tuple[np.ndarray, np.ndarray] | None:
-    """(D,) twice: kW at the grid when idle, and per load unit. None unless all clusters say."""
+class GridPower(NamedTuple):
+    """A cluster draws ``idle + per_load * load`` kW from the grid."""
+
+    idle: np.ndarray  # (D,)
+    per_load: np.ndarray  # (D,)
+
+
+def grid_power(fleet: Fleet) -> GridPower | None:
+    """None unless every cluster has a power model."""
     models = [cluster.power for cluster in fleet.clusters.values() if cluster.power]
     if len(models) < len(fleet.clusters):
         return None
-    return np.array([p.pue * p.idle for p in models]), np.array([p.pue * p.slope for p in models])
+    return GridPower(
+        idle=np.array([model.pue * model.idle for model in models]),
+        per_load=np.array([model.pue * model.slope for model in models]),
+    )

@@ -1,7 +1,7 @@
 """The fleet: clusters, classes of jobs, and what is known of the load (paper, section III)."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -28,7 +28,7 @@ class _Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         """Match keys whatever their letter case, and name the nearest one to a mistyped key."""
         if not isinstance(given, Mapping):
             return given
@@ -153,7 +153,7 @@ class Fleet(_Table):
     support: Support = Support()
     weights: Weights = Weights()
 
-    def __init__(self, /, **tables: Any) -> None:
+    def __init__(self, /, **tables: object) -> None:
         version = tables.get("format_version", FORMAT_VERSION)
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"The fleet has format version {version}. Upgrade carbonlib.")
@@ -162,7 +162,7 @@ class Fleet(_Table):
         except ValidationError as error:
             raise InputError(_explain(error)) from None
 
-    def updated(self, **tables: Any) -> "Fleet":
+    def updated(self, **tables: object) -> "Fleet":
         """A copy with these tables merged in: ``updated(clusters={"east": {"capacity": 5}})``."""
         return Fleet(**_merge(self.model_dump(), tables))
 
@@ -198,10 +198,14 @@ class Fleet(_Table):
         return self
 
 
-def _merge(old: Any, new: Any) -> Any:
-    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
-        return new
-    return {**old, **{key: _merge(old.get(key), value) for key, value in new.items()}}
+def _merge(old: Mapping[str, object], new: Mapping[str, object]) -> dict[str, object]:
+    merged = dict(old)
+    for key, value in new.items():
+        before = old.get(key)
+        if isinstance(before, Mapping) and isinstance(value, Mapping):
+            value = _merge(before, value)
+        merged[key] = value
+    return merged
 
 
 def _explain(error: ValidationError) -> str:

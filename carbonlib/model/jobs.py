@@ -10,6 +10,7 @@ from carbonlib.model.signal import HOUR
 from carbonlib.model.slots import Work, repeats
 
 MAX_JOBS = 50_000_000
+HOURS_IN_A_YEAR = 8766
 
 
 def _check_count(jobs: float, remedy: str) -> None:
@@ -29,7 +30,8 @@ def draw_jobs(
         raise InputError("draw_jobs takes one day. Choose it with days.loc[day].")
     if per_hour < 1 or spread < 0:
         raise InputError("Give per_hour of at least 1, and a spread that is not negative.")
-    rng, load = np.random.default_rng(seed), day.to_numpy(float)
+    rng = np.random.default_rng(seed)
+    load = day.to_numpy(float)
     hour, job_class = np.nonzero(load)
     _check_count(len(hour) * per_hour, "Lower per_hour.")
     sizes = np.maximum(rng.normal(1, spread, (len(hour), per_hour)), 0.01)
@@ -60,7 +62,8 @@ def class_codes(names: pd.Series, fleet: Fleet) -> np.ndarray:
 
 
 def require_columns(table: pd.DataFrame, columns: list[str], reader: str) -> None:
-    if missing := [column for column in columns if column not in table]:
+    missing = [column for column in columns if column not in table]
+    if missing:
         raise InputError(f"The jobs lack the column {listing(missing)}. Read them with {reader}.")
 
 
@@ -72,7 +75,8 @@ def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
     """
     require_columns(log, ["submit_time", "class", "size", "runtime"], "read_job_log")
     log = log.sort_values("submit_time", kind="stable")
-    origin, job_class = log["submit_time"].min().floor("h"), class_codes(log["class"], fleet)
+    origin = log["submit_time"].min().floor("h")
+    job_class = class_codes(log["class"], fleet)
     estimate = log["runtime"].to_numpy(float)
     if "time_limit" in log:
         limits = log["time_limit"].groupby(job_class).ffill().to_numpy(float)
@@ -99,20 +103,25 @@ def as_tasks(fleet: Fleet, work: Work, reach: float = np.inf) -> tuple[Work, np.
     counts = np.ceil(np.minimum(tasks, reach / length))
     _check_count(counts.sum(), "Check the runtime's unit, or use a shorter log.")
     job, nth = repeats(counts.astype(int))
-    volume, lag = work.volume[job] * np.minimum(tasks[job] - nth, 1), nth * length[job]
-    return work[job].updated(
-        submit_hour=work.submit_hour[job] + lag, volume=volume, runtime=0, estimate=0
-    ), lag
+    lag = nth * length[job]
+    pieces = work[job].updated(
+        submit_hour=work.submit_hour[job] + lag,
+        volume=work.volume[job] * np.minimum(tasks[job] - nth, 1),
+        runtime=0,
+        estimate=0,
+    )
+    return pieces, lag
 
 
 def aggregate_jobs(log: pd.DataFrame, fleet: Fleet) -> pd.DataFrame:
     """Hourly loads from a job log. Load times class runtime sums to the log's size times runtime."""
     work, origin = as_work(log, fleet)
-    tasks = as_tasks(fleet, work)[0]
-    hours = max(tasks.submit_hour.max(initial=0), (log["submit_time"].max() - origin) // HOUR) + 1
-    if hours > 21 * 8766:
+    tasks, _ = as_tasks(fleet, work)
+    last_submission = (log["submit_time"].max() - origin) // HOUR
+    hours = max(tasks.submit_hour.max(initial=0), last_submission) + 1
+    if hours > 21 * HOURS_IN_A_YEAR:
         raise InputError(
-            f"The jobs span {hours / 8766:,.0f} years, and the limit is 20. Check their dates."
+            f"The jobs span {hours / HOURS_IN_A_YEAR:,.0f} years, and the limit is 20. Check their dates."
         )
     loads = np.zeros((hours, len(fleet.classes)))
     np.add.at(loads, (tasks.submit_hour, tasks.job_class), tasks.volume)

@@ -1,10 +1,10 @@
 """Between the arrays inside and the labelled tables that users get."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from carbonlib.model.arrays import resource_units
 from carbonlib.model.fleet import Fleet
@@ -56,7 +56,7 @@ def as_schedule(fleet: Fleet, table: pd.DataFrame) -> Schedule:
     )
 
 
-def as_times(hour_zero: pd.Timestamp, hours: Any) -> pd.DatetimeIndex:
+def as_times(hour_zero: pd.Timestamp, hours: ArrayLike) -> pd.DatetimeIndex:
     """Hours as UTC times, to the microsecond. NaN gives NaT."""
     microseconds = np.round(np.asarray(hours, float) * 3600e6).astype("timedelta64[us]")
     return pd.DatetimeIndex(hour_zero.as_unit("us").to_datetime64() + microseconds, tz="UTC")

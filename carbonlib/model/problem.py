@@ -1,4 +1,4 @@
-"""The scheduling problem and its data (paper, section III-E)."""
+"""The data of the scheduling problem (paper, section III-E). ``dro.program`` states it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -29,7 +29,7 @@ class Scales:
     clusters: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
     """Choose Y and v for the least f(v), with the limits holding at the risk level beta."""
 
@@ -42,9 +42,8 @@ class Problem:
     shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
     carried: Carried | None = None
     scales: Scales | None = None
-    headroom: float = (
-        0.0  # where it can, the VCC leaves this share of itself free under the capacity
-    )
+    # Where it can, the VCC leaves this share of itself free under the capacity.
+    headroom: float = 0.0
     # The weight of each 24 hours' peak. The last period takes any hours left.
     peak_periods: np.ndarray = field(default_factory=lambda: np.ones(1))
 
@@ -55,8 +54,8 @@ class Problem:
     @cached_property
     def slots(self) -> Slots:
         """The allowed slots, less those in closed hours wherever the work has another."""
-        slots, classes = allowed_slots(self.fleet, self.samples.shape[1]), len(self.fleet.classes)
-        group = slots.submit_hour * classes + slots.job_class
+        slots = allowed_slots(self.fleet, hours=self.samples.shape[1])
+        group = slots.submit_hour * len(self.fleet.classes) + slots.job_class
         if self.shares is None:
             return slots[self.usable(slots, group)]
         usable = self.usable(slots, group * len(self.fleet.clusters) + slots.cluster)
@@ -66,8 +65,10 @@ class Problem:
         """Which slots need no closed cluster-hour, or belong to a group in which all do."""
         if self.capacity.all():
             return np.full(len(slots), True)
-        is_open = (self.capacity.ravel() == 0) @ occupancy(self.fleet, slots, self.hours) == 0
-        return is_open | (np.bincount(group, is_open) == 0)[group]
+        is_closed = self.capacity.ravel() == 0
+        is_open = is_closed @ occupancy(self.fleet, slots, self.hours) == 0
+        has_no_open_slot = np.bincount(group, is_open) == 0
+        return is_open | has_no_open_slot[group]
 
     @cached_property
     def in_use(self) -> np.ndarray:
@@ -96,7 +97,9 @@ class Problem:
         carried = self.carried.placed[0].mean() if self.carried else 0
         others = float(max(self.epsilon, carried))  # these set it, if the days are next to empty
         mean = float(self.samples.mean())
-        return mean if mean > 1e-4 * others else others or 1.0
+        if mean > 1e-4 * others:
+            return mean
+        return others or 1.0
 
     @cached_property
     def typical_rate(self) -> float:
@@ -113,11 +116,8 @@ class Problem:
         It is the mean of the scenarios, placed by a schedule for the same hours of the day.
         """
         work = usual.applied(self.samples.mean(axis=0))
-        days = (
-            work[work.submit_hour + first < self.hours].later(first)
-            for first in range(DAY, self.hours, DAY)
-        )
-        return sum(
-            (load_of(self.fleet, day, self.hours) for day in days),
-            np.zeros(self.capacity.shape),
-        )
+        load = np.zeros(self.capacity.shape)
+        for midnight in range(DAY, self.hours, DAY):
+            in_horizon = work[work.submit_hour + midnight < self.hours]
+            load += load_of(self.fleet, in_horizon.later(midnight), self.hours)
+        return load

@@ -56,9 +56,11 @@ class Signal:
         """The first hour that every column covers; None for a table without clock times."""
         if not isinstance(self.table.index, pd.DatetimeIndex):
             return None
-        known = (column.first_valid_index() for _, column in self.table.items())
-        names = zip(self.table, known, strict=True)
-        return max(min([first, *self.conflicts.get(name, ())]) for name, first in names)
+        firsts = [
+            min([values.first_valid_index(), *self.conflicts.get(cluster, ())])
+            for cluster, values in self.table.items()
+        ]
+        return max(firsts)
 
     def known_at(self, now: pd.Timestamp | None) -> "Signal":
         """The signal without the forecasts that were issued later."""
@@ -78,14 +80,16 @@ class Signal:
         for cluster in table.columns[table.isna().any()]:
             if self.extend and not self.clock:
                 table[cluster] = self._extended(cluster, table[cluster])
-            if (missing := table[cluster].isna().to_numpy()).any():
+            missing = table[cluster].isna().to_numpy()
+            if missing.any():
                 self._refuse(cluster, rows, rows[missing])
         return replace(self, table=table, conflicts={}, clock=None, issued_by=None)
 
     def _extended(self, cluster: str, values: pd.Series) -> pd.Series:
         """Each hour past the end takes the last day's value at that hour, or else that day's mean."""
         known = self.table[cluster].dropna()
-        last, step = known.index[-1], HOUR if self.start else 1
+        last = known.index[-1]
+        step = HOUR if self.start else 1
         beyond = values.index[values.index > last]
         if not 0 < len(beyond) < len(values):
             return values

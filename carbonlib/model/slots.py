@@ -1,26 +1,28 @@
 """Where work may go, and the load that it makes there (paper, section III-A)."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
 
 from carbonlib.model.arrays import allowed, per_class, usage
 from carbonlib.model.fleet import Fleet
 
-Floats = np.ndarray[Any, np.dtype[np.float64]]
+Floats = NDArray[np.float64]  # marks a column of floats; the others hold integers
+Volumes: TypeAlias = np.ndarray | sp.csr_array  # (N, slots): what each day puts in each slot
 
 
 @cache
-def _kinds(table: Any) -> list[tuple[str, type]]:
-    return [(field.name, float if field.type is Floats else int) for field in fields(table)]
+def _column_types(table: type) -> dict[str, type]:
+    return {field.name: float if field.type is Floats else int for field in fields(table)}
 
 
-def _column(values: Any, rows: int, kind: type) -> np.ndarray:
-    return np.asarray(values, kind) if hasattr(values, "__len__") else np.full(rows, values, kind)
+def _column(values: ArrayLike, rows: int, kind: type) -> np.ndarray:
+    return np.asarray(values, kind) if isinstance(values, Sized) else np.full(rows, values, kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +35,22 @@ class Slots:
     cluster: np.ndarray  # d
 
     @classmethod
-    def of(cls, **columns: Any) -> Self:
+    def of(cls, **columns: ArrayLike) -> Self:
         """From columns or single values. Those left out are zero; with none, there are no rows."""
-        rows = next((len(column) for column in columns.values() if hasattr(column, "__len__")), 0)
-        kinds = _kinds(cls)  # type: ignore[arg-type]
-        return cls(*(_column(columns.get(name, 0), rows, kind) for name, kind in kinds))
+        rows = next((len(column) for column in columns.values() if isinstance(column, Sized)), 0)
+        types = _column_types(cls)  # type: ignore[arg-type]
+        return cls(*(_column(columns.get(name, 0), rows, kind) for name, kind in types.items()))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*(vars(part).values() for part in parts or [cls.of()]), strict=True)
+        if not parts:
+            return cls.of()
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def updated(self, **columns: Any) -> Self:
-        rows = len(self)
-        kinds = dict(_kinds(type(self)))  # type: ignore[arg-type]
-        new = {name: _column(values, rows, kinds[name]) for name, values in columns.items()}
+    def updated(self, **columns: ArrayLike) -> Self:
+        types = _column_types(type(self))  # type: ignore[arg-type]
+        new = {name: _column(values, len(self), types[name]) for name, values in columns.items()}
         return type(self)(**vars(self) | new)
 
     def later(self, hours: int) -> Self:
@@ -66,7 +69,7 @@ class Slots:
     def __len__(self) -> int:
         return len(self.cluster)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
 
@@ -111,8 +114,12 @@ def allowed_slots(fleet: Fleet, hours: int) -> Slots:
     in_window = np.arange(delay.max() + 1) <= delay[:, None]
     c, wait, d = np.nonzero(in_window[:, :, None] & allowed(fleet)[:, None, :])
     k = np.repeat(np.arange(hours), len(c))
-    c, wait, d = (np.tile(column, hours) for column in (c, wait, d))
-    return Slots(k, c, k + wait, d)
+    return Slots(
+        submit_hour=k,
+        job_class=np.tile(c, hours),
+        run_hour=k + np.tile(wait, hours),
+        cluster=np.tile(d, hours),
+    )
 
 
 def arrivals(loads: np.ndarray) -> Work:
@@ -124,18 +131,27 @@ def arrivals(loads: np.ndarray) -> Work:
 def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each position as often as its count says, and which repeat that is, from 0."""
     position = np.repeat(np.arange(len(counts)), counts)
-    return position, np.arange(len(position)) - (counts.cumsum() - counts)[position]
+    first_repeat = counts.cumsum() - counts
+    return position, np.arange(len(position)) - first_repeat[position]
 
 
-def holding(fleet: Fleet, slots: Slots, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each slot and cell of (hours, D) in which it runs, and for what share of that hour."""
+class Holding(NamedTuple):
+    """One entry for each slot and each hour in which its work runs."""
+
+    slot: np.ndarray
+    cell: np.ndarray  # the hour and cluster, as a position in (hours, D) laid flat
+    share: np.ndarray  # of that hour
+
+
+def holding(fleet: Fleet, slots: Slots, hours: int) -> Holding:
     start = np.maximum(slots.run_hour, 0)
     end = np.minimum(slots.run_hour + slots.runtimes(fleet), hours)
     first = np.floor(start).astype(int)
     slot, elapsed = repeats(np.maximum(np.ceil(end).astype(int) - first, 0))
     t = first[slot] + elapsed
     share = np.minimum(end[slot], t + 1) - np.maximum(start[slot], t)
-    return slot, t * len(fleet.clusters) + slots.cluster[slot], share
+    cell = t * len(fleet.clusters) + slots.cluster[slot]
+    return Holding(slot, cell, share)
 
 
 def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
@@ -143,12 +159,11 @@ def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:
 
     Work started at hour t holds its resources on one cluster until t + runtime.
     """
-    (slot, cell, share), shape = (
-        holding(fleet, slots, hours),
-        (hours * len(fleet.clusters), len(slots)),
-    )
+    slot, cell, share = holding(fleet, slots, hours)
+    shape = (hours * len(fleet.clusters), len(slots))
     uses = usage(fleet)[slots.job_class[slot]].T
-    matrix = sp.vstack([sp.csr_array((use * share, (cell, slot)), shape) for use in uses], "csr")
+    by_resource = [sp.csr_array((use * share, (cell, slot)), shape) for use in uses]
+    matrix = sp.vstack(by_resource, format="csr")
     matrix.eliminate_zeros()
     return matrix
 
@@ -161,7 +176,7 @@ def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
     return np.reshape(loads, (-1, hours, len(fleet.clusters))).astype(float)
 
 
-def loads_of(fleet: Fleet, slots: Slots, volumes: Any, hours: int) -> np.ndarray:
+def loads_of(fleet: Fleet, slots: Slots, volumes: Volumes, hours: int) -> np.ndarray:
     """(N, R, hours, D): the load when each day puts these (N, slots) volumes in the slots."""
     load = volumes @ occupancy(fleet, slots, hours).T
     load = load.toarray() if sp.issparse(load) else load
@@ -170,4 +185,5 @@ def loads_of(fleet: Fleet, slots: Slots, volumes: Any, hours: int) -> np.ndarray
 
 def summing(group: np.ndarray, groups: int) -> sp.csr_array:
     """The matrix that sums a vector's entries by group. Its transpose repeats them."""
-    return sp.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
+    entry = np.arange(len(group))
+    return sp.csr_array((np.ones(len(group)), (group, entry)), shape=(groups, len(group)))

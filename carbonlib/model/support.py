@@ -1,4 +1,4 @@
-"""The support set S: the days that could happen at all."""
+"""The support set S: the days that could happen at all (paper, equation 18)."""
 
 from dataclasses import dataclass
 
@@ -22,27 +22,38 @@ class SupportSet:
     def of(cls, fleet: Fleet, hours: int, unit: float = 1.0) -> "SupportSet":
         """The fleet's support over a day of this many hours, in multiples of ``unit``."""
         upper = [np.inf if c.max_load is None else c.max_load for c in fleet.classes.values()]
-        size, given = hours * len(upper), fleet.support
+        size = hours * len(upper)
+        given = fleet.support
         matrix = np.array(given.matrix) if given.matrix else np.zeros((0, size))
         if matrix.shape[1] != size:
             raise InputError(
                 f"support.matrix has {matrix.shape[1]} columns, but a day has {hours} hours of "
                 f"{len(upper)} classes. Give {size} columns, hour by hour."
             )
-        total = None if given.max_total is None else given.max_total / unit
-        bound = np.array(given.bound or []) / unit
-        return cls(np.tile(upper, hours) / unit, total, sp.csr_array(matrix), bound)
+        return cls(
+            upper=np.tile(upper, hours) / unit,
+            total=None if given.max_total is None else given.max_total / unit,
+            matrix=sp.csr_array(matrix),
+            bound=np.array(given.bound or []) / unit,
+        )
 
     def in_units_of(self, scale: np.ndarray) -> "SupportSet":
         """The set of s / scale, without the bound on the total. A larger set is only more cautious."""
-        return SupportSet(self.upper / scale, None, (self.matrix * scale).tocsr(), self.bound)
+        return SupportSet(
+            upper=self.upper / scale,
+            total=None,
+            matrix=(self.matrix * scale).tocsr(),
+            bound=self.bound,
+        )
 
     def polytope(self) -> tuple[sp.csr_array, np.ndarray]:
         """The whole set as G s <= h."""
         size = len(self.upper)
-        identity, finite = sp.eye_array(size, format="csr"), np.isfinite(self.upper)
-        faces = [(-identity, np.zeros(size)), (identity[finite], self.upper[finite])]
+        identity = sp.eye_array(size, format="csr")
+        is_bounded = np.isfinite(self.upper)
+        G = [-identity, identity[is_bounded]]
+        h = [np.zeros(size), self.upper[is_bounded]]
         if self.total is not None:
-            faces.append((sp.csr_array(np.ones((1, size))), np.array([self.total])))
-        rows, bounds = zip(*faces, (self.matrix, self.bound), strict=True)
-        return sp.vstack(rows, format="csr"), np.concatenate(bounds)
+            G.append(sp.csr_array(np.ones((1, size))))
+            h.append(np.array([self.total]))
+        return sp.vstack([*G, self.matrix], format="csr"), np.concatenate([*h, self.bound])

@@ -47,7 +47,8 @@ class Following(Policy):
         for job in memory.undecided():
             if job.id not in self.intended:
                 self.intended[job.id] = self._fractions[job.job_class].place(memory, job, job.size)
-            if parts := [part for part in self.intended[job.id] if part.hour <= memory.hour]:
+            parts = [part for part in self.intended[job.id] if part.hour <= memory.hour]
+            if parts:
                 due[job.id] = parts
         admitted = self.admit(memory, due)
         self._strike_off(admitted)
@@ -65,5 +66,6 @@ class Following(Policy):
             crumb = 1e-12 * sum(left.values())
             for hour, cluster, size in parts:
                 left[hour, cluster] -= size
-            if rest := [Placement(*slot, size=size) for slot, size in left.items() if size > crumb]:
+            rest = [Placement(*slot, size=size) for slot, size in left.items() if size > crumb]
+            if rest:
                 self.intended[job] = rest

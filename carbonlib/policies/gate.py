@@ -6,7 +6,7 @@ from functools import cached_property
 from heapq import heappop, heappush
 from math import inf
 from numbers import Real
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 
@@ -84,10 +84,10 @@ class Gate:
             overdue.append(heappop(self._deadlines)[2])
         return overdue
 
-    def _ask(self) -> Mapping[Hashable, Any]:
+    def _ask(self) -> Mapping[Hashable, object]:
         view = View(self.memory, self.hour_zero)
         try:
-            answer: Any = self.policy(view)
+            answer: object = self.policy(view)
         except Exception as error:
             if not isinstance(self.policy, OwnPolicy):
                 raise
@@ -106,7 +106,7 @@ class Gate:
             self._refuse(f"released job {job_id!r}, which is not in view.waiting.")
         return self.memory.held[job_id]
 
-    def _parts(self, job: Job, where: Any) -> list[tuple[int, float]]:
+    def _parts(self, job: Job, where: object) -> list[tuple[int, float]]:
         if not isinstance(where, Mapping):
             return [(self._cluster(job, where), job.size)]
         if self.memory.whole_jobs:
@@ -120,7 +120,7 @@ class Gate:
             )
         return [(self._cluster(job, name), size) for name, size in where.items() if size > 0]
 
-    def _cluster(self, job: Job, name: Any) -> int:
+    def _cluster(self, job: Job, name: object) -> int:
         choices = self.memory.choices(job)
         if not isinstance(name, str) or self._positions.get(name) not in choices:
             names = [known for known, cluster in self._positions.items() if cluster in choices]

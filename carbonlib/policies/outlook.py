@@ -21,30 +21,37 @@ class Outlook:
 
     @classmethod
     def empty(cls, hour: int, clusters: int) -> Self:
-        return cls(hour, np.full((DAY, clusters), np.nan), np.zeros(clusters), 0)
+        return cls(
+            now=hour, values=np.full((DAY, clusters), np.nan), surprise=np.zeros(clusters), fresh=0
+        )
 
     def move_to(self, now: int) -> None:
         """The day that has passed is kept as it was last expected."""
-        if passed := now - self.now:
-            past = self._repeated(passed + DAY)[passed:]
-            self.now, self.values = now, np.vstack([past, self.values[passed + DAY :]])
-            self.surprise, self.fresh = self.surprise * PERSISTENCE**passed, self.fresh - passed
+        passed = now - self.now
+        if passed:
+            last_day = self._repeated(passed + DAY)[passed:]
+            self.values = np.vstack([last_day, self.values[passed + DAY :]])
+            self.now = now
+            self.surprise = self.surprise * PERSISTENCE**passed
+            self.fresh -= passed
 
     def tell(self, values: np.ndarray) -> None:
         """``values`` begin a day before now, and are NaN where there is no news."""
-        told, held = ~np.isnan(values), self._padded(max(len(values), len(self.values)))
-        self.values = held
-        held[:DAY][told[:DAY]] = values[:DAY][told[:DAY]]
-        if told[DAY:].any():
-            before = self._repeated(DAY + 1)[DAY] - (self.surprise if self.fresh > 0 else 0)
-            self.surprise = np.nan_to_num(values[DAY] - before)
-            self.fresh = int(told[DAY:].any(axis=1).nonzero()[0][-1]) + 1
-        held[: len(values)][told] = values[told]
+        is_told = ~np.isnan(values)
+        self.values = self._padded(max(len(values), len(self.values)))
+        np.copyto(self.values[:DAY], values[:DAY], where=is_told[:DAY])
+        hours_told = np.flatnonzero(is_told[DAY:].any(axis=1))
+        if len(hours_told):
+            expected_now = self._repeated(DAY + 1)[DAY] - (self.surprise if self.fresh > 0 else 0)
+            self.surprise = np.nan_to_num(values[DAY] - expected_now)
+            self.fresh = int(hours_told[-1]) + 1
+        np.copyto(self.values[: len(values)], values, where=is_told)
 
     def expected(self, hours: int) -> np.ndarray:
         """(hours, D) from now. An hour of the day never told takes the mean of the others."""
-        values, lead = self._repeated(DAY + hours)[DAY:], np.arange(hours)[:, None]
-        values = values + np.where(lead >= self.fresh, PERSISTENCE**lead * self.surprise, 0)
+        lead = np.arange(hours)[:, None]
+        surprise_left = np.where(lead >= self.fresh, PERSISTENCE**lead * self.surprise, 0)
+        values = self._repeated(DAY + hours)[DAY:] + surprise_left
         return np.where(np.isnan(values), np.nanmean(self.values, axis=0), values)
 
     def _padded(self, hours: int) -> np.ndarray:

@@ -46,7 +46,14 @@ class Settings:
         if vcc_from is None:
             vcc_from = "mean" if adapt and not solver.uncertainty else "robust"
         check_choice("source of the VCC", vcc_from, VCC_SOURCES)
-        return cls(float(beta), float(epsilon), bool(adapt), solver, vcc_from, bool(hard_cap))
+        return cls(
+            beta=float(beta),
+            epsilon=float(epsilon),
+            adapt=bool(adapt),
+            solver=solver,
+            vcc_from=vcc_from,
+            hard_cap=bool(hard_cap),
+        )
 
 
 class Placement(NamedTuple):

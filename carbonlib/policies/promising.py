@@ -95,7 +95,7 @@ class Promiser:
         limits = memory.full_capacity
         robust = self.settings.vcc_from == "robust"
         problem = Problem(
-            fleet,
+            fleet=fleet,
             samples=scenarios if robust else _expected_day(memory, scenarios)[None],
             rate=memory.rate_today(hours),
             capacity=limits[:, :hours],

@@ -137,7 +137,14 @@ class Tracking(Following):
         ahead = slice(memory.hour % DAY, memory.hour % DAY + len(rate))
         samples = memory.past().scenarios(fleet, memory.hour)
         limits = memory.capacity()[:, ahead]
-        problem = Problem(fleet, samples, rate, limits, settings.beta, settings.epsilon)
+        problem = Problem(
+            fleet=fleet,
+            samples=samples,
+            rate=rate,
+            capacity=limits,
+            beta=settings.beta,
+            epsilon=settings.epsilon,
+        )
 
         committed = committed_load(memory)
         planned = placements_as_runs(memory, self.intended)

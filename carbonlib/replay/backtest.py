@@ -157,7 +157,7 @@ def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choic
         )
         if any(map(callable, listed)):
             raise InputError('A function needs a label. Give policies={"mine": function}.')
-        return {name: name for name in chosen_policies(listed, known, BASELINE)}
+        return {name: name for name in chosen_policies(listed, known, always=[BASELINE])}
     for label, choice in policies.items():
         if not isinstance(label, str):
             raise InputError(f"The label {label!r} of a policy is not text. Convert it.")

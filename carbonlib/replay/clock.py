@@ -34,13 +34,15 @@ class Clock:
         if isinstance(loads.index, pd.DatetimeIndex):
             start = start or loads.index[0].ceil("D") + first * HOUR
             first = (start - loads.index[0]) // HOUR
-            if len(gaps := loads.index[loads.isna().any(axis=1)]):
+            gaps = loads.index[loads.isna().any(axis=1)]
+            if len(gaps):
                 raise InputError(
                     f"The loads have a gap of {len(gaps)} h, first at {moment(gaps[0])}, and a backtest "
                     "needs consecutive days. Choose a period with --since and --until, or interpolate "
                     "with --fill-gaps."
                 )
-        elif (hours := len(loads.index.unique("hour"))) != DAY:
+        elif len(loads.index.unique("hour")) != DAY:
+            hours = len(loads.index.unique("hour"))
             raise InputError(
                 f"A backtest needs days of 24 hours, and these have {hours}. Give whole days."
             )

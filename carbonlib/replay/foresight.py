@@ -92,7 +92,7 @@ def hindsight(demand: Demand, signals: Signals) -> Problem:
     np.add.at(known[0], cells, demand.work.volume)
     hours = fleet.horizon(len(demand.hours))
     return Problem(
-        fleet,
+        fleet=fleet,
         samples=known,
         rate=signals.tariff(range(first, first + hours)).rate,
         capacity=capacity(fleet, hours, daily_from=0),

@@ -12,9 +12,10 @@ from carbonlib.errors import InputError
 from carbonlib.files.clock.utc import read_start
 from carbonlib.files.loads.reading import read_demand, read_loads
 from carbonlib.files.tables import Source
-from carbonlib.model.days import align, check_support, on_the_clock
+from carbonlib.model.days import check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
+from carbonlib.model.scenarios import align
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify
@@ -64,7 +65,15 @@ class Inputs:
         note_counted_hours(fleet, [], clock.start, DAY)
         check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
         _check_inside_support(fleet, loads, clock)
-        return cls(clock, demand, log, history, scenarios, forecast, notes)
+        return cls(
+            clock=clock,
+            demand=demand,
+            log=log,
+            history=history,
+            scenarios=scenarios,
+            load_forecast=forecast,
+            notes=notes,
+        )
 
     def history_until(self, hour: int, demand: Demand) -> History:
         submitted = Work.of(

@@ -107,11 +107,13 @@ def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
 
     Days are resampled in blocks, as neighbours are alike, and in pairs with the reference's.
     """
-    measures, count = [name for name in SAVINGS if name in days], len(days)
+    measures = [name for name in SAVINGS if name in days]
+    count = len(days)
     block = round(count ** (1 / 3))
     starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // block), 1))
     drawn = ((starts + np.arange(block)) % count).reshape(RESAMPLES, -1)[:, :count]
-    ours, theirs = days[measures].to_numpy(), reference[measures].to_numpy()
+    ours = days[measures].to_numpy()
+    theirs = reference[measures].to_numpy()
 
     def saved(rows: np.ndarray) -> np.ndarray:
         base = np.abs(theirs[rows].sum(axis=-2))

@@ -85,7 +85,9 @@ class Signals:
         issued = {now: actual.over(now - DAY, DAY)[np.arange(horizon) % DAY] for now in replans}
         planned_with = "the signal of the 24 hours before, repeated"
         if not repeats:
-            forecasts, planned_with = _forecasts(forecast, signal, fleet, clock, replans, reach)
+            forecasts, planned_with = _forecasts(
+                forecast, signal, fleet=fleet, clock=clock, replans=replans, reach=reach
+            )
             issued |= forecasts
         return cls(
             fleet=fleet,

@@ -12,7 +12,7 @@ from heapq import merge
 from itertools import count
 from math import floor, inf
 from operator import add, itemgetter, le, sub
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -22,14 +22,15 @@ INSTANT = 1e-9  # hours: times that are closer than this are the same
 ROUNDING = 1e-9  # of the capacity
 DEPTH = 1000  # queued jobs that are tried for backfill; real schedulers have such a bound too
 
+Id = TypeVar("Id")
 Amounts = Sequence[float]  # load, then each further resource
 
 
 @dataclass(slots=True)
-class Request:
+class Request(Generic[Id]):
     """All that the scheduler knows of a job."""
 
-    job: Any
+    job: Id  # whatever the caller knows it by
     needs: Amounts
     limit: float  # hours
 

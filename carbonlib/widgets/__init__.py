@@ -10,8 +10,8 @@ import tempfile
 
 from IPython import get_ipython
 
-from carbonlib.parallel import SHARED_RESULTS
 from carbonlib.parameters import check_parameters
+from carbonlib.solved import SHARED_RESULTS
 from carbonlib.widgets import ahead
 from carbonlib.widgets.showing import is_batch
 from carbonlib.widgets.sliders import explore

@@ -198,7 +198,8 @@ def _time(
     worded = [column for column in table.cells if is_time(column)]
     worded = worded or table.headed(r"t( \w+)?|seconds?|minutes?")
     worded = [column for column in worded if column[:2] != "t " or time_unit(column)]
-    if candidates := _starts(_varying(table, dates) or worded):
+    candidates = _starts(_varying(table, dates) or worded)
+    if candidates:
         return str(only_one(table, "time", candidates, options))
     if not table.has_header or list(table.cells) == ["column 1", "0"]:
         return table.cells.columns[0]

@@ -60,7 +60,15 @@ def on_dates(
         day_length = (in_utc(day + DAY * HOUR, order=None).utc - midnight.utc) / HOUR
     start = _without_appended_hour(parts.start, day, series)
     day_end = (start + parts.step).round(6).groupby(day).transform("max")
-    _refuse_wrong_lengths(table, columns, day, day_end, day_length, midnight.zone, options)
+    _refuse_wrong_lengths(
+        table,
+        columns,
+        day=day,
+        day_end=day_end,
+        day_length=day_length,
+        zone=midnight.zone,
+        options=options,
+    )
 
     since_midnight = pd.to_timedelta((start * 3600).round(), "s")
     is_elapsed = (day_length != DAY) & (day_end == day_length)

@@ -151,7 +151,8 @@ def _unit(
     """The hours that the number 1 stands for."""
     in_header = time_span(bracketed(column)) or time_unit(column)
     named = {"half hour": 0.5, "quarter hour": 0.25}.get(words(column))
-    if unit := options.step_hours or named or in_header:
+    unit = options.step_hours or named or in_header
+    if unit:
         return unit
     is_period = is_headed(column, PERIOD_HEADER)
     if is_period and day is not None and _is_numbered(numbers, day):

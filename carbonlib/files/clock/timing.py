@@ -55,8 +55,10 @@ def read_timing(table: Table, columns: TimeColumns, options: Options, series: pd
     parts = parts._replace(start=parts.start.round(9))
     if not isinstance(days, Stamps) or _are_own_days(days.clock, parts, options):
         return _counted(table, columns, labels, parts, options)
-    times = on_dates(table, columns, days, parts, options, series)
-    return _timed(table, columns, times.utc, times.zone, parts.ends, series, options)
+    times = on_dates(table, columns, days, parts, options=options, series=series)
+    return _timed(
+        table, columns, times.utc, zone=times.zone, ends=parts.ends, series=series, options=options
+    )
 
 
 def _said_to_end(table: Table, header: str, options: Options) -> bool | None:
@@ -82,7 +84,9 @@ def _stamped(table: Table, columns: TimeColumns, options: Options, series: pd.Se
     if ends is None:
         ends = not columns.end and _seem_to_end(table, time, stamps, step, options)
     times = to_utc(table, time, stamps, options, series, back=step if ends else NO_STEP)
-    return _timed(table, columns, times.utc, times.zone, ends, series, options)
+    return _timed(
+        table, columns, times.utc, zone=times.zone, ends=ends, series=series, options=options
+    )
 
 
 def _seem_to_end(

@@ -131,7 +131,8 @@ def _submit(table: Table, start: str | None, end: str | None, options: Options) 
     headed = _first_headed(table, [SUBMIT, ARRIVAL])
     headed = [column for column in headed if table.sample(column).str.contains(r"^\d|\d:\d").all()]
     headed = [column for column in headed if not says(column, "host|line|user|dir")]
-    if headed := headed or _first_headed(table, [r"submit(ted)?( ?time| at)?"]):
+    headed = headed or _first_headed(table, [r"submit(ted)?( ?time| at)?"])
+    if headed:
         return str(one_stamp(table, "time", headed, options))
     dated = [column for column in dated_columns(table) if column != end and not is_end(column)]
     candidates = list(dict.fromkeys([*table.headed(rf"(timestamp|time){UNIT}"), *dated]))

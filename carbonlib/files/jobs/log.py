@@ -123,7 +123,8 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     check_span((last - first) / HOUR, table.name)
 
     for state in table.headed("state"):
-        if running := (table.cells[state][log.index] == "RUNNING").sum():
+        running = (table.cells[state][log.index] == "RUNNING").sum()
+        if running:
             notify(f"{table.name}: {running} rows are of running jobs, with their runtime so far.")
     if table.is_file:
         limits = f", time limit from {columns.limit!r}" if columns.limit else ""
@@ -203,7 +204,8 @@ def _runtimes(table: Table, columns: JobColumns, unit: float | None, options: Op
             )
         return written
     ran.refuse(columns.end, ~(hours >= 0), "is before the job's start. Check --timezone.")
-    if missing := len(table.cells) - len(hours):
+    missing = len(table.cells) - len(hours)
+    if missing:
         notify(f"{table.name}: {missing} jobs lack a start or an end, and add no load.")
     hours = hours.reindex(table.cells.index, fill_value=0)
     return Runtimes(hours, source=f"{columns.start!r} to {columns.end!r}")

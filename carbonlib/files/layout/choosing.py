@@ -107,7 +107,8 @@ def chosen_rows(table: Table, options: Options) -> Table:
 def _with_labels(table: Table, column: str, wanted: list[object]) -> Table:
     labels = table.labels(column)
     held = {plain(label): label for label in labels.unique()}
-    if missing := [label for label in wanted if plain(label) not in held]:
+    missing = [label for label in wanted if plain(label) not in held]
+    if missing:
         raise InputError(
             f"{table.name} has no row with {listing(missing)} in column {column!r}. "
             f"{suggestion(missing[0], held.values())}"

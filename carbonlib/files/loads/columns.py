@@ -58,11 +58,13 @@ def find_load_columns(
             picks = {Pick(value or _value(table, candidates, options)): next(iter(fleet.classes))}
 
     check_classes(map(str, texts), table.name, fleet, options)
-    if missing := [name for name in fleet.classes if name not in picks.values()]:
+    missing = [name for name in fleet.classes if name not in picks.values()]
+    if missing:
         among = f" among the labels {listing(texts)}" if label else ""
         remedy = f"Add it, or name it with {REMEDY}"
         raise table.lacks(f"the load of class {listing(missing)}{among}", remedy)
-    if unused := [pick.label or pick.column for pick, name in picks.items() if name is None]:
+    unused = [pick.label or pick.column for pick, name in picks.items() if name is None]
+    if unused:
         notify(
             f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."
         )

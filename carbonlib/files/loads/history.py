@@ -96,7 +96,8 @@ def _summed(parts: list[Readings], where: str, options: Options) -> pd.Series:
     first = min(values.index[0] for values in whole)
     last = max(values.index[-1] for values in whole)
     total = total.loc[first:last]
-    if brief := sum(len(one.values) < len(total) for one in hourly):
+    brief = sum(len(one.values) < len(total) for one in hourly)
+    if brief:
         notify(f"{where}: {brief} of its {len(parts)} series cover only part of the time.")
     return total
 

@@ -62,7 +62,7 @@ def split_series(
         table.refuse(when.time, values.notna().any(axis=1) & timing.index.isna(), reason)
     used = {*when.all, *columns, *keys}
     unused = [column for column in table.cells if column not in used]
-    _refuse_second_key(table, unused, issues, timing, values, options)
+    _refuse_second_key(table, unused, series=issues, timing=timing, values=values, options=options)
 
     found: dict[Pick, list[Readings]] = {pick: [] for pick in picks}
     for positions in series.groupby(series).indices.values():

@@ -58,7 +58,8 @@ def assignments(source: Source | Mapping[str, Source], fleet: Fleet) -> list[Ass
     if not isinstance(source, Mapping):
         return [Assignment(source, list(fleet.clusters))]
     files = by_cluster(source, fleet)
-    if missing := [name for name in fleet.clusters if name not in files]:
+    missing = [name for name in fleet.clusters if name not in files]
+    if missing:
         raise InputError(f"No signal for cluster {listing(missing)}. Add --signal CLUSTER=FILE.")
     distinct: dict[object, Assignment] = {}
     for cluster, file in files.items():

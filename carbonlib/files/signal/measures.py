@@ -52,7 +52,8 @@ def preferred(table: Table, columns: Sequence[str], options: Options) -> Measure
     column = measures[measure]
     if measure == "actual" and "forecast" in measures:
         filled = table.cells[column].fillna(table.cells[measures["forecast"]])
-        if standing_in := filled.count() - table.cells[column].count():
+        standing_in = filled.count() - table.cells[column].count()
+        if standing_in:
             measure = f"actual, or forecast for the {standing_in} readings without one"
         table = replace(table, cells=table.cells.assign(**{column: filled}))
     return Measured(table, column, measure)

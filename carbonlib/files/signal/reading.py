@@ -121,7 +121,8 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
 
 def _for_fleet(signal: Signal, fleet: Fleet, extend: bool) -> Signal:
     clusters = list(fleet.clusters)
-    if missing := [name for name in clusters if name not in signal.table]:
+    missing = [name for name in clusters if name not in signal.table]
+    if missing:
         raise InputError(f"The signal lacks cluster {listing(missing)}. Read it with this fleet.")
     table = signal.table if signal.table.columns.tolist() == clusters else signal.table[clusters]
     return replace(signal, table=table, extend=signal.extend or extend)
