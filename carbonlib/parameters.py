@@ -4,6 +4,7 @@ import ast
 from collections.abc import Container, MutableMapping
 from numbers import Real
 from pathlib import Path
+from typing import cast
 
 from carbonlib.errors import InputError, check_choice
 
@@ -70,7 +71,8 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
     turned into the kind of value that the default is. If the notebook is run from outside its own
     folder, the default ``out`` becomes ``figures`` there.
     """
-    cells = [cell for cell in namespace.get("In", [])[:-1] if cell]
+    inputs = cast(list[str], namespace.get("In", []))  # IPython's record of the cells that have run
+    cells = [cell for cell in inputs[:-1] if cell]
     given: dict[str, object] = {}
     if cells and cells[-1].startswith(INJECTED):
         given = _literals_or_none(cells.pop()) or {}

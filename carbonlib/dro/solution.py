@@ -69,7 +69,7 @@ def _curves(program: Program) -> np.ndarray:
     if problem.fleet.resources and program.cvar:
         slack = -program.cvar.residual_values().max(axis=0) * program.limits.row_unit
         cell = program.limits.cell
-        is_further = cell >= load_cells
+        is_further = (cell >= load_cells) & np.isin(program.limits.names, problem.fleet.resources)
         vcc[cell[is_further]] -= problem.unit * slack[is_further]
     return np.clip(vcc.reshape(problem.capacity.shape), 0, problem.capacity)
 

@@ -69,7 +69,7 @@ class Slots:
     def __len__(self) -> int:
         return len(self.cluster)
 
-    def __getitem__(self, rows: np.ndarray | slice) -> Self:
+    def __getitem__(self, rows: np.ndarray | slice | range) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
 

@@ -1,10 +1,10 @@
 """Load and capacity over the hours of a horizon."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -22,6 +22,7 @@ from carbonlib.plots.theme import (
     GREY,
     INK,
     SERIES,
+    Legend,
     cluster_colours,
     grid,
     legend,
@@ -33,7 +34,7 @@ from carbonlib.plots.theme import (
 MOST_CLUSTERS = 8
 
 
-def _hour_axis(axis: Any, plan: Plan) -> None:
+def _hour_axis(axis: Axes, plan: Plan) -> None:
     hours = len(plan.vcc)
     axis.set(xlim=(0, hours), xlabel="Hour" + (f" from {moment(plan.start)}" if plan.start else ""))
     axis.xaxis.set_major_locator(
@@ -41,12 +42,11 @@ def _hour_axis(axis: Any, plan: Plan) -> None:
     )
 
 
-def _many_lines(axis: Any, values: np.ndarray) -> Line2D:
+def _many_lines(axis: Axes, values: np.ndarray) -> Line2D:
     x, y = steps(values)
     segments = [np.column_stack([x, row]) for row in y]
-    axis.add_collection(
-        LineCollection(segments, colors=INK, linewidths=0.5, alpha=max(0.12, len(y) ** -0.5))
-    )
+    alpha = max(0.12, len(y) ** -0.5)
+    axis.add_collection(LineCollection(segments, colors=INK, linewidths=0.5, alpha=alpha))
     return Line2D([], [], color=GREY, linewidth=0.8)
 
 
@@ -68,42 +68,44 @@ def loads(
     plans = [plan for plan, _ in panels.values() if plan]
     if not plans:
         raise InputError("No panel has a plan. Give one, for the fleet and the signal.")
-    first, longest = plans[0], max(plans, key=lambda plan: len(plan.vcc))
+    first = plans[0]
     colours = cluster_colours(first.fleet.clusters)
-    shown = [c for c in colours if c in first.vcc.max().nlargest(MOST_CLUSTERS).index]
-    height = 1.3 + (1.4 if names else 1.2) * len(shown)
+    largest = first.vcc.max().nlargest(MOST_CLUSTERS).index
+    shown = [cluster for cluster in colours if cluster in largest]
     figure, axes = grid(
-        len(shown), len(panels) + excess, height, _numbers(first, panels, reference), sharex=True
+        rows=len(shown),
+        columns=len(panels) + excess,
+        height=1.3 + (1.4 if names else 1.2) * len(shown),
+        data=_numbers(first, panels, reference),
+        sharex=True,
     )
-    top, entries = max(plan.signal.table.max(axis=None) for plan in plans), {}
+    highest_signal = max(plan.signal.table.max(axis=None) for plan in plans)
+    title_pad = 16 if names else 6
+
+    entries: Legend = {}
     for n, (heading, (plan, load)) in enumerate(panels.items()):
-        axes[0, n].set_title(text(heading), pad=16 if names else 6)
+        axes[0, n].set_title(text(heading), pad=title_pad)
         for axis, cluster in zip(axes[:, n], shown, strict=True):
             signal = (plan or first).signal.table[cluster].to_numpy()
-            entries[_signal_label(first)] = signal_behind(axis, signal, top, n == len(panels) - 1)
+            shade = signal_behind(axis, signal, top=highest_signal, labelled=n == len(panels) - 1)
+            entries[_signal_label(first)] = shade
             entries |= _cluster_panel(
-                axis, cluster, colours[cluster], plan, load, marked=not excess
+                axis, cluster, colours[cluster], plan=plan, load=load, marked=not excess
             )
             if reference:
-                curve = steps(reference[1].vcc[cluster].to_numpy())
-                (entries[reference[0]],) = axis.plot(
-                    *curve, color=SERIES[4], linestyle=":", linewidth=1.2
-                )
+                label, other_plan = reference
+                curve = steps(other_plan.vcc[cluster].to_numpy())
+                (entries[label],) = axis.plot(*curve, color=SERIES[4], linestyle=":", linewidth=1.2)
             for hour in (events or {}).get(cluster, ()):
                 entries["Event"] = axis.axvspan(hour, hour + 1, color=ALERT, alpha=0.2, linewidth=0)
-            axis.tick_params(labelleft=not n)
-    highest = 1.06 * max(axis.get_ylim()[1] for axis in axes[:, : len(panels)].flat)
-    for row, cluster in zip(axes, shown, strict=True):
-        row[0].set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
-        for axis in row[: len(panels)]:
-            axis.set_ylim(0, highest)
-        if names:
-            row[0].annotate(
-                text(names.get(cluster, "")), (0, 1.03), xycoords="axes fraction", fontsize=9
-            )
+            axis.tick_params(labelleft=n == 0)
+    _label_rows(axes[:, : len(panels)], shown, names)
     if excess:
-        entries |= _excess_column(axes[:, -1], shown, *list(panels.values())[-1])
-        axes[0, -1].set_title("Load minus VCC", pad=16 if names else 6)
+        last_plan, last_load = list(panels.values())[-1]
+        entries |= _excess_column(axes[:, -1], shown, last_plan, last_load)
+        axes[0, -1].set_title("Load minus VCC", pad=title_pad)
+
+    longest = max(plans, key=lambda plan: len(plan.vcc))
     for axis in axes[-1]:
         _hour_axis(axis, longest)
     if len(shown) < len(colours):
@@ -112,6 +114,18 @@ def loads(
         figure.suptitle(text(title))
     legend(figure, entries)
     return figure
+
+
+def _label_rows(axes: np.ndarray, clusters: list[str], names: Mapping[str, str] | None) -> None:
+    """Name each cluster's row, and give all one scale."""
+    highest = 1.06 * max(axis.get_ylim()[1] for axis in axes.flat)
+    for row, cluster in zip(axes, clusters, strict=True):
+        row[0].set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
+        for axis in row:
+            axis.set_ylim(0, highest)
+        if names:
+            name = text(names.get(cluster, ""))
+            row[0].annotate(name, (0, 1.03), xycoords="axes fraction", fontsize=9)
 
 
 def _signal_label(plan: Plan) -> str:
@@ -123,23 +137,32 @@ def _by_day(load: pd.DataFrame, cluster: str) -> np.ndarray:
 
 
 def _cluster_panel(
-    axis: Any, cluster: str, colour: str, plan: Plan | None, load: pd.DataFrame | None, marked: bool
-) -> dict:
-    entries: dict[str, Any] = {}
+    axis: Axes,
+    cluster: str,
+    colour: str,
+    *,
+    plan: Plan | None,
+    load: pd.DataFrame | None,
+    marked: bool,
+) -> Legend:
+    entries: Legend = {}
     if plan:
         axis.plot(*steps(plan.vcc[cluster].to_numpy()), color=colour, linewidth=1.8, zorder=3)
         entries["VCC (in the cluster's colour)"] = Line2D([], [], color=INK, linewidth=1.8)
     if load is None:
         return entries
-    if len(values := _by_day(load, cluster)) == 1:
+    values = _by_day(load, cluster)
+    if len(values) == 1:
         axis.fill_between(*steps(values[0]), color=colour, alpha=0.4, linewidth=0)
         entries["Load"] = Patch(color=GREY, alpha=0.5)
     else:
         entries["Load, one line a day"] = _many_lines(axis, values)
     if plan and marked:
-        highest, vcc = values.max(axis=0), plan.vcc[cluster].to_numpy()
+        highest = values.max(axis=0)
+        vcc = plan.vcc[cluster].to_numpy()
         rounding = tolerance(as_curves(plan.fleet, plan.vcc, plan.resource_vcc))
-        if len(over := np.flatnonzero(highest > vcc + rounding)):
+        over = np.flatnonzero(highest > vcc + rounding)
+        if len(over):
             (entries["Load above the VCC"],) = axis.plot(
                 over + 0.5, highest[over], ".", color=ALERT, markersize=4, zorder=4
             )
@@ -147,20 +170,20 @@ def _cluster_panel(
 
 
 def _excess_column(
-    axes: Any, clusters: list[str], plan: Plan | None, load: pd.DataFrame | None
-) -> dict:
+    axes: np.ndarray, clusters: list[str], plan: Plan | None, load: pd.DataFrame | None
+) -> Legend:
     if plan is None or load is None:
         raise InputError("The last panel needs a plan and a load for their difference to be drawn.")
     gaps = [_by_day(load, cluster) - plan.vcc[cluster].to_numpy() for cluster in clusters]
+    lowest = min(np.min(gaps), -1e-3)
+    highest = max(np.max(gaps), -np.min(gaps) / 5, 1e-3)
     for axis, gap in zip(axes, gaps, strict=True):
         above = axis.fill_between(
             *steps(gap.max(axis=0).clip(0)), color=ALERT, alpha=0.35, linewidth=0
         )
         _many_lines(axis, gap)
         axis.axhline(0, color=INK, linewidth=0.8)
-        axis.set_ylim(
-            min(np.min(gaps), -1e-3) * 1.1, max(np.max(gaps), -np.min(gaps) / 5, 1e-3) * 1.1
-        )
+        axis.set_ylim(1.1 * lowest, 1.1 * highest)
     return {"Above the VCC": above}
 
 
@@ -189,15 +212,16 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     table = pd.DataFrame(
         {name: plan.load(part)[cluster].to_numpy() for name, part in alone.items()}, plan.vcc.index
     )
-    true = capacity(plan.fleet, len(table))[0, :, plan.vcc.columns.get_loc(cluster)]
-    limits = pd.DataFrame({"VCC": plan.vcc[cluster], "True capacity": true})
-    figure, ((axis,),) = grid(1, 1, 3.4, pd.concat([table, limits], axis=1))
+    true_capacity = capacity(plan.fleet, len(table))[0, :, plan.vcc.columns.get_loc(cluster)]
+    limits = pd.DataFrame({"VCC": plan.vcc[cluster], "True capacity": true_capacity})
+    figure, axes = grid(rows=1, columns=1, height=3.4, data=pd.concat([table, limits], axis=1))
+    axis = axes[0, 0]
     areas = axis.stackplot(
         *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.7, linewidth=0
     )
     colour = cluster_colours(plan.fleet.clusters)[cluster]
     (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=2.2)
-    (top,) = axis.plot(*steps(true), color=INK, linestyle="--")
+    (top,) = axis.plot(*steps(true_capacity), color=INK, linestyle="--")
     signal = plan.signal.table[cluster].to_numpy()
     shade = signal_behind(axis, signal, signal.max())
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
@@ -217,25 +241,34 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
             "No cluster has a power model, so there are no ramps. Add one to the fleet."
         )
     slopes = pd.Series({name: power.slope for name, power in powers.items()})
-    changes = {
-        heading: (load[slopes.index].groupby("day").diff() * slopes).dropna()
-        for heading, load in panels.items()
-    }
-    spans = pd.concat(
-        {h: c.stack().groupby(level=[2, 1]).agg(["min", "max"]) for h, c in changes.items()},
-        names=["panel", "cluster", "hour"],
-    )
+    ranges = {}
+    for heading, load in panels.items():
+        changes = (load[slopes.index].groupby("day").diff() * slopes).dropna()
+        ranges[heading] = changes.stack().groupby(level=[2, 1]).agg(["min", "max"])
+    spans = pd.concat(ranges, names=["panel", "cluster", "hour"])
     figure, axes = grid(
-        len(powers), len(panels), 1.0 + 1.15 * len(powers), spans, sharex=True, sharey=True
+        rows=len(powers),
+        columns=len(panels),
+        height=1.0 + 1.15 * len(powers),
+        data=spans,
+        sharex=True,
+        sharey=True,
     )
     colours = cluster_colours(limited.fleet.clusters)
-    entries = {"Range over the days": Patch(color=GREY)}
+    entries: Legend = {"Range over the days": Patch(color=GREY)}
     for column, heading in zip(axes.T, panels, strict=True):
         column[0].set_title(text(heading))
         for axis, (name, power) in zip(column, powers.items(), strict=True):
             span = spans.loc[heading].loc[name]
-            look = {"color": colours[name], "edgecolor": colours[name], "linewidth": 0.8}
-            axis.bar(span.index, span["max"] - span["min"], 0.7, span["min"], **look)
+            axis.bar(
+                span.index,
+                height=span["max"] - span["min"],
+                width=0.7,
+                bottom=span["min"],
+                color=colours[name],
+                edgecolor=colours[name],
+                linewidth=0.8,
+            )
             axis.use_sticky_edges = False
             for limit in filter(None, [power.ramp_up, power.ramp_down and -power.ramp_down]):
                 entries["Ramp limit"] = axis.axhline(

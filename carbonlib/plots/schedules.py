@@ -24,13 +24,16 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
             "No class may run on more than one cluster, so there are no shares to draw."
         )
     colours = cluster_colours(plan.fleet.clusters)
-    shares = (
-        100 * plan.schedule.groupby(["class", "submit_hour", "cluster"])["fraction"].sum().unstack()
-    )
-    shares = shares.reindex(columns=list(colours)).fillna(0).loc[flexible]
+    fractions = plan.schedule.groupby(["class", "submit_hour", "cluster"])["fraction"].sum()
+    shares = 100 * fractions.unstack().reindex(columns=list(colours)).fillna(0).loc[flexible]
     used = [name for name in colours if shares[name].any() or len(colours) <= 8]
     figure, axes = grid(
-        len(used), len(flexible), 1.3 + 1.1 * len(used), shares, sharex=True, sharey=True
+        rows=len(used),
+        columns=len(flexible),
+        height=1.3 + 1.1 * len(used),
+        data=shares,
+        sharex=True,
+        sharey=True,
     )
     signal = plan.signal.table.iloc[: plan.hours]
     for column, name in zip(axes.T, flexible, strict=True):
@@ -44,7 +47,10 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
                 )
                 continue
             shade = signal_behind(
-                axis, signal[cluster].to_numpy(), signal.max(axis=None), name == flexible[-1]
+                axis,
+                signal[cluster].to_numpy(),
+                top=signal.max(axis=None),
+                labelled=name == flexible[-1],
             )
             share = shares.loc[name, cluster]
             axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], alpha=0.8, linewidth=0)
@@ -66,15 +72,21 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         table = table.reindex(index=range(plan.hours), columns=plan.vcc.index)
         tables[heading] = 100 * table.div(table.sum(axis=1), axis=0).fillna(0)
     data = pd.concat(tables, names=["panel", "submit_hour"])
-    figure, axes = grid(1, len(plans), 4.0, data.add_prefix("run_hour_"), sharey=True)
+    figure, axes = grid(
+        rows=1, columns=len(plans), height=4.0, data=data.add_prefix("run_hour_"), sharey=True
+    )
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
-        signal, extent = (
-            plans[heading].signal.table[cluster].to_numpy(),
-            (0, table.shape[1], 0, len(table)),
+        signal = plans[heading].signal.table[cluster].to_numpy()
+        shade = signal_behind(axis, signal, top=signal.max(), labelled=axis is axes[0, -1])
+        image = axis.imshow(
+            table.where(table > 0.5),
+            vmin=0,
+            vmax=data.max().max(),
+            cmap="mako_r",
+            origin="lower",
+            aspect="auto",
+            extent=(0, table.shape[1], 0, len(table)),
         )
-        shade = signal_behind(axis, signal, signal.max(), axis is axes[0, -1])
-        look = {"cmap": "mako_r", "origin": "lower", "aspect": "auto", "extent": extent}
-        image = axis.imshow(table.where(table > 0.5), vmin=0, vmax=data.max().max(), **look)
         diagonal = [0, len(table)]
         axis.plot(diagonal, diagonal, color=GREY, linewidth=0.8, scaley=False)
         axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")

@@ -1,12 +1,16 @@
 """The one look of all figures, and saving them."""
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -16,7 +20,9 @@ from carbonlib.files.text import FilePath
 from carbonlib.files.writing import csv_bytes, write_files
 
 WIDTH = 9.0  # inches
-INK, GREY, ALERT = "#222222", "#8a8a8a", "#b2182b"
+INK = "#222222"
+GREY = "#8a8a8a"
+ALERT = "#b2182b"
 # Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
 CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
 SERIES = ["#332288", "#cc6677", "#44aa99", "#999933", "#882255", "#88ccee", "#555555"]
@@ -34,19 +40,27 @@ POLICY_WORDS = {
     "perfect_foresight": "Perfect foresight",
 }
 MARKERS = "osD^vPX"
+LEGEND_WIDTH = 125  # characters
+
+Legend = dict[str, Artist | Container]  # by label, something drawn in that style
 
 
 def use_theme() -> None:
     """Set the seaborn theme that the notebooks use."""
-    sizes = {"font.size": 10, "axes.labelsize": 10, "axes.titlesize": 11, "legend.fontsize": 9}
-    ticks = {
+    settings = {
+        "font.family": "DejaVu Sans",
+        "font.size": 10,
+        "axes.labelsize": 10,
+        "axes.titlesize": 11,
+        "legend.fontsize": 9,
         "xtick.labelsize": 9,
         "ytick.labelsize": 9,
         "grid.color": "#e8e8e8",
-        "font.family": "DejaVu Sans",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "pdf.fonttype": 42,
     }
-    spines = {"axes.spines.top": False, "axes.spines.right": False, "pdf.fonttype": 42}
-    sns.set_theme("paper", "whitegrid", SERIES, rc=sizes | ticks | spines)
+    sns.set_theme(context="paper", style="whitegrid", palette=SERIES, rc=settings)
 
 
 class Chart(Figure):
@@ -56,7 +70,8 @@ class Chart(Figure):
 
     def render(self, file: io.BytesIO, **options: Any) -> None:
         """As ``savefig``, but laid out only if it has changed: that takes as long as drawing it."""
-        if (engine := self.get_layout_engine()) and self.stale:
+        engine = self.get_layout_engine()
+        if engine and self.stale:
             engine.execute(self)
         self.set_layout_engine(None)
         try:
@@ -67,10 +82,12 @@ class Chart(Figure):
 
     def png(self, dpi: int) -> bytes:
         """With 256 colours, which looks the same and takes a third of the space."""
-        raw, small = io.BytesIO(), io.BytesIO()
+        raw = io.BytesIO()
         self.render(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
         image = Image.open(raw).convert("RGB")
-        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = io.BytesIO()
+        image.save(small, "png")
         return small.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -78,8 +95,9 @@ class Chart(Figure):
 
 
 def grid(
-    rows: int, columns: int, height: float, data: pd.DataFrame | None, **options: Any
-) -> tuple[Chart, Any]:
+    *, rows: int, columns: int, height: float, data: pd.DataFrame | None, **options: Any
+) -> tuple[Chart, np.ndarray]:
+    """A figure and its (rows, columns) axes. The options are those of ``Figure.subplots``."""
     figure = Chart((WIDTH, height), layout="constrained")
     figure.data = data
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
@@ -87,9 +105,9 @@ def grid(
 
 def canvas(
     columns: int = 1, height: float = 3.0, data: pd.DataFrame | None = None, **options: Any
-) -> tuple[Figure, Any]:
+) -> tuple[Figure, np.ndarray]:
     """An empty figure and its row of axes, for a drawing of your own. ``save`` writes ``data`` too."""
-    figure, axes = grid(1, columns, height, data, **options)
+    figure, axes = grid(rows=1, columns=columns, height=height, data=data, **options)
     return figure, axes[0]
 
 
@@ -98,13 +116,12 @@ def in_words(name: str) -> str:
     return POLICY_WORDS.get(name, name)
 
 
-def signal_behind(axis: Any, values: np.ndarray, top: float, labelled: bool = True) -> Patch:
+def signal_behind(axis: Axes, values: np.ndarray, top: float, labelled: bool = True) -> Patch:
     """Shade a signal behind an axis, on a scale of its own at the right."""
     back = axis.twinx()
     back.fill_between(*steps(values), color=SHADE, linewidth=0)
-    back.set(
-        ylim=(min(values.min(), 0), 1.05 * top if top > 0 else 1), zorder=axis.get_zorder() - 1
-    )
+    back.set_ylim(min(values.min(), 0), 1.05 * top if top > 0 else 1)
+    back.set_zorder(axis.get_zorder() - 1)
     back.grid(False)
     back.yaxis.set_major_locator(MaxNLocator(3))
     back.tick_params(length=0, labelright=labelled, labelcolor="#8a7a55", labelsize=8)
@@ -123,29 +140,30 @@ def cluster_colours(clusters: Iterable[str]) -> dict[str, str]:
     return {name: CLUSTERS[n % len(CLUSTERS)] for n, name in enumerate(clusters)}
 
 
-def legend(figure: Figure, entries: Mapping[Any, Any], title: str | None = None) -> None:
+def legend(figure: Figure, entries: Legend) -> None:
     labels = [text(label) for label in entries]
-    rows = -(-sum(len(label) + 7 for label in labels) // 125)
-    made = figure.legend(
+    rows = ceil(sum(len(label) + 7 for label in labels) / LEGEND_WIDTH)
+    drawn = figure.legend(  # type: ignore[call-overload]  # it does take containers
         list(entries.values()),
         ["."] * len(labels),
         loc="outside lower center",
-        ncols=-(-len(labels) // rows),
+        ncols=ceil(len(labels) / rows),
         frameon=False,
-        title=title and text(title),
     )
-    for item, label in zip(made.get_texts(), labels, strict=True):
+    for item, label in zip(drawn.get_texts(), labels, strict=True):
         item.set_text(label)  # given directly, a name that starts with "_" would be hidden
 
 
 def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """x and y of hourly values drawn as steps; hour t spans t to t + 1."""
-    return np.arange(values.shape[-1] + 1).repeat(2)[1:-1], values.repeat(2, axis=-1)
+    edges = np.arange(values.shape[-1] + 1)
+    return edges.repeat(2)[1:-1], values.repeat(2, axis=-1)
 
 
 def save(figure: Figure, folder: FilePath, name: str) -> Figure:
     """Write NAME.png, NAME.pdf and the numbers behind them as NAME.csv. Returns the figure."""
-    pdf, png = io.BytesIO(), io.BytesIO()
+    pdf = io.BytesIO()
+    png = io.BytesIO()
     if isinstance(figure, Chart):
         png.write(figure.png(170))
         figure.render(pdf, format="pdf", metadata={"CreationDate": None})

@@ -55,7 +55,8 @@ class HourlyProgram:
             raise SolverError(
                 f"The hourly LP ended with {status.name}. Check the signal and fleet."
             )
-        _, basic = highs.getBasicVariables()  # row r is listed as -1 - r
+        # Row r is listed as -1 - r.
+        _, basic = highs.getBasicVariables()  # type: ignore[attr-defined]
         is_basic = np.full(size, False)
         is_basic[np.where(basic >= 0, basic, columns - 1 - basic)] = True
         return np.array(highs.getSolution().col_value), is_basic

@@ -289,4 +289,4 @@ def as_runs(jobs: Collection[Job]) -> Runs:
 
 
 def _by_the_hour(runs: Runs) -> Work:
-    return Work.of(**vars(runs) | {"submit_hour": np.floor(runs.submit_hour), "run_hour": 0})
+    return Work.of(**vars(runs.updated(submit_hour=np.floor(runs.submit_hour), run_hour=0)))

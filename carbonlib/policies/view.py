@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_times
@@ -98,7 +99,7 @@ class View:
     def _clusters(self) -> pd.Index:
         return pd.Index(list(self._memory.fleet.clusters), name="cluster")
 
-    def _times(self, hours: Iterable[float]) -> pd.DatetimeIndex:
+    def _times(self, hours: ArrayLike) -> pd.DatetimeIndex:
         return as_times(self._hour_zero, hours)
 
     def _sizes(self, jobs: Iterable[Job], name: str) -> pd.Series:

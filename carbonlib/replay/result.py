@@ -26,7 +26,7 @@ class Backtest:
     """The result of ``backtest``.
 
     Attributes:
-        table: Each policy's totals. docs/operation.md defines the columns.
+        table: Each policy's totals. docs/backtest.md defines the columns.
         savings: The share saved against no shifting, by policy and measure, with a 95% interval.
         by_day: The ledger, by policy and day.
         load: Each cluster's hourly load, by policy.

@@ -75,7 +75,7 @@ class World:
         jobs = self._started
         self._started = []
         started = Runs.of(
-            job=[job.id for job in jobs],
+            job=np.array([job.id for job in jobs], int),
             volume=[job.size for job in jobs],
             run_hour=[job.started for job in jobs],
             cluster=[job.cluster for job in jobs],

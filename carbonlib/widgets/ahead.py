@@ -26,9 +26,11 @@ def submit(calls: Iterable[Callable]) -> list[Future]:
 
     A call that cannot be sent there, or that fails there, has the result None.
     """
-    futures, look = [], {k: v for k, v in matplotlib.rcParams.items() if k != "backend"}
+    look = {name: value for name, value in matplotlib.rcParams.items() if name != "backend"}
+    futures = []
     for call in calls:
-        futures.append(future := Future[object]())
+        future = Future[object]()
+        futures.append(future)
         try:
             _tasks.put((future, cloudpickle.dumps((call, look))))
         except Exception:  # a function may hold anything, such as an open file

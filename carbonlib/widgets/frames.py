@@ -3,23 +3,24 @@
 from base64 import b64encode
 from collections.abc import Callable
 from html import escape
-from typing import Any
+from math import ceil
 
 import ipywidgets as ui
 from IPython.display import HTML
 
-from carbonlib.widgets.showing import make_controls, render
+from carbonlib.widgets.controls import Choice, make_controls
+from carbonlib.widgets.showing import render
 
 FRAMES = "CARBONLIB_FRAMES"  # set while the site is built
 MOST_FRAMES = 7
 
 
-def slider_of_frames(function: Callable[..., Any], choices: dict[str, Any]) -> HTML:
+def slider_of_frames(function: Callable[..., object], choices: dict[str, Choice]) -> HTML:
     """Over the values of the first slider, with the other controls as they start."""
     controls = make_controls(function, choices)
     settings = {name: control.value for name, control in controls.items()}
     name, slider = next((n, c) for n, c in controls.items() if isinstance(c, ui.SelectionSlider))
-    every = -(-len(slider.options) // MOST_FRAMES)
+    every = ceil(len(slider.options) / MOST_FRAMES)
     values = [value for _, value in slider.options][slider.index % every :: every]
 
     frames = []

@@ -1,13 +1,11 @@
-"""The controls for a function's arguments, and the showing of what it returns."""
+"""Showing what a function returns, or how it failed."""
 
-import inspect
 import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from html import escape
-from typing import Any
 
 import ipywidgets as ui
 import pandas as pd
@@ -38,7 +36,9 @@ class Result(ui.VBox):
     """Shows that work is under way, then its figures, tables and text, or a plain error."""
 
     def __init__(self) -> None:
-        self.status, self.detail, self.body = ui.HTML("\u00a0"), ui.HTML(), ui.VBox()
+        self.status = ui.HTML("\u00a0")
+        self.detail = ui.HTML()
+        self.body = ui.VBox()
         super().__init__([ui.HBox([self.status, self.detail, ui.HTML(STALE)]), self.body])
 
     def show(self, compute: Callable[[], Parts], caption: str = "", at_hand: bool = False) -> None:
@@ -51,25 +51,28 @@ class Result(ui.VBox):
         except Exception as error:  # else it would vanish into the log, and leave a stale figure
             parts = [Failure(message(f"{type(error).__name__}: {error}"))]
         failed = any(isinstance(part, Failure) for part in parts)
-        self._put(
-            [_widget(part) for part in parts], "<b>Failed.</b>" if failed else "Ready.", caption
-        )
+        status = "<b>Failed.</b>" if failed else "Ready."
+        self._put([_widget(part) for part in parts], status, caption)
 
     def clear(self, status: str) -> None:
         self._put([], status, "")
 
     def _put(self, shown: list[ui.Widget], status: str, caption: str) -> None:
-        old, self.body.children = self.body.children, shown
+        old = self.body.children
+        self.body.children = shown
         self.body.remove_class("carbonlib-stale")
-        self.detail.value, self.status.value = inert_html(escape(caption)), status
+        self.detail.value = inert_html(escape(caption))
+        self.status.value = status
         for widget in old:
             widget.close()
 
     @contextmanager
     def _working(self) -> Iterator[None]:
         """Dim what is shown, and count the seconds."""
-        self.status.value, self.detail.value, done = "<b>Working…</b>", "", threading.Event()
+        self.status.value = "<b>Working…</b>"
+        self.detail.value = ""
         self.body.add_class("carbonlib-stale")
+        done = threading.Event()
 
         def count() -> None:
             for seconds in itertools.count(1):
@@ -77,7 +80,8 @@ class Result(ui.VBox):
                     return
                 self.detail.value = f"<progress></progress> {seconds} s"
 
-        (clock := threading.Thread(target=count, daemon=True)).start()
+        clock = threading.Thread(target=count, daemon=True)
+        clock.start()
         try:
             yield
         finally:
@@ -97,10 +101,10 @@ def message(text: object) -> str:
     )
 
 
-def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> Parts:
+def render(function: Callable[..., object], *arguments: object, **values: object) -> Parts:
     """What the function returns, one thing or a tuple, as PNG bytes and HTML."""
 
-    def part(item: Any) -> bytes | str:
+    def part(item: object) -> bytes | str:
         if isinstance(item, Chart):
             return item.png(90)
         if isinstance(item, pd.Series | pd.DataFrame):
@@ -119,38 +123,3 @@ def render(function: Callable[..., Any], *arguments: Any, **values: Any) -> Part
     shown = {note for item in items if isinstance(item, Plan) for note in item.notes}
     others = [note for note in dict.fromkeys(notes) if note not in shown]
     return [*map(part, items), *(message(f"Note: {note}") for note in others)]
-
-
-def first_value(function: Callable[..., Any], name: str, options: Any) -> Any:
-    if isinstance(options, bool | str):
-        return options
-    default = inspect.signature(function).parameters[name].default
-    return next(iter(options)) if default is inspect.Parameter.empty else default
-
-
-def make_controls(
-    function: Callable[..., Any], choices: dict[str, Any]
-) -> dict[str, ui.ValueWidget]:
-    controls = {}
-    for name, options in choices.items():
-        value = first_value(function, name, options)
-        look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
-        if isinstance(options, bool):
-            controls[name] = ui.Checkbox(options, **look)
-        elif isinstance(options, str):
-            controls[name] = ui.Text(options, continuous_update=False, **look)
-        else:
-            if isinstance(value, str):
-                controls[name] = ui.Dropdown(
-                    options=list(dict.fromkeys([*options, value])), value=value, **look
-                )
-            else:
-                labelled = [(f"{number:g}", number) for number in sorted({*options, value})]
-                controls[name] = ui.SelectionSlider(
-                    options=labelled, value=value, continuous_update=False, **look
-                )
-    return controls
-
-
-def row(widgets: Any) -> ui.HBox:
-    return ui.HBox(list(widgets), layout={"flex_flow": "row wrap"})

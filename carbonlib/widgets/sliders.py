@@ -4,28 +4,20 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
 
 import ipywidgets as ui
 from IPython.display import HTML, Image, Markdown, display
+from traitlets import Bunch
 
 from carbonlib.widgets import ahead
+from carbonlib.widgets.controls import Choice, first_value, make_controls, row
 from carbonlib.widgets.frames import FRAMES, slider_of_frames
-from carbonlib.widgets.showing import (
-    Parts,
-    Result,
-    first_value,
-    is_batch,
-    make_controls,
-    message,
-    render,
-    row,
-)
+from carbonlib.widgets.showing import Parts, Result, is_batch, message, render
 
-Values = tuple[tuple[str, Any], ...]
+Values = tuple[tuple[str, object], ...]
 
 
-def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdown | HTML:
+def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown | HTML:
     """Call the function whenever a control is released, and show what it returns.
 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
@@ -37,7 +29,8 @@ def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdo
         return slider_of_frames(function, choices)
     if is_batch():
         return _first_answer(function, choices)
-    controls, result = make_controls(function, choices), Result()
+    controls = make_controls(function, choices)
+    result = Result()
     answers: dict[Values, Parts] = {}
     coming: dict[Values, Future] = {}
 
@@ -47,7 +40,7 @@ def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdo
             answers[values] = early or render(function, **dict(values))
         return answers[values]
 
-    def update(change: Any = None) -> None:
+    def update(change: Bunch | None = None) -> None:
         values = tuple((name, control.value) for name, control in controls.items())
         for waiting in [key for key, future in coming.items() if future.cancel()]:
             del coming[waiting]  # the new request goes first
@@ -63,14 +56,15 @@ def explore(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdo
     return ui.VBox([row(controls.values()), result])
 
 
-def _neighbours(controls: dict[str, Any], change: Any) -> Iterator[Values]:
+def _neighbours(controls: dict[str, ui.ValueWidget], change: Bunch | None) -> Iterator[Values]:
     """One step each way on each slider: first on the one just moved, and in its direction."""
     values = {name: control.value for name, control in controls.items()}
     moved = change.owner if change else None
     for name, control in sorted(controls.items(), key=lambda item: item[1] is not moved):
         if isinstance(control, ui.SelectionSlider):
-            falling = control is moved and change.new < change.old
-            for index in (control.index + step for step in ((-1, 1) if falling else (1, -1))):
+            is_falling = change and control is moved and change.new < change.old
+            for step in (-1, 1) if is_falling else (1, -1):
+                index = control.index + step
                 if 0 <= index < len(control.options):
                     yield tuple({**values, name: control.options[index][1]}.items())
 
@@ -79,7 +73,7 @@ def _described(values: Values) -> str:
     return ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in values)
 
 
-def _first_answer(function: Callable[..., Any], choices: dict[str, Any]) -> Markdown:
+def _first_answer(function: Callable[..., object], choices: dict[str, Choice]) -> Markdown:
     values = {name: first_value(function, name, options) for name, options in choices.items()}
     for part in render(function, **values):
         display(Image(part) if isinstance(part, bytes) else HTML(part))

@@ -4,15 +4,16 @@ import tempfile
 from collections.abc import Callable
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as ui
 from IPython.display import Markdown
+from traitlets import Bunch
 
 from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.files.fleets import read_fleet
-from carbonlib.widgets.showing import Result, is_batch, make_controls, render, row
+from carbonlib.widgets.controls import Choice, make_controls, row
+from carbonlib.widgets.showing import Result, is_batch, render
 
 IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"
 ARMED = "waiting for the next file"
@@ -31,9 +32,12 @@ class Picker(ui.HBox):
     """
 
     def __init__(self, label: str, changed: Callable[[], None]) -> None:
-        self.label, self.changed, self.scratch = label, changed, tempfile.TemporaryDirectory()
+        self.label = label
+        self.changed = changed
+        self.scratch = tempfile.TemporaryDirectory()
         self.uploaded: Path | None = None
-        self.pending, self.state = False, ui.HTML()
+        self.pending = False
+        self.state = ui.HTML()
         self.typed = ui.Text(placeholder="or a path on the server", continuous_update=False)
         self.typed.observe(self._typed, "value")
         super().__init__(layout={"flex_flow": "row wrap"})
@@ -60,26 +64,28 @@ class Picker(ui.HBox):
             raise InputError(f"{self.label}: no file yet. Upload one, or type its path.")
         return self.uploaded or Path(self.typed.value.strip().strip('"')).expanduser()
 
-    def _announced(self, change: Any) -> None:
+    def _announced(self, change: Bunch) -> None:
         if change.new != ARMED:
             self._hold(None, pending=True)
 
-    def _received(self, change: Any) -> None:
+    def _received(self, change: Bunch) -> None:
         if change.new == ARMED or not self.button.value:
             return
         file = self.button.value[0]
         path = Path(self.scratch.name, Path(file.name).name)
         path.write_bytes(file.content)
-        self.typed.value, self.button.error = "", ARMED
+        self.typed.value = ""
+        self.button.error = ARMED
         self._hold(path)
 
-    def _typed(self, change: Any) -> None:
+    def _typed(self, change: Bunch) -> None:
         if self.pending:
             self.renew()
         self._hold(None)
 
     def _hold(self, uploaded: Path | None, pending: bool = False) -> None:
-        self.uploaded, self.pending = uploaded, pending
+        self.uploaded = uploaded
+        self.pending = pending
         text = LOST if pending else ""
         if self.given and not pending:
             path = self.path()
@@ -89,7 +95,7 @@ class Picker(ui.HBox):
         self.changed()
 
 
-def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdown:
+def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown:
     """Upload buttons for ``function(fleet, loads, signal, **controls)``, which is given paths.
 
     Beside each, a path can be typed instead. Once the fleet is there, each cluster has a button for
@@ -97,9 +103,11 @@ def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdow
     """
     if is_batch():
         return Markdown(IN_BATCH)
-    controls, result = make_controls(function, choices), Result()
+    controls = make_controls(function, choices)
+    result = Result()
     own: dict[str, Picker] = {}
-    own_rows, go = ui.VBox(), ui.Button(description="Plan", button_style="primary")
+    own_rows = ui.VBox()
+    go = ui.Button(description="Plan", button_style="primary")
 
     def outdate(change: object = None) -> None:
         result.clear("Press Plan once the files and settings are as you want them.")
@@ -118,17 +126,21 @@ def upload(function: Callable[..., Any], /, **choices: Any) -> ui.VBox | Markdow
         own.update(pickers)
         own_rows.children = list(pickers.values())
 
-    def call() -> Any:
-        files = fleet.path(), loads.path()
-        signals: Any = {n: (p if p.given or not signal.given else signal) for n, p in own.items()}
-        if any(picker.given for picker in own.values()):
-            signals = {name: picker.path() for name, picker in signals.items()}
-        else:
-            signals = signal.path()
-        return function(*files, signals, **{name: c.value for name, c in controls.items()})
+    def signal_paths() -> Path | dict[str, Path]:
+        if not any(picker.given for picker in own.values()):
+            return signal.path()
+        return {
+            name: signal.path() if signal.given and not picker.given else picker.path()
+            for name, picker in own.items()
+        }
+
+    def call() -> object:
+        settings = {name: control.value for name, control in controls.items()}
+        return function(fleet.path(), loads.path(), signal_paths(), **settings)
 
     fleet = Picker("Fleet", offer_clusters)
-    loads, signal = Picker("Loads", outdate), Picker("Signal for all clusters", outdate)
+    loads = Picker("Loads", outdate)
+    signal = Picker("Signal for all clusters", outdate)
     for control in controls.values():
         control.observe(outdate, "value")
     go.on_click(lambda clicked: result.show(lambda: render(call)))
