@@ -21,7 +21,9 @@ ROOT = Path(__file__).parents[1]
 MANUAL = [
     "method",
     "reproduction",
+    "backtest",
     "operation",
+    "results",
     "slurm",
     "formats",
     "api",

@@ -41,7 +41,7 @@ def test_the_fleet_example_is_valid(write):
 
 
 def test_the_example_of_load_that_cannot_be_shifted_is_valid(write):
-    (example,) = blocks(ROOT / "docs" / "operation.md", "toml")
+    (example,) = blocks(ROOT / "docs" / "backtest.md", "toml")
     fleet = cl.read_fleet(write(example, "fleet.toml"))
     assert len(fleet.clusters["main"].capacity) == 24 and fleet.classes["interactive"].is_firm
 
@@ -55,3 +55,25 @@ def test_every_public_name_is_in_the_api_page():
 def test_links(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "notebooks").glob("*.ipynb"))], ids=lambda page: page.name
+)
+def test_links_into_the_manual_find_their_heading(page):
+    links = re.findall(r"\]\(([\w./]+\.md)?#([\w-]+)\)", page.read_text(encoding="utf-8"))
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.suffix != ".md" or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_core_is_as_short_as_the_readme_says():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    files = re.findall(r"\]\((carbonlib/[\w/]+\.py)\)", readme)
+    lines = sum(len((ROOT / file).read_text(encoding="utf-8").splitlines()) for file in files)
+    assert len(files) == 3 and lines < int(re.search(r"under (\d+) lines", readme)[1])
