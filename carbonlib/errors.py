@@ -20,7 +20,7 @@ class InfeasibleError(CarbonlibError):
     """No plan keeps within the limits.
 
     ``shortfall`` is the least extra room that would make one: a table of ``limit``, ``cluster``,
-    ``hour`` and ``shortfall`` in load units.
+    ``hour`` and ``shortfall`` in load units. A limit on several clusters names them as "a + b".
     """
 
     def __init__(self, message: str, shortfall: "pd.DataFrame | None" = None) -> None:

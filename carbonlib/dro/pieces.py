@@ -80,6 +80,11 @@ class LimitRows:
             cluster = self.cell % len(problem.fleet.clusters)
             self.row_unit = problem.scales.clusters[cluster]
 
+    def clusters_of(self, row: int) -> list[str]:
+        """Those whose load the row weighs."""
+        names = list(self._problem.fleet.clusters)
+        return [names[d] for d in np.unique(self._weights[[row]].indices % len(names))]
+
     def pieces(self, y: cp.Variable, known_load: Affine) -> Pieces:
         """The load is ``known_load``, plus the part that y makes of the random s."""
         problem = self._problem

@@ -79,11 +79,13 @@ def _shortfall(program: Program) -> pd.DataFrame:
     shortfall = program.limits.shortfall.value
     if shortfall is None:
         return pd.DataFrame()
-    _, hour, cluster = np.unravel_index(program.limits.cell, problem.capacity.shape)
+    limits = program.limits
+    rows = np.flatnonzero(shortfall > NOISE)
+    _, hour, _ = np.unravel_index(limits.cell[rows], problem.capacity.shape)
     columns = {
-        "limit": program.limits.names,
-        "cluster": pd.Index(list(problem.fleet.clusters))[cluster],
+        "limit": pd.array([limits.names[row] for row in rows], "str"),
+        "cluster": pd.array([" + ".join(limits.clusters_of(row)) for row in rows], "str"),
         "hour": hour,
-        "shortfall": problem.unit * shortfall,
+        "shortfall": problem.unit * shortfall[rows],
     }
-    return pd.DataFrame(columns)[shortfall > NOISE].reset_index(drop=True)
+    return pd.DataFrame(columns)
