@@ -9,14 +9,17 @@ import pandas as pd
 import carbonlib as cl
 from carbonlib import examples
 
-START, HOUR = pd.Timestamp("2024-01-01", tz="UTC"), pd.Timedelta(hours=1)
+START = pd.Timestamp("2024-01-01", tz="UTC")
+HOUR = pd.Timedelta(hours=1)
 
 
 def hourly_step(sites: int, policy: str) -> float:
     """Median seconds of a day's steps on aggregate load, after 60 days of history."""
-    fleet, signal = examples.fleet(sites=sites), examples.sinusoids(sites=sites)
+    fleet = examples.fleet(sites=sites)
+    signal = examples.sinusoids(sites=sites)
     past, coming = examples.scenarios(sites=sites)
-    controller, seconds = cl.Controller(fleet, past, start=START, history=60, policy=policy), []
+    controller = cl.Controller(fleet, past, start=START, history=60, policy=policy)
+    seconds = []
     for hour, arrivals in coming.loc[0].iterrows():
         news = None if hour else signal
         began = time.perf_counter()
@@ -27,17 +30,21 @@ def hourly_step(sites: int, policy: str) -> float:
 
 def jobs_per_second(per_hour: int = 2000, hours: int = 48) -> float:
     """Jobs of three hours on average, each placed afresh in every hour that it waits."""
-    fleet, rng, seconds = examples.fleet(), np.random.default_rng(0), []
+    fleet = examples.fleet()
+    rng = np.random.default_rng(0)
+    seconds = []
     controller = cl.Controller(fleet, start=START, policy="feedback_no_vcc")
     runtime = np.minimum(rng.lognormal(0, 1.6, per_hour * hours), 48)
     jobs = pd.DataFrame({"job": range(len(runtime)), "runtime": runtime})
     jobs["class"] = rng.choice(list(fleet.classes), len(jobs))
     jobs["size"] = rng.exponential(7 / per_hour / runtime.mean(), len(jobs))
-    ends, signal = np.full(len(jobs), np.inf), examples.sinusoids()
+    ends = np.full(len(jobs), np.inf)
+    signal = examples.sinusoids()
     for hour in range(hours):
         ended = np.flatnonzero(np.ceil(ends) == hour)
         finished = dict(zip(ended.tolist(), runtime[ended], strict=True))
-        arrivals, news = jobs[hour * per_hour :][:per_hour], None if hour else signal
+        arrivals = jobs[hour * per_hour :][:per_hour]
+        news = None if hour else signal
         began = time.perf_counter()
         told = controller.step(START + hour * HOUR, arrivals, finished=finished, signal=news)
         seconds.append(time.perf_counter() - began)

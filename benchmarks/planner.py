@@ -14,7 +14,8 @@ from carbonlib.day.inputs import Inputs
 from carbonlib.dro.fast import rows, solvers
 from carbonlib.model.problem import Problem
 
-BETA, EPSILON = 0.2, 0.008
+BETA = 0.2
+EPSILON = 0.008
 BASELINE = "whole small LP, HiGHS"
 ROUTES = {
     BASELINE: {"solver": "highs"},
@@ -27,12 +28,14 @@ ROUTES = {
 def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any]:
     """The run of median time. Call it in a fresh process: it patches, and reads the peak memory."""
     sites = clusters // 2
-    fleet, signal = examples.fleet(sites=sites), examples.sinusoids(sites=sites)
+    fleet = examples.fleet(sites=sites)
+    signal = examples.sinusoids(sites=sites)
     loads = examples.scenarios(train=days, sites=sites)[0]
     cl.plan_day(examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids())  # imports
     if route == BASELINE:
         rows.MANY_DAYS = sys.maxsize
-    solve, inside = solvers.call, []
+    solve = solvers.call
+    inside = []
 
     def timed(*arguments: Any, **options: Any) -> Any:
         began = time.perf_counter()
@@ -74,16 +77,22 @@ def with_rsome(problem: Problem) -> float:
     """The robust problem as RSOME's own ambiguity set, with none of our reformulation."""
     from rsome import E, dro, norm
 
-    model, (days, size) = dro.Model(len(problem.s)), problem.s.shape
-    s, distance, ambiguity = model.rvar(size), model.rvar(), model.ambiguity()
+    model = dro.Model(len(problem.s))
+    days, size = problem.s.shape
+    s = model.rvar(size)
+    distance = model.rvar()
+    ambiguity = model.ambiguity()
     for i in range(days):
         ambiguity[i].suppset(s >= 0, norm(s - problem.s[i], 1) <= distance)
     ambiguity.exptset(E(distance) <= problem.epsilon)
     ambiguity.probset(model.p == 1 / days)
 
     hours, clusters = problem.rate.shape
-    y, v, peak = model.dvar(len(problem.slots)), model.dvar(hours * clusters), model.dvar(clusters)
-    q, tail = model.dvar(), model.dvar()
+    y = model.dvar(len(problem.slots))
+    v = model.dvar(hours * clusters)
+    peak = model.dvar(clusters)
+    q = model.dvar()
+    tail = model.dvar()
     tail.adapt(distance)
     for i in range(days):
         tail.adapt(i)

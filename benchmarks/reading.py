@@ -43,7 +43,8 @@ def seconds() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder, quietly():
         for days in (60, 600):
             for name, text in contents(days).items():
-                (file := Path(folder, "loads")).write_text(text)
+                file = Path(folder, "loads")
+                file.write_text(text)
                 began = time.perf_counter()
                 cl.read_loads(file, FLEET)
                 figures[f"seconds to read {name}, {days} days"] = time.perf_counter() - began

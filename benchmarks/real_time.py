@@ -21,7 +21,8 @@ def placer() -> dict[str, float]:
             place(hour, job_class, volume)
 
     def rate(run: Callable[[cl.Placer], object]) -> float:
-        fresh, began = cl.Placer(plan), time.perf_counter()
+        fresh = cl.Placer(plan)
+        began = time.perf_counter()
         run(fresh)
         return len(jobs) / (time.perf_counter() - began)
 
@@ -36,7 +37,8 @@ def placer() -> dict[str, float]:
 
 def backtest() -> dict[str, float]:
     """All six policies over 90 days at the paper's size. The days are draws of Google's shapes."""
-    loads, began = examples.scenarios(train=150)[0], time.perf_counter()
+    loads = examples.scenarios(train=150)[0]
+    began = time.perf_counter()
     table = cl.backtest(examples.fleet(), loads, examples.sinusoids(hours=24), history=60).table
     gaps = 100 * (table["cost"] / table["cost"]["perfect_foresight"] - 1)
     return {

@@ -6,6 +6,9 @@ import interface
 import pytest
 from helpers import ROOT
 
+import carbonlib as cl
+
+FORMAT_2 = ROOT / "tests" / "stored" / "format_2"
 RELEASES = sorted((ROOT / "tests" / "stored").glob("interface_*.json"))
 
 
@@ -40,3 +43,20 @@ def test_notebooks_keep_their_numbers_and_parameters(released):
     current = interface.notebooks()
     for number, parameters in released["notebooks"].items():
         assert set(parameters) <= set(current[number]), number
+
+
+def test_a_plan_of_format_2_opens_whole(tmp_path):
+    plan = cl.read_plan(FORMAT_2)
+    plan.save(tmp_path)
+    assert plan.own_uncertainty
+    stored, again = (json.loads((at / "plan.json").read_text()) for at in (FORMAT_2, tmp_path))
+    assert again["schedule"] == stored["schedule"] and again["vcc"] == stored["vcc"]
+
+
+def test_a_controller_of_format_2_goes_on():
+    controller = cl.read_controller(FORMAT_2 / "controller.json")
+    states = controller.jobs.set_index("job")[["running", "queued"]].T.to_dict("list")
+    assert states == {"a": [False, True], "b": [True, False], "c": [False, False]}
+    assert controller.vcc["east"].sum() == pytest.approx(15)
+    started = controller.step("2026-03-02 03:00")
+    assert started[["job", "cluster"]].to_numpy().tolist() == [["c", "west"]]  # east is cleaner

@@ -13,14 +13,15 @@ from carbonlib.dro.solution import Solution
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import loads_of
 
+IDLE_SHARE = 0.05
 LEAST_SHARE = 0.1  # of the margin, which even the steadiest cluster gets
 
 
-def margin_scale(problem: Problem, solution: Solution, floor: float = 0.05) -> np.ndarray:
+def margin_scale(problem: Problem, solution: Solution) -> np.ndarray:
     """(R, T, D): what a margin of 1 adds. It is relative, as room in idle hours would be wasted.
 
     The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
-    less in proportion. An idle hour counts as ``floor`` times its own cluster's mean.
+    less in proportion. An idle hour counts as IDLE_SHARE of its own cluster's mean.
     """
     vcc = solution.vcc
     schedule = solution.schedule
@@ -32,13 +33,13 @@ def margin_scale(problem: Problem, solution: Solution, floor: float = 0.05) -> n
     deviation = load.std(axis=0).mean(axis=1, keepdims=True)
     is_used = mean_load > 1e-7 * mean_load.max()
     if not is_used.any():
-        return np.maximum(vcc, floor * vcc.mean() or 1.0)
+        return np.maximum(vcc, IDLE_SHARE * vcc.mean() or 1.0)
 
     variation = np.where(is_used, deviation, 0) / np.where(is_used, mean_load, 1)
     share = np.ones_like(variation)
     if variation.max() > 1e-9:
         share[is_used] = np.maximum(variation[is_used] / variation.max(), LEAST_SHARE)
-    idle_level = floor * np.maximum(mean_vcc, mean_vcc[is_used].min())
+    idle_level = IDLE_SHARE * np.maximum(mean_vcc, mean_vcc[is_used].min())
     return share * np.maximum(vcc, idle_level)
 
 

@@ -84,7 +84,7 @@ def _shortfall(program: Program) -> pd.DataFrame:
     _, hour, _ = np.unravel_index(limits.cell[rows], problem.capacity.shape)
     columns = {
         "limit": pd.array([limits.names[row] for row in rows], "str"),
-        "cluster": pd.array([" + ".join(limits.clusters_of(row)) for row in rows], "str"),
+        "cluster": pd.array([" + ".join(limits.clusters_of(row)) for row in rows.tolist()], "str"),
         "hour": hour,
         "shortfall": problem.unit * shortfall[rows],
     }
