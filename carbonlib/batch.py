@@ -68,9 +68,9 @@ def run_notebooks(
 def _settings(notebooks: list[Path], given: Mapping[str, object]) -> dict[Path, dict[str, object]]:
     """For each notebook, those of the given parameters that it has, checked."""
     defaults = {path: _defaults(path) for path in notebooks}
-    known = sorted(set().union(*defaults.values()) - {"out"})
+    names = sorted(set().union(*defaults.values()) - {"out"})
     for name in given:
-        check_choice("parameter", name, known)
+        check_choice("parameter", name, names)
     settings: dict[Path, dict[str, object]] = {path: {} for path in notebooks}
     for path, own in defaults.items():
         for name, value in given.items():

@@ -192,8 +192,8 @@ class Controller:
 
     def take_back(self, jobs: Iterable[Hashable]) -> None:
         """Hold these queued jobs again, so that the next step decides on them afresh."""
-        known = self._state.jobs_by_id()
-        chosen = [known[job] for job in inputs.read_ids(jobs, "jobs", known)]
+        jobs_by_id = self._state.jobs_by_id()
+        chosen = [jobs_by_id[job] for job in inputs.read_ids(jobs, "jobs", jobs_by_id)]
         others = [job.id for job in chosen if job not in self._memory.queued]
         if others:
             raise InputError(

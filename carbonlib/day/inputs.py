@@ -105,8 +105,8 @@ class Inputs:
         signal, price = read_signals(fleet, signal, price)
         signals = [signal, price] if price else [signal]
         first = read_start(start) or max((s.start for s in signals if s.start), default=None)
-        known = loads_before(hourly, first, chosen=start is not None)
-        days = cut_days(known, first)
+        past = loads_before(hourly, first, chosen=start is not None)
+        days = cut_days(past, first)
         samples = as_samples(days)
         check_problem_size(fleet, *samples.shape[:2])
         check_support(fleet, days)

@@ -153,8 +153,8 @@ def _check_schedule(plan: PlanRecord) -> None:
     d = slots.cluster
     classes = len(fleet.classes)
     inside = (slots.delay >= 0) & (slots.delay <= per_class(fleet, "max_delay")[c])
-    known = (slots.submit_hour >= 0) & (c >= 0) & (d >= 0) & (slots.fraction > 0)
-    if not (known & inside & allowed(fleet)[c, d]).all():
+    is_valid = (slots.submit_hour >= 0) & (c >= 0) & (d >= 0) & (slots.fraction > 0)
+    if not (is_valid & inside & allowed(fleet)[c, d]).all():
         raise ValueError("the schedule sends work outside a class's clusters or window")
     sums = np.bincount(slots.submit_hour * classes + c, slots.fraction, plan.hours * classes)
     if not np.allclose(sums, 1):

@@ -50,8 +50,8 @@ def draw_jobs(
 def class_codes(names: pd.Series, fleet: Fleet) -> np.ndarray:
     """Each job's class as its position in the fleet."""
     codes, distinct = pd.factorize(names, use_na_sentinel=False)
-    known = {name: position for position, name in enumerate(fleet.classes)}
-    positions = np.array([known.get(name, -1) for name in distinct], int)
+    position_of = {name: position for position, name in enumerate(fleet.classes)}
+    positions = np.array([position_of.get(name, -1) for name in distinct], int)
     if (positions < 0).any():
         unknown = positions.argmin()
         raise InputError(

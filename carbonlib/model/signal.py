@@ -87,19 +87,19 @@ class Signal:
 
     def _extended(self, cluster: str, values: pd.Series) -> pd.Series:
         """Each hour past the end takes the last day's value at that hour, or else that day's mean."""
-        known = self.table[cluster].dropna()
-        last = known.index[-1]
+        readings = self.table[cluster].dropna()
+        last = readings.index[-1]
         step = HOUR if self.start else 1
         beyond = values.index[values.index > last]
         if not 0 < len(beyond) < len(values):
             return values
         days_back = ((beyond - last) // step + DAY - 1) // DAY
-        repeated = known.reindex(beyond - days_back * DAY * step).set_axis(beyond)
+        repeated = readings.reindex(beyond - days_back * DAY * step).set_axis(beyond)
         notify(
             f"The signal of cluster {cluster!r} ends at {moment(last)}, and was extended by "
             f"{len(beyond)} h by repeating its last day."
         )
-        return values.fillna(repeated.fillna(known.iloc[-DAY:].mean()))
+        return values.fillna(repeated.fillna(readings.iloc[-DAY:].mean()))
 
     def _refuse(self, cluster: str, wanted: pd.Index, missing: pd.Index) -> None:
         known = self.table[cluster].dropna().index

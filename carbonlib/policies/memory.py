@@ -231,8 +231,8 @@ class Memory:
             return
         ended = as_runs([ending.job for ending in self._ended])
         ended = ended.updated(runtime=[ending.runtime for ending in self._ended])
-        seen = ended.updated(runtime=[ending.hours_seen for ending in self._ended])
-        self.settled += self._load_today(seen)
+        observed = ended.updated(runtime=[ending.hours_seen for ending in self._ended])
+        self.settled += self._load_today(observed)
         if self.whole_jobs:
             ran = ended.runtime > 0
             self.runtimes.learn(ended.volume[ran], ended.estimate[ran], ended.runtime[ran])

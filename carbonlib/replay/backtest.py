@@ -150,20 +150,20 @@ def backtest(
 
 
 def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
-    known = [*CONTROLLERS, *POLICIES]
+    built_in = [*CONTROLLERS, *POLICIES]
     if not isinstance(policies, Mapping):
         listed: list = (
             [policies] if isinstance(policies, str) or callable(policies) else list(policies)
         )
         if any(map(callable, listed)):
             raise InputError('A function needs a label. Give policies={"mine": function}.')
-        return {name: name for name in chosen_policies(listed, known, always=[BASELINE])}
+        return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
     for label, choice in policies.items():
         if not isinstance(label, str):
             raise InputError(f"The label {label!r} of a policy is not text. Convert it.")
         if not callable(choice):
-            check_choice("policy", choice, known)
-        if label in known and choice != label:
+            check_choice("policy", choice, built_in)
+        if label in built_in and choice != label:
             raise InputError(f"The label {label!r} is the name of another policy. Choose another.")
     return {**policies, BASELINE: BASELINE}
 
@@ -214,8 +214,10 @@ def _describe(
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
     lines += inputs.notes
     if log is not None:
-        seen = (
+        runtimes_shown = (
             "time limits" if "time_limit" in log else "true runtimes, as the log has no time limits"
         )
-        lines.append(f"Jobs run unbroken, under EASY backfill. Policies see their {seen}.")
+        lines.append(
+            f"Jobs run unbroken, under EASY backfill. Policies see their {runtimes_shown}."
+        )
     return "\n".join(lines)

@@ -87,13 +87,13 @@ def hindsight(demand: Demand, signals: Signals) -> Problem:
         raise InputError(
             f"For perfect_foresight, which can be left out of the policies: {error}"
         ) from None
-    known = np.zeros((1, len(demand.hours), len(fleet.classes)))
+    true_load = np.zeros((1, len(demand.hours), len(fleet.classes)))
     cells = demand.work.submit_hour.astype(int) - first, demand.work.job_class
-    np.add.at(known[0], cells, demand.work.volume)
+    np.add.at(true_load[0], cells, demand.work.volume)
     hours = fleet.horizon(len(demand.hours))
     return Problem(
         fleet=fleet,
-        samples=known,
+        samples=true_load,
         rate=signals.tariff(range(first, first + hours)).rate,
         capacity=capacity(fleet, hours, daily_from=0),
         peak_periods=np.r_[np.ones(signals.clock.days - first // DAY), 0],

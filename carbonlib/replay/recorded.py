@@ -18,24 +18,24 @@ def recorded_outcome(
         return None, ""
     rows = log.iloc[demand.work.job]
     start = ((rows["start_time"] - hour_zero) / HOUR).to_numpy()
-    known = start >= demand.work.submit_hour
-    if not known.any():
+    has_start = start >= demand.work.submit_hour
+    if not has_start.any():
         return None, ""
 
     cluster = np.array([fits[0] if len(fits) == 1 else -1 for fits in demand.fits_on])
     if "cluster" in rows:
         named = pd.Index(list(demand.fleet.clusters)).get_indexer(rows["cluster"])
         cluster = np.where(named >= 0, named, cluster)
-    if (cluster[known] < 0).any():
+    if (cluster[has_start] < 0).any():
         return None, (
             "The log has start times, but does not fix the cluster on which each job ran, so what "
             "really happened cannot be shown. A column 'cluster' with the fleet's names would do."
         )
     runs = demand.work.updated(run_hour=start, cluster=cluster)
-    outcome = Outcome(runs[known], demand.day[known], promises=[])
-    if known.all():
+    outcome = Outcome(runs[has_start], demand.day[has_start], promises=[])
+    if has_start.all():
         return outcome, ""
-    lacking = (~known).sum()
+    lacking = (~has_start).sum()
     return outcome, f"{lacking:,} jobs have no recorded start, and are left out of the last table."
 
 

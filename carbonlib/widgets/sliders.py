@@ -59,10 +59,10 @@ def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | 
 def _neighbours(controls: dict[str, ui.ValueWidget], change: Bunch | None) -> Iterator[Values]:
     """One step each way on each slider: first on the one just moved, and in its direction."""
     values = {name: control.value for name, control in controls.items()}
-    moved = change.owner if change else None
-    for name, control in sorted(controls.items(), key=lambda item: item[1] is not moved):
+    last_moved = change.owner if change else None
+    for name, control in sorted(controls.items(), key=lambda item: item[1] is not last_moved):
         if isinstance(control, ui.SelectionSlider):
-            is_falling = change and control is moved and change.new < change.old
+            is_falling = change and control is last_moved and change.new < change.old
             for step in (-1, 1) if is_falling else (1, -1):
                 index = control.index + step
                 if 0 <= index < len(control.options):

@@ -175,8 +175,8 @@ def _times(table: Table, column: str, unit: float | None, options: Options) -> T
 
 def _with_times(table: Table, columns: list[str]) -> Table:
     """The rows in which these columns hold times, and not words such as Unknown."""
-    known = [table.text(column).str.contains(r"\d") for column in columns]
-    return table.only(pd.concat(known, axis=1).all(axis=1))
+    has_number = [table.text(column).str.contains(r"\d") for column in columns]
+    return table.only(pd.concat(has_number, axis=1).all(axis=1))
 
 
 def _runtimes(table: Table, columns: JobColumns, unit: float | None, options: Options) -> Runtimes:

@@ -84,8 +84,8 @@ def _refuse_unexplained(
     """Rows that differ only in a column that we do not know may be tasks, or one job."""
     if run.is_unique:
         return
-    known = [*vars(columns).values(), *table.headed(r"state|status|column 1|index|unnamed.*")]
-    for column in table.without(known).cells:
+    explained = [*vars(columns).values(), *table.headed(r"state|status|column 1|index|unnamed.*")]
+    for column in table.without(explained).cells:
         differs = table.cells[column].groupby(run).transform("nunique") > 1
         if differs.any():
             line = differs.idxmax()

@@ -61,8 +61,10 @@ def preferred(table: Table, columns: Sequence[str], options: Options) -> Measure
 
 def unit_in_header(table: Table, column: str) -> Unit | None:
     """The unit that a header names, or that a known layout gives it."""
-    known = [unit for header, unit in layout_of(table).units.items() if is_headed(column, header)]
-    return standard_unit(column) or standard_unit(" ".join(known))
+    layout_units = [
+        unit for header, unit in layout_of(table).units.items() if is_headed(column, header)
+    ]
+    return standard_unit(column) or standard_unit(" ".join(layout_units))
 
 
 def unit_of(table: Table, column: str, rows: pd.Series | None, options: Options) -> Unit:
