@@ -32,7 +32,7 @@ MANUAL = [
     "extending",
 ]
 LINKED = ["LICENSE", "CITATION.cff", "data", "deploy", "docs", "figures", "notebooks"]
-SOURCE_LINK = re.compile(r"\]\((\.\./|)(carbonlib/[\w/]+)\.py\)")
+SOURCE_LINK = re.compile(r"\]\((\.\./|)(carbonlib/[\w/]+)\.(py|toml)\)")
 
 
 def last_code(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
@@ -54,13 +54,13 @@ def add_source_pages(source: Path) -> None:
     """A page for each file of the library that a notebook, the manual or the README links to."""
     for page in [*source.glob("notebooks/*.ipynb"), *source.glob("docs/*.md"), source / "index.md"]:
         text = page.read_text(encoding="utf-8")
-        for _, module in SOURCE_LINK.findall(text):
-            code = (ROOT / f"{module}.py").read_text(encoding="utf-8")
-            listing = source / f"{module}.md"
+        for _, module, kind in SOURCE_LINK.findall(text):
+            code = (ROOT / f"{module}.{kind}").read_text(encoding="utf-8")
+            listing = source / f"{module}-{kind}.md"
             listing.parent.mkdir(parents=True, exist_ok=True)
-            content = f"---\norphan: true\n---\n# `{module}.py`\n\n````python\n{code}````\n"
+            content = f"---\norphan: true\n---\n# `{module}.{kind}`\n\n````{kind}\n{code}````\n"
             listing.write_text(content, encoding="utf-8")
-        page.write_text(SOURCE_LINK.sub(r"](\1\2.md)", text), encoding="utf-8")
+        page.write_text(SOURCE_LINK.sub(r"](\1\2-\3.md)", text), encoding="utf-8")
 
 
 def own_members(kind: type) -> list[str]:
