@@ -48,7 +48,6 @@ PartitionName=small Nodes=small[1-8]
 PartitionName=dirty Nodes={host} Default=YES
 PartitionName=clean Nodes={host} MaxTime=10 AllowAccounts=root,physics
 PartitionName=other Nodes={host}
-PartitionName=whole Nodes={host} OverSubscribe=EXCLUSIVE
 """
 DATABASE = """
 AuthInfo=socket={at}/munge.socket

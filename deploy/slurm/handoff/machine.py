@@ -5,7 +5,7 @@ import math
 import os
 import pwd
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal, Self
 
@@ -61,7 +61,7 @@ class Job:
     @classmethod
     def of(cls, row: Row) -> Self:
         memory = re.search(r"\bmem=([\d.]+)([KMGTP]?)", row["tres-alloc"])
-        needs = [row[field] for field in SPECIAL_NEEDS if row[field] not in NOTHING]
+        needs = [row[name] for name in SPECIAL_NEEDS if row[name] not in NOTHING]
         return cls(
             id=row["JobArrayID"],
             is_pending=row["State"].startswith(PENDING),
@@ -140,6 +140,8 @@ class Node:
 class Partition:
     settings: Row  # as scontrol shows them
     nodes: list[Node]
+    # By what a job asks for, since an array's tasks all ask the same and nodes may be thousands.
+    _fits: dict[tuple[float, ...], bool] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def is_up(self) -> bool:
@@ -170,6 +172,12 @@ class Partition:
         return bool(allowed & {"ALL", *own}) and not denied & own
 
     def _has_nodes_for(self, job: Job) -> bool:
+        asked = (job.cpus, job.nodes, job.cpus_per_node, job.megabytes)
+        if asked not in self._fits:
+            self._fits[asked] = self._find_nodes_for(job)
+        return self._fits[asked]
+
+    def _find_nodes_for(self, job: Job) -> bool:
         most_cpus = self._most("MaxCPUsPerNode")
         most_memory = self._most("MaxMemPerNode")
         cpus = []
