@@ -11,15 +11,10 @@ import sys
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import BinaryIO, TypeVar
 
 Result = TypeVar("Result")
-
-
-class Call(NamedTuple):
-    function: Callable[..., object]
-    arguments: tuple[object, ...]
-
+Call = tuple[Callable[..., object], tuple[object, ...]]  # a function and its arguments
 
 # By the parent's process id, as a forked child must not share them, and by the name of a pool.
 _idle: dict[tuple[int, str], list[subprocess.Popen[bytes]]] = {}
@@ -62,7 +57,7 @@ def _serve() -> None:
     threading.Thread(target=_answer, args=[calls, answers], daemon=True).start()
     try:
         while True:
-            calls.put(Call(*pickle.load(sys.stdin.buffer)))
+            calls.put(pickle.load(sys.stdin.buffer))
     finally:
         os._exit(0)  # the parent has gone, or Ctrl-C has reached us too
 
@@ -70,8 +65,8 @@ def _serve() -> None:
 def _answer(calls: SimpleQueue[Call], answers: BinaryIO) -> None:
     try:
         while True:
-            call = calls.get()
-            pickle.dump(call.function(*call.arguments), answers)
+            function, arguments = calls.get()
+            pickle.dump(function(*arguments), answers)
             answers.flush()
     finally:
         os._exit(1)

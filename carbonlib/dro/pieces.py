@@ -83,7 +83,9 @@ class LimitRows:
     def clusters_of(self, row: int) -> list[str]:
         """Those whose load the row weighs."""
         names = list(self._problem.fleet.clusters)
-        return [names[d] for d in np.unique(self._weights[[row]].indices % len(names))]
+        first, end = self._weights.indptr[row : row + 2]
+        cells = self._weights.indices[first:end]
+        return [names[d] for d in np.unique(cells % len(names))]
 
     def pieces(self, y: cp.Variable, known_load: Affine) -> Pieces:
         """The load is ``known_load``, plus the part that y makes of the random s."""

@@ -34,7 +34,7 @@ def solve_on_demand(program: Program, solver: str, deadline: float) -> str:
         excess = residuals + cvar.p.value[:, None]
         closeness = _closeness(excess)
         rows |= violated
-        rows |= _tightest(excess, LATER_SHARE)
+        rows |= _tightest(excess, closeness, LATER_SHARE)
         rows |= closeness > np.quantile(closeness, 1 - LATER_SHARE)
         rough = False
 
@@ -44,7 +44,8 @@ def _first_rows(cvar: WorstCaseCVaR) -> np.ndarray:
     stream = cvar.pieces.stream
     volumes = (cvar.s / np.bincount(stream))[:, stream]
     load = volumes @ cvar.pieces.matrix.T
-    return _tightest(load - np.quantile(load, 0.97, axis=0), FIRST_SHARE)
+    excess = load - np.quantile(load, 0.97, axis=0)
+    return _tightest(excess, _closeness(excess), FIRST_SHARE)
 
 
 def _closeness(excess: np.ndarray) -> np.ndarray:
@@ -52,10 +53,10 @@ def _closeness(excess: np.ndarray) -> np.ndarray:
     return excess - np.maximum(excess.max(axis=1, keepdims=True), 0)
 
 
-def _tightest(excess: np.ndarray, share: float) -> np.ndarray:
+def _tightest(excess: np.ndarray, closeness: np.ndarray, share: float) -> np.ndarray:
     """Each day's three worst pieces, and for each piece the share of the days that come closest."""
     worst_pieces = excess.argsort(axis=1)[:, -3:]
-    closest_days = _closeness(excess).argsort(axis=0)[-int(share * len(excess)) :]
+    closest_days = closeness.argsort(axis=0)[-int(share * len(excess)) :]
     rows = np.zeros(excess.shape, bool)
     np.put_along_axis(rows, worst_pieces, True, axis=1)
     np.put_along_axis(rows, closest_days, True, axis=0)
