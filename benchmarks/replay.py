@@ -17,7 +17,7 @@ import pandas as pd
 
 import carbonlib as cl
 from carbonlib import examples
-from carbonlib.scheduling.backfill import Backfill, Request
+from carbonops.scheduling.backfill import Backfill, Request
 
 ROOT = Path(__file__).parents[1]
 RELEASE_1_1 = "22d1e29"

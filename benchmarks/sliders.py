@@ -16,7 +16,7 @@ from pathlib import Path
 from jupyter_server.serverapp import list_running_servers
 from playwright.sync_api import Page, sync_playwright
 
-from carbonlib.cli import main
+from carbonops.cli import main
 
 LOOK = 5  # seconds
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"

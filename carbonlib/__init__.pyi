@@ -1,8 +1,4 @@
 from carbonlib.batch import run_notebooks as run_notebooks
-from carbonlib.controller.controller import (
-    Controller as Controller,
-    read_controller as read_controller,
-)
 from carbonlib.day.compare import Comparison as Comparison, compare as compare
 from carbonlib.day.placer import Placer as Placer
 from carbonlib.day.plan import Plan as Plan, read_plan as read_plan
@@ -20,13 +16,7 @@ from carbonlib.errors import (
     PlacementError as PlacementError,
     SolverError as SolverError,
 )
-from carbonlib.files.downloads import download as download
-from carbonlib.files.fleets import read_fleet as read_fleet
-from carbonlib.files.jobs.log import read_job_log as read_job_log
-from carbonlib.files.jobs.to_place import read_jobs as read_jobs
-from carbonlib.files.loads.reading import read_loads as read_loads, to_days as to_days
-from carbonlib.files.signal.reading import read_signal as read_signal
-from carbonlib.files.writing import write_csv as write_csv
+from carbonlib.fleets import read_fleet as read_fleet
 from carbonlib.model.fleet import Fleet as Fleet
 from carbonlib.model.jobs import aggregate_jobs as aggregate_jobs, draw_jobs as draw_jobs
 from carbonlib.model.scenarios import (
@@ -34,6 +24,16 @@ from carbonlib.model.scenarios import (
     scenarios as scenarios,
 )
 from carbonlib.model.signal import Signal as Signal
-from carbonlib.policies.view import View as View
-from carbonlib.replay.backtest import backtest as backtest
-from carbonlib.replay.result import Backtest as Backtest
+from carbonlib.writing import write_csv as write_csv
+from carbonops.controller.controller import (
+    Controller as Controller,
+    read_controller as read_controller,
+)
+from carbonops.downloads import download as download
+from carbonops.policies.view import View as View
+from carbonops.readers.jobs.log import read_job_log as read_job_log
+from carbonops.readers.jobs.to_place import read_jobs as read_jobs
+from carbonops.readers.loads.reading import read_loads as read_loads, to_days as to_days
+from carbonops.readers.signal.reading import read_signal as read_signal
+from carbonops.replay.backtest import backtest as backtest
+from carbonops.replay.result import Backtest as Backtest

@@ -1,5 +1,5 @@
 import sys
 
-from carbonlib.cli import main
+from carbonops.cli import main
 
 sys.exit(main())

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from carbonlib.bundled import DATA
 from carbonlib.errors import check_choice
-from carbonlib.files.bundled import DATA
-from carbonlib.files.clock.utc import read_start
-from carbonlib.files.downloads import downloaded
-from carbonlib.files.jobs.log import read_job_log
-from carbonlib.files.signal.reading import read_signal
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import aggregate_jobs
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
+from carbonops.downloads import downloaded
+from carbonops.readers.clock.utc import read_start
+from carbonops.readers.jobs.log import read_job_log
+from carbonops.readers.signal.reading import read_signal
 
 __all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "jobs", "scenarios", "sinusoids"]
 

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from carbonlib.files.writing import write_files
 from carbonlib.solved import SHARED_RESULTS
+from carbonlib.writing import write_files
 
 if TYPE_CHECKING:
     from jupyter_client import AsyncKernelManager

@@ -2,7 +2,7 @@ import pytest
 from helpers import random_days, random_signal, two_clusters
 
 import carbonlib as cl
-from carbonlib.cli import main
+from carbonops.cli import main
 
 
 @pytest.fixture(autouse=True)

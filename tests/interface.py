@@ -7,7 +7,7 @@ import json
 
 import carbonlib as cl
 from carbonlib import batch, examples, plots, widgets
-from carbonlib.cli.arguments import make_parser
+from carbonops.cli.arguments import make_parser
 
 CONSTRUCTED = (cl.Fleet, cl.Placer, cl.Controller)  # the library alone makes the other classes
 INTERNAL = {"conflicts", "clock", "extend", "issued_by", "known_at"}  # of a Signal

@@ -15,7 +15,6 @@ from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies, perfect_foresight, variant
-from carbonlib.files.tables import Source
 from carbonlib.model.choices import POLICIES
 from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
@@ -24,6 +23,7 @@ from carbonlib.model.slots import Work, loads_of, summing
 from carbonlib.notices import notify
 from carbonlib.parallel import Workers, parallel_map
 from carbonlib.placing.rules import RULES
+from carbonops.readers.tables import Source
 
 OWN = "own_uncertainty"
 

@@ -11,12 +11,7 @@ from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError, listing
-from carbonlib.files.clock.utc import read_start
-from carbonlib.files.fleets import read_fleet
-from carbonlib.files.loads.reading import read_loads
-from carbonlib.files.signal.reading import SignalSource, read_signal
-from carbonlib.files.tables import Source
-from carbonlib.files.text import FilePath
+from carbonlib.fleets import read_fleet
 from carbonlib.model.arrays import capacity, grid_power
 from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.days import check_support, cut_days, loads_before
@@ -25,6 +20,11 @@ from carbonlib.model.labels import as_samples, curve_tables, slot_table
 from carbonlib.model.problem import Problem, Scales
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
+from carbonlib.text import FilePath
+from carbonops.readers.clock.utc import read_start
+from carbonops.readers.loads.reading import read_loads
+from carbonops.readers.signal.reading import SignalSource, read_signal
+from carbonops.readers.tables import Source
 
 
 def check_risk(beta: object, epsilon: object = 0.0) -> None:

@@ -9,15 +9,15 @@ from carbonlib.day.record import PlanRecord
 from carbonlib.day.storage import read_record, save_record
 from carbonlib.day.summary import as_html, as_text
 from carbonlib.errors import InputError
-from carbonlib.files.loads.reading import read_loads
-from carbonlib.files.tables import Source
-from carbonlib.files.text import FilePath
 from carbonlib.model.arrays import resource_units
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import cut_days, on_the_clock
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.slots import loads_of
+from carbonlib.text import FilePath
+from carbonops.readers.loads.reading import read_loads
+from carbonops.readers.tables import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,12 +13,12 @@ from carbonlib.dro.scaling import own_scales
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InputError
-from carbonlib.files.signal.reading import SignalSource
-from carbonlib.files.tables import Source
-from carbonlib.files.text import FilePath
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
 from carbonlib.parallel import Workers, parallel_map
+from carbonlib.text import FilePath
+from carbonops.readers.signal.reading import SignalSource
+from carbonops.readers.tables import Source
 
 
 def plan_day(

@@ -10,13 +10,13 @@ import pandas as pd
 
 from carbonlib.day.record import Calibration, PlanRecord
 from carbonlib.errors import InputError
-from carbonlib.files.text import FilePath, decode, read_bytes
-from carbonlib.files.writing import csv_bytes, write_files
 from carbonlib.model.arrays import allowed, per_class
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_schedule, curve_table
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
+from carbonlib.text import FilePath, decode, read_bytes
+from carbonlib.writing import csv_bytes, write_files
 
 # Format 2 adds own_uncertainty. Only such plans are saved in it, so that an older release opens the
 # others, and refuses those for which it would claim a guarantee.

@@ -13,13 +13,13 @@ from carbonlib.dro.extension import Extension
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import InfeasibleError, InputError
-from carbonlib.files.signal.reading import SignalSource
-from carbonlib.files.tables import Source
-from carbonlib.files.text import FilePath
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.notices import notify
 from carbonlib.parallel import Workers, parallel_map
+from carbonlib.text import FilePath
+from carbonops.readers.signal.reading import SignalSource
+from carbonops.readers.tables import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from carbonlib.day.validation import CrossValidation
 from carbonlib.plots.tables import finish, lines, name_rows
 from carbonlib.plots.theme import GREY, SERIES, grid, in_words, text
-from carbonlib.replay.result import Backtest, overloads
+from carbonops.replay.result import Backtest, overloads
 
 MEASURE_WORDS = {
     "cost": "Total cost",

@@ -16,8 +16,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from carbonlib.files.text import FilePath
-from carbonlib.files.writing import csv_bytes, write_files
+from carbonlib.text import FilePath
+from carbonlib.writing import csv_bytes, write_files
 
 WIDTH = 9.0  # inches
 INK = "#222222"

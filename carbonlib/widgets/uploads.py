@@ -11,7 +11,7 @@ from traitlets import Bunch
 
 from carbonlib.day.summary import inert_html
 from carbonlib.errors import CarbonlibError, InputError
-from carbonlib.files.fleets import read_fleet
+from carbonlib.fleets import read_fleet
 from carbonlib.widgets.controls import Choice, make_controls, row
 from carbonlib.widgets.showing import Result, is_batch, render
 

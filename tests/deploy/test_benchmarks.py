@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from sites import PATIENT
 
-from carbonlib.scheduling.backfill import Backfill, Request
+from carbonops.scheduling.backfill import Backfill, Request
 
 pytestmark = pytest.mark.slurm
 

@@ -12,7 +12,7 @@ import pytest
 from jupyter_server.serverapp import list_running_servers
 from playwright.sync_api import sync_playwright
 
-from carbonlib.cli import main
+from carbonops.cli import main
 
 BROWSER = (
     os.environ.get("CARBONLIB_BROWSER")

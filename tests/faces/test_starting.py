@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, jobs_of
 
 import carbonlib as cl
-from carbonlib.files.bundled import PACKAGE
+from carbonlib.bundled import PACKAGE
 
 SOLVERS = {"cvxpy", "clarabel", "highspy", "scipy.optimize"}
 FACES = {"matplotlib", "seaborn", "ipywidgets", "IPython", "papermill", "nbformat"}
@@ -22,7 +22,7 @@ def loaded(statement, *arguments):
 @pytest.mark.parametrize("arguments", [["--help"], ["backtest", "--help"], ["--version"]])
 def test_help_loads_nothing_heavy(arguments):
     modules = loaded("import carbonlib.__main__", *arguments)
-    assert "carbonlib.cli" in modules and not {"numpy", "pandas", "pydantic"} & modules
+    assert "carbonops.cli" in modules and not {"numpy", "pandas", "pydantic"} & modules
 
 
 def test_place_loads_no_solver(plan, tmp_path):

@@ -12,10 +12,10 @@ from helpers import one_cluster
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.cli.arguments import parse
-from carbonlib.cli.reading import options_for
-from carbonlib.files.loads.reading import read_demand
-from carbonlib.files.signal.reading import signal_from
+from carbonops.cli.arguments import parse
+from carbonops.cli.reading import options_for
+from carbonops.readers.loads.reading import read_demand
+from carbonops.readers.signal.reading import signal_from
 
 HERE = one_cluster()
 HOUR = pd.Timedelta(hours=1)

@@ -10,7 +10,7 @@ import pytest
 
 import carbonlib as cl
 from carbonlib import examples
-from carbonlib.files import downloads
+from carbonops import downloads
 
 FILE, CONTENT = "helios_venus_jobs.csv", b"job_id\n1\n"
 

@@ -10,8 +10,8 @@ from helpers import one_cluster, signal_of
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.files import text
-from carbonlib.files.tables import cells
+from carbonlib import text
+from carbonops.readers.tables import cells
 
 NAMES = ["größe", "web front"]
 TIMES = pd.date_range("2024-02-01", periods=72, freq="h", tz="UTC", name="time")

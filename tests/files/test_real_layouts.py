@@ -9,12 +9,12 @@ from helpers import ROOT, one_cluster
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.cli import commands
-from carbonlib.files.jobs.columns import is_job_log
-from carbonlib.files.layout.known import LAYOUTS, recognised
-from carbonlib.files.options import Options
-from carbonlib.files.tables import read_table
-from carbonlib.files.units import standard_unit
+from carbonops.cli import commands
+from carbonops.readers.jobs.columns import is_job_log
+from carbonops.readers.layout.known import LAYOUTS, recognised
+from carbonops.readers.options import Options
+from carbonops.readers.tables import read_table
+from carbonops.readers.units import standard_unit
 
 READING = ROOT / "tests" / "faults" / "reading"
 # What stops these commands is named, and the option that the message gives settles it.

@@ -8,8 +8,8 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonlib.model.choices import CONTROLLERS, POLICIES
-from carbonlib.replay import ledger
-from carbonlib.replay.world import World
+from carbonops.replay import ledger
+from carbonops.replay.world import World
 
 CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting", *CONTROLLERS]
 

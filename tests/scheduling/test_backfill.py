@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from carbonlib.scheduling.backfill import Backfill, Request
+from carbonops.scheduling.backfill import Backfill, Request
 
 
 def starts(capacity, *jobs):

@@ -1,6 +1,0 @@
-"""From a file of any kind, or a DataFrame, to cells under their headers. Start at ``reading``."""
-
-from carbonlib.files.tables.cells import Table
-from carbonlib.files.tables.reading import Source, read_table
-
-__all__ = ["Source", "Table", "read_table"]

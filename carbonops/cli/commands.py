@@ -1,0 +1,173 @@
+"""Each command reads files, calls one function and saves."""
+
+import os
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import TypedDict
+
+import pandas as pd
+
+import carbonlib as cl
+from carbonlib.bundled import starter_files
+from carbonlib.model.choices import POLICIES
+from carbonlib.names import match
+from carbonlib.notices import notify
+from carbonlib.text import MAX_BYTES
+from carbonlib.writing import check_folder, write_files
+from carbonops.cli.reading import options_for
+from carbonops.readers.clock.utc import read_start
+from carbonops.readers.loads.reading import read_demand
+from carbonops.readers.signal.reading import signal_from
+
+FIRST_NOTEBOOK = "notebooks/00_start_here.ipynb"
+
+
+class Shared(TypedDict):
+    """The arguments that planning and backtesting have in common."""
+
+    signal: cl.Signal
+    price: cl.Signal | None
+    start: pd.Timestamp | None
+    beta: float
+    epsilon: float
+    solver: str
+    time_limit: float | None
+    workers: int | str | None
+
+
+def plan(arguments: Namespace) -> None:
+    fleet = cl.read_fleet(arguments.fleet)
+    demand = read_demand(arguments.loads, fleet, options_for("loads", arguments, fleet))
+    plan = cl.plan_day(
+        fleet,
+        demand.loads,
+        **_shared(arguments, fleet),
+        calibrate=arguments.calibrate,
+        folds=arguments.folds,
+    )
+    plan.save(arguments.out)
+    print(f"{plan}\n\nSaved to {arguments.out}")
+
+
+def place(arguments: Namespace) -> None:
+    plan = cl.read_plan(arguments.plan)
+    jobs = cl.read_jobs(arguments.jobs, plan.fleet, decimal=arguments.decimal)
+    placer = cl.Placer(plan)
+    for cluster in arguments.down:
+        placer.mark_down(match(cluster, plan.fleet.clusters) or cluster)
+    placed = placer.place_all(jobs)
+    cl.write_csv(placed, arguments.out)
+    print(f"Placed {placed['cluster'].count()} of {len(placed)} jobs. Saved to {arguments.out}")
+
+
+def backtest(arguments: Namespace) -> None:
+    fleet = cl.read_fleet(arguments.fleet)
+    options = options_for("loads", arguments, fleet)
+    demand = read_demand(arguments.loads, fleet, options, as_jobs=True)
+    shared = _shared(arguments, fleet)
+    load_forecast = None
+    if arguments.load_forecast:
+        alike = replace(options, borrowed=True, since=None, until=None)
+        load_forecast = read_demand(arguments.load_forecast, fleet, alike).loads
+    result = cl.backtest(
+        fleet,
+        demand.loads if demand.log is None else demand.log,
+        **shared,
+        days=arguments.days,
+        history=arguments.history,
+        replan_every=arguments.replan_every,
+        adapt=not arguments.no_adapt,
+        hard_cap=arguments.hard_cap,
+        scenarios=arguments.scenarios,
+        load_forecast=load_forecast,
+        forecast=_forecast(arguments, fleet),
+        policies=arguments.policy or POLICIES,
+        checkpoint=Path(arguments.out, "checkpoint"),
+        vcc_from=arguments.vcc_from,
+        move_to_signal=arguments.move_to_signal,
+    )
+    result.save(arguments.out)
+    print(f"{result}\n\nSaved to {arguments.out}")
+
+
+def figures(arguments: Namespace) -> None:
+    done = cl.run_notebooks(arguments.numbers, dict(arguments.parameter), arguments.out)
+    print(f"Ran {len(done)} of the notebooks. The figures are in {arguments.out}")
+
+
+def download(arguments: Namespace) -> None:
+    files = cl.download(arguments.sets)
+    print(f"{len(files)} files, with checked hashes, are in {files[0].parent}")
+
+
+def init(arguments: Namespace) -> None:
+    folder = Path(arguments.folder).expanduser()
+    files = starter_files()
+    new = {name: content for name, content in files.items() if not os.path.lexists(folder / name)}
+    write_files(folder, new)
+    kept = f", and kept the {len(files) - len(new)} already there" if new != files else ""
+    print(f"Copied {len(new)} files to {folder}{kept}. Open them with 'carbonlib lab' there.")
+
+
+def lab(arguments: Namespace) -> None:
+    try:
+        from jupyterlab.labapp import LabApp
+    except ImportError:
+        raise cl.InputError("JupyterLab is missing. Run 'make lab', or install it.") from None
+    folder = Path(arguments.folder).expanduser().resolve()
+    if not folder.is_dir():
+        raise cl.InputError(
+            f"There is no folder {arguments.folder}. Make it with 'carbonlib init'."
+        )
+    check_folder(folder)
+    if (folder / FIRST_NOTEBOOK).exists():
+        arguments.jupyter.append(f"--LabApp.default_url=/lab/tree/{FIRST_NOTEBOOK}")
+    elif not any(folder.glob("*.ipynb")):
+        notify(f"{folder} has none of the notebooks. 'carbonlib init' copies them to a folder.")
+    os.chdir(folder)
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # the kernel python3 is then this environment's
+    uploads = f"--ServerApp.tornado_settings={{'websocket_max_message_size': {2 * MAX_BYTES}}}"
+    LabApp.launch_instance([f"--ServerApp.root_dir={folder}", uploads, *arguments.jupyter])
+
+
+def _shared(arguments: Namespace, fleet: cl.Fleet) -> Shared:
+    check_folder(arguments.out)
+    of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
+    if any(of_price) and not arguments.price:
+        raise cl.InputError("Options are given for a price, but no price. Add --price FILE.")
+    signal = signal_from(arguments.signal, fleet, options_for("signal", arguments, fleet))
+    price = None
+    if arguments.price:
+        price = signal_from(arguments.price, fleet, options_for("price", arguments, fleet))
+    return Shared(
+        signal=signal,
+        price=price,
+        start=read_start(arguments.start, arguments.timezone, arguments.date_order),
+        beta=arguments.beta,
+        epsilon=arguments.epsilon,
+        solver=arguments.solver,
+        time_limit=arguments.time_limit,
+        workers=arguments.workers,
+    )
+
+
+def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
+    if arguments.forecast in ([], ["actual"]):
+        return "actual"
+    if arguments.forecast == ["yesterday"]:
+        return "yesterday"
+    options = options_for("signal", arguments, fleet)
+    alike = replace(options, borrowed=True, prefer=["forecast", *arguments.prefer])
+    return signal_from(arguments.forecast, fleet, alike)
+
+
+COMMANDS = {
+    "plan": plan,
+    "place": place,
+    "backtest": backtest,
+    "figures": figures,
+    "download": download,
+    "init": init,
+    "lab": lab,
+}

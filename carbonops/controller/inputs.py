@@ -1,0 +1,225 @@
+"""What a controller is told in a step, checked before anything is changed."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from math import floor, isnan
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.model.arrays import per_class
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import class_codes
+from carbonlib.model.signal import DAY, HOUR
+from carbonops.controller.state import State
+from carbonops.readers.clock.utc import read_moment
+from carbonops.readers.options import Options
+from carbonops.readers.signal.reading import SignalSource, read_signal
+from carbonops.scheduling.job import Job, clusters_that_fit
+
+LONGEST_SIGNAL = 31 * DAY  # hours ahead that are kept
+SLACK = 1.0  # hours by which a runtime may seem too long, as steps may be told only the hour
+
+
+def read_time(time: object) -> pd.Timestamp:
+    if isinstance(time, pd.Timestamp) and time.tz:
+        return time
+    return read_moment(time, "The time", Options())
+
+
+def read_cluster(name: str, fleet: Fleet) -> int:
+    check_choice("cluster", name, fleet.clusters)
+    return list(fleet.clusters).index(name)
+
+
+def read_ids(given: object, argument: str, known: Collection[Hashable]) -> list[Hashable]:
+    """Each once. One text is one id."""
+    if isinstance(given, str):
+        given = [given]
+    if not isinstance(given, Iterable) or isinstance(given, pd.DataFrame):
+        raise InputError(f"{argument} is {given!r:.40}. Give a list of job ids, such as [7].")
+    ids = list(given)
+    unknown = [job for job in ids if not isinstance(job, Hashable) or job not in known]
+    if unknown:
+        raise InputError(
+            f"No job {listing(unknown)} waits or runs. Report each once, after its arrival."
+        )
+    return list(dict.fromkeys(ids))
+
+
+def read_finished(given: object, jobs: Mapping[Hashable, Job], now: float) -> dict[Job, float]:
+    """Each job's runtime. Where none is given, it ran until now."""
+    if isinstance(given, pd.Series) and _holds_runtimes(given):
+        given = given.to_dict()
+    ids = read_ids(given, "finished", jobs)
+    told = [given[job] for job in ids] if isinstance(given, Mapping) else [np.nan] * len(ids)
+    try:
+        runtimes = np.array(told, float).reshape(len(ids))
+    except (TypeError, ValueError):
+        runtimes = np.array([-1.0])
+    if (runtimes < 0).any() or np.isinf(runtimes).any():
+        raise InputError("A finished job's runtime must be a number of hours, 0 or more.")
+
+    finished = {}
+    for job, runtime in zip(map(jobs.__getitem__, ids), runtimes.tolist(), strict=True):
+        if runtime > now - job.released + SLACK:
+            raise InputError(
+                f"Job {job.id!r} cannot have run for {runtime:g} hours, as it was released "
+                f"{now - job.released:.3g} hours ago. Give runtimes in hours."
+            )
+        so_far = 0.0 if isnan(job.started) else now - job.started
+        finished[job] = so_far if isnan(runtime) else runtime
+    return finished
+
+
+def _holds_runtimes(series: pd.Series) -> bool:
+    """Whether a Series is hours by id, or a column of ids. Ids are text or whole numbers."""
+    if series.name == "job" or not pd.api.types.is_numeric_dtype(series):
+        return False
+    if series.dtype.kind == "f" or series.index.dtype.kind not in "iu" or series.index.name:
+        return True
+    if series.name == "runtime":
+        return True
+    if isinstance(series.index, pd.RangeIndex) or series.empty:
+        return False
+    raise InputError(
+        "finished is a Series of whole numbers with an index of whole numbers, so either could be "
+        "the ids. Give .tolist() if it holds ids, or .to_dict() if it holds hours by id."
+    )
+
+
+def read_arrivals(
+    given: pd.DataFrame | Mapping | None, state: State, in_hand: Collection[Hashable], now: float
+) -> list[Job]:
+    """Submissions count from their full hour, so that hourly steps keep every deadline."""
+    fleet = state.gate.memory.fleet
+    whole_jobs = state.gate.memory.whole_jobs
+    if given is None or not len(given):
+        return []
+    if not isinstance(given, pd.DataFrame):
+        if whole_jobs or not isinstance(given, Mapping | pd.Series):
+            raise InputError("Arrivals must be a DataFrame or, for aggregate load, {class: load}.")
+        names, sizes = zip(*given.items(), strict=True)
+        given = {"class": np.array(names, object), "size": np.array(sizes, object)}
+    needed = ["job", "class", "size"] if whole_jobs else ["class", "size"]
+    missing = [column for column in needed if column not in given]
+    if missing:
+        raise InputError(f"The arrivals lack the column {listing(missing)}. Add it.")
+
+    job_class = class_codes(given["class"], fleet)
+    size = _amounts(given, "size")
+    submitted = np.full(len(size), floor(now))
+    if "submit_time" in given:
+        submitted = np.minimum(submitted, _submit_hours(given, state.gate.hour_zero))
+    deadline = submitted + per_class(fleet, "max_delay")[job_class]
+    estimate = per_class(fleet, "runtime")[job_class].astype(float)
+    if whole_jobs and "runtime" in given:
+        estimate = np.maximum(_amounts(given, "runtime", estimate), 1e-6)
+    fits_on = clusters_that_fit(fleet, job_class, size, estimate, whole_jobs)
+    if "clusters" in given:
+        fits_on = [
+            _among(fits, names, fleet)
+            for fits, names in zip(fits_on, given["clusters"], strict=True)
+        ]
+    ids = _new_ids(given, in_hand) if whole_jobs else (state.arrived + (size > 0).cumsum()).tolist()
+
+    columns = [column.tolist() for column in (job_class, size, estimate, submitted, deadline)]
+    jobs = [Job(*row) for row in zip(ids, *columns, fits_on, strict=True)]
+    return jobs if whole_jobs else [piece for piece in jobs if piece.size > 0]
+
+
+def _among(clusters: tuple[int, ...], names: object, fleet: Fleet) -> tuple[int, ...]:
+    """Those that are named; all of them for an empty cell."""
+    if isinstance(names, str):
+        names = [names]
+    if not isinstance(names, Iterable):
+        return clusters
+    named = {read_cluster(name, fleet) for name in names}
+    return tuple(cluster for cluster in clusters if cluster in named)
+
+
+def read_room(given: object, state: State, now: float) -> np.ndarray | None:
+    """(T, D) from today's first hour; infinite where nothing is said."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"room is {given!r:.40}. Give {{cluster: load}}.")
+    memory = state.gate.memory
+    room = np.full(memory.full_capacity.shape[1:], np.inf)
+    ahead = room[floor(now) % DAY :]
+    for name, amounts in given.items():
+        hourly = pd.to_numeric(np.ravel(amounts), errors="coerce").astype(float)
+        if not (len(hourly) and (hourly >= 0).all()):
+            raise InputError(f"The room of {name!r} is {amounts!r:.40}. Give numbers of 0 or more.")
+        hours = np.minimum(np.arange(len(ahead)), len(hourly) - 1)
+        ahead[:, read_cluster(name, memory.fleet)] = hourly[hours]
+    return room
+
+
+def _submit_hours(given: pd.DataFrame, hour_zero: pd.Timestamp) -> np.ndarray:
+    times = pd.to_datetime(given["submit_time"], utc=True, errors="coerce", format="ISO8601")
+    if times.isna().any():
+        row = times.isna().argmax() + 1
+        raise InputError(f"Arrival {row} has no readable submit_time. Correct it.")
+    return ((times - hour_zero) // HOUR).to_numpy()
+
+
+def _new_ids(given: pd.DataFrame, in_hand: Collection[Hashable]) -> Collection[Hashable]:
+    ids = given["job"].tolist()
+    odd = [job for job in ids if not isinstance(job, str | int)]
+    if odd:
+        raise InputError(f"The job id {odd[0]!r} is neither text nor a whole number. Convert it.")
+    if len(set(ids)) < len(ids) or any(job in in_hand for job in ids):
+        again = given["job"][given["job"].duplicated() | given["job"].isin(list(in_hand))]
+        raise InputError(f"Job {listing(again)} has arrived before. Report each job once.")
+    return ids
+
+
+def _amounts(
+    given: pd.DataFrame | Mapping, column: str, otherwise: np.ndarray | None = None
+) -> np.ndarray:
+    cells = np.asarray(given[column] / HOUR if given[column].dtype.kind == "m" else given[column])
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    if otherwise is not None:
+        values = np.where(pd.isna(cells), otherwise, values)
+    valid = (values >= 0) & (values < np.inf)
+    if not valid.all():
+        bad = valid.argmin()
+        raise InputError(
+            f"Arrival {bad + 1} has the {column} {cells[bad]}. Give a finite number of 0 or more."
+        )
+    return values
+
+
+def read_news(
+    kind: str, source: SignalSource | None, state: State, now: float
+) -> tuple[np.ndarray, str]:
+    """The ``"signal"`` or ``"price"`` from a day before this hour, NaN where none is new; and its unit."""
+    fleet = state.gate.memory.fleet
+    held = getattr(state.gate.memory, kind).values
+    unit = state.units[kind]
+    needed = kind == "signal" or bool(fleet.weights.price)
+    values = np.full_like(held[:DAY], np.nan)
+    if source is not None:
+        if not needed:
+            raise InputError("Prices are given, but have no weight. Set price under [weights].")
+        time = state.gate.hour_zero + floor(now) * HOUR
+        signal = read_signal(source, fleet).known_at(time)
+        if unit and signal.unit and signal.unit != unit:
+            raise InputError(
+                f"The {kind} was in {unit}, and is now in {signal.unit}. Use one kind."
+            )
+        unit = signal.unit or unit
+        table = signal.window(2 * DAY, time).table if signal.clock else signal.table
+        stamped = isinstance(table.index, pd.DatetimeIndex)
+        hours = np.asarray((table.index - time) // HOUR if stamped else table.index)
+        kept = (hours >= -DAY) & (hours < LONGEST_SIGNAL)
+        values = np.full((DAY + 1 + hours[kept].max(initial=0), held.shape[1]), np.nan)
+        values[hours[kept] + DAY] = table.to_numpy()[kept]
+    unknown = np.isnan(held).all(axis=0) & np.isnan(values).all(axis=0)
+    if needed and unknown.any():
+        names = listing(np.array(list(fleet.clusters))[unknown])
+        raise InputError(
+            f"Nothing is known of the {kind} of {names} for the last day or later. Give it."
+        )
+    return values, unit

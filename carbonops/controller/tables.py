@@ -1,0 +1,51 @@
+"""A controller's jobs, as the tables that users get."""
+
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.model.labels import as_times
+from carbonops.policies.gate import Gate
+from carbonops.policies.policy import Placement
+from carbonops.scheduling.job import Job
+
+
+def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:
+    memory = gate.memory
+    classes = np.array(list(memory.fleet.classes), object)
+    clusters = np.array([*memory.fleet.clusters, None], object)
+    columns = {
+        "job": np.array([job.id if memory.whole_jobs else None for job in jobs], object),
+        "class": classes[[job.job_class for job in jobs]],
+        "size": np.array([job.size for job in jobs], float),
+        "submit_time": as_times(gate.hour_zero, [job.submitted for job in jobs]),
+        "cluster": clusters[[job.cluster for job in jobs]],
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def jobs_in_hand(gate: Gate) -> pd.DataFrame:
+    memory = gate.memory
+    plans = gate.policy.intentions()
+    held = memory.held.values()
+    intended = [part for job in held for part in _as_intended(job, plans.get(job.id, []))]
+    jobs = [*memory.running, *memory.queued, *intended]
+    return job_table(gate, jobs).assign(
+        start=as_times(gate.hour_zero, [job.started for job in jobs]),
+        deadline=as_times(gate.hour_zero, [job.deadline for job in jobs]),
+        running=np.array([job in memory.running for job in jobs], bool),
+        queued=np.array([job in memory.queued for job in jobs], bool),
+    )
+
+
+def _as_intended(job: Job, placements: list[Placement]) -> list[Job]:
+    """A held job in the slot that the policy has in mind, or a piece of load in each of its slots."""
+    parts = [
+        replace(job, size=size, cluster=cluster, started=hour) for hour, cluster, size in placements
+    ]
+    rest = job.size - sum(part.size for part in parts)
+    if not parts or rest > 1e-9 * job.size:
+        parts.append(replace(job, size=rest, cluster=-1, started=nan))
+    return parts

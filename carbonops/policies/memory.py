@@ -1,0 +1,292 @@
+"""All that a policy may know: the past, the jobs in hand, and the outlook for the signal."""
+
+from collections.abc import Collection, Hashable
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import ceil, floor, nan
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from carbonlib.model.arrays import capacity, home_shares, per_class, usage
+from carbonlib.model.costs import Tariff
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Runs, Work, load_of
+from carbonops.policies.history import History
+from carbonops.policies.outlook import Outlook
+from carbonops.policies.runtimes import LONGEST, Runtimes
+from carbonops.scheduling.job import Job
+
+USUAL_DAYS = 7  # over which a cluster's usual load is averaged
+
+
+class _Ending(NamedTuple):
+    job: Job
+    runtime: float
+    hours_seen: float  # less than the runtime, if its start was reported late
+
+
+@dataclass
+class Memory:
+    """A job is ``held``, then ``queued`` on a cluster, then ``running``.
+
+    Times are in hours, and days begin at multiples of 24. Curves begin with today's first hour.
+    """
+
+    fleet: Fleet
+    whole_jobs: bool
+    now: float
+    history: History  # read it through ``past()``
+    runtimes: Runtimes
+    signal: Outlook
+    price: Outlook
+    usual: np.ndarray  # (D,): recent mean load
+    settled: np.ndarray  # (R, T, D): load of ended work; read it through ``settled_load()``
+    last_day: np.ndarray  # (24, D): load of the last day that was closed; NaN before the first
+    last_load: np.ndarray  # (D,): in yesterday's last hour; NaN if unknown
+    released_size: np.ndarray  # (C, D): of the whole jobs that queue or run
+    down: set[int] = field(default_factory=set)
+    room: np.ndarray | None = None  # (T, D): what other work leaves, as told in this step
+    held: dict[Hashable, Job] = field(default_factory=dict)  # by id, in order of arrival
+    queued: dict[Job, None] = field(default_factory=dict)  # in order of release
+    running: dict[Job, None] = field(default_factory=dict)  # whole jobs only
+    issued_rate: np.ndarray | None = None  # (horizon, D): by a forecast issued in this hour
+
+    # What has happened since the policy was last asked.
+    newcomers: list[Job] = field(default_factory=list)
+    only_newcomers: bool = False  # if so, a plan that was made for the other jobs still holds
+
+    # Booking one job at a time would be slow, so these wait until the books are read.
+    _arrived: list[Job] = field(default_factory=list)
+    _ended: list[_Ending] = field(default_factory=list)
+    _corrections: list[Runs] = field(default_factory=list)  # true runtimes, for the history
+
+    @classmethod
+    def begin(cls, fleet: Fleet, whole_jobs: bool, hour: int, history: History, past: Work) -> Self:
+        """At the first hour of a day. ``past`` is the work that was submitted before."""
+        clusters = len(fleet.clusters)
+        limits = capacity(fleet, DAY, daily_from=0)
+        hourly = history.demand.sum(axis=(0, 2)) / max(hour - history.first, 1)
+        by_class = hourly * per_class(fleet, "runtime")
+        runtimes = Runtimes()
+        if (past.estimate != past.runtime).any():  # a log without limits says nothing of them
+            runtimes.learn(past.volume, past.estimate, past.runtime)
+        return cls(
+            fleet=fleet,
+            whole_jobs=whole_jobs,
+            now=hour,
+            history=history,
+            runtimes=runtimes,
+            signal=Outlook.empty(hour, clusters),
+            price=Outlook.empty(hour, clusters),
+            usual=by_class @ home_shares(fleet, limits.mean(axis=1)),
+            settled=np.zeros((len(limits), hours_in_view(fleet, whole_jobs), clusters)),
+            last_day=np.full((DAY, clusters), np.nan),
+            last_load=np.full(clusters, np.nan),
+            released_size=np.zeros((len(fleet.classes), clusters)),
+        )
+
+    @property
+    def hour(self) -> int:
+        return floor(self.now)
+
+    @property
+    def today(self) -> int:
+        return self.hour - self.hour % DAY
+
+    # What it is told.
+
+    def move_to(self, now: float) -> None:
+        new_hour = floor(now) > self.hour
+        if new_hour and now >= self.today + DAY:
+            self._close_day(now)
+        self.now = now
+        if new_hour:
+            for part in (self.history, self.signal, self.price):
+                part.move_to(self.hour)
+            self.only_newcomers = False
+
+    def add(self, job: Job) -> None:
+        self.held[job.id] = job
+        self.newcomers.append(job)
+        self._arrived.append(job if self.whole_jobs else copy(job))  # a piece may shrink
+
+    def release(self, job: Job, cluster: int, size: float) -> Job:
+        """The job, or the part of it, that is now queued there."""
+        part = job.split_off(size)
+        if part is job:
+            del self.held[job.id]
+        part.cluster = cluster
+        part.released = self.now
+        self.queued[part] = None
+        if self.whole_jobs:
+            self.released_size[job.job_class, cluster] += job.size
+        return part
+
+    def requeue(self, job: Job) -> None:
+        """A job that was taken to be running turns out to wait for room."""
+        del self.running[job]
+        self.queued[job] = None
+        job.started = nan
+
+    def take_back(self, job: Job) -> None:
+        """A queued job is held again."""
+        del self.queued[job]
+        if self.whole_jobs:
+            self.released_size[job.job_class, job.cluster] -= job.size
+        job.cluster = -1
+        job.released = nan
+        if job.id in self.held:
+            self.held[job.id].size += job.size
+        else:
+            self.held[job.id] = job
+
+    def start(self, job: Job, size: float) -> Job:
+        """The queued job, or the part of it, that now runs."""
+        part = job.split_off(size)
+        if part is job:
+            del self.queued[job]
+        if self.whole_jobs:
+            part.started = self.now
+            self.running[part] = None
+        else:
+            part.started = self.hour
+            self._ended.append(_Ending(part, part.estimate, part.estimate))
+        return part
+
+    def end(self, job: Job, runtime: float, now: float) -> None:
+        """A job has ended by now, after running so long. One that had not started is withdrawn."""
+        if job.cluster >= 0:
+            self.released_size[job.job_class, job.cluster] -= job.size
+        if job in self.running:
+            del self.running[job]
+            self._ended.append(_Ending(job, runtime, min(runtime, now - job.started)))
+            return
+        if job in self.queued:
+            del self.queued[job]
+        else:
+            del self.held[job.id]
+        self._ended.append(_Ending(job, 0.0, 0.0))
+
+    # What a policy asks of it.
+
+    def choices(self, job: Job) -> tuple[int, ...]:
+        """The clusters to which a job can be released now."""
+        if not self.down:
+            return job.fits_on
+        return tuple(cluster for cluster in job.fits_on if cluster not in self.down)
+
+    def waiting(self) -> list[Job]:
+        """The held jobs that can be released."""
+        if not self.down:
+            return [job for job in self.held.values() if job.fits_on]
+        return [job for job in self.held.values() if self.choices(job)]
+
+    def undecided(self) -> list[Job]:
+        """Those of them on which a policy may have something new to say."""
+        if not self.only_newcomers:
+            return self.waiting()
+        return [job for job in self.newcomers if job.id in self.held and self.choices(job)]
+
+    def past(self) -> History:
+        self._book_history()
+        return self.history
+
+    def rate(self, hours: int) -> np.ndarray:
+        """(hours, D) from now: the newest view of rho^carb."""
+        price = self.price.expected(hours) if self.fleet.weights.price else None
+        return Tariff(self.fleet, self.signal.expected(hours), price).rate
+
+    def capacity(self) -> np.ndarray:
+        """(R, T, D): no more than other work leaves, and zero where a cluster is down."""
+        limits = self.full_capacity.copy()
+        if self.room is not None:
+            limits[0] = np.minimum(limits[0], self.room)
+        limits[:, :, list(self.down)] = 0
+        return limits
+
+    def settled_load(self) -> np.ndarray:
+        self._book_load()
+        return self.settled
+
+    def rate_today(self, hours: int) -> np.ndarray:
+        """The same as ``rate``, from today's first hour. Hours that are over repeat tomorrow's."""
+        passed = self.hour % DAY
+        ahead = self.rate(max(hours - passed, DAY))
+        return np.vstack([ahead[DAY - passed : DAY], ahead])[:hours]
+
+    @cached_property
+    def use(self) -> np.ndarray:
+        return usage(self.fleet)
+
+    @cached_property
+    def full_capacity(self) -> np.ndarray:
+        """(R, T, D), as the fleet has it."""
+        return capacity(self.fleet, self.settled.shape[1], daily_from=0)
+
+    def _book_load(self) -> None:
+        if not self._ended:
+            return
+        ended = as_runs([ending.job for ending in self._ended])
+        ended = ended.updated(runtime=[ending.runtime for ending in self._ended])
+        observed = ended.updated(runtime=[ending.hours_seen for ending in self._ended])
+        self.settled += self._load_today(observed)
+        if self.whole_jobs:
+            ran = ended.runtime > 0
+            self.runtimes.learn(ended.volume[ran], ended.estimate[ran], ended.runtime[ran])
+            self._corrections.append(ended)
+        self._ended = []
+
+    def _book_history(self) -> None:
+        self._book_load()
+        if self._arrived:
+            self.history.add(self.fleet, _by_the_hour(as_runs(self._arrived)))
+        if self._corrections:
+            self.history.correct(self.fleet, _by_the_hour(Runs.joined(self._corrections)))
+        self._arrived = []
+        self._corrections = []
+
+    def _load_today(self, runs: Runs) -> np.ndarray:
+        runs = runs[runs.runtime > 0].later(-self.today)
+        return load_of(self.fleet, runs, self.settled.shape[1])
+
+    def _close_day(self, now: float) -> None:
+        self._book_history()
+        running = as_runs(self.running)
+        running = running.updated(runtime=now - running.run_hour)
+        load = (self.settled_load() + self._load_today(running))[0]
+        passed = DAY * floor((now - self.today) / DAY)
+        self.last_day = load[:DAY]
+        self.last_load = load[min(passed, len(load)) - 1]
+        days = USUAL_DAYS if self.usual.any() else 1
+        self.usual = self.usual + (self.last_day.mean(axis=0) - self.usual) / days
+        self.settled = np.pad(self.settled, [(0, 0), (0, passed), (0, 0)])[:, passed:]
+        self.runtimes.fade()
+
+
+def hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
+    """T: whole days that hold today, and all that a plan made in its last hour can reach."""
+    reach = fleet.horizon(DAY) + 1 + per_class(fleet, "runtime").max()
+    if whole_jobs:
+        reach = max(reach, per_class(fleet, "max_delay").max() + LONGEST + 2)
+    return DAY * (1 + max(ceil(reach / DAY), 2))
+
+
+def as_runs(jobs: Collection[Job]) -> Runs:
+    """Jobs as columns. Their runtimes are their estimates."""
+    estimates = [job.estimate for job in jobs]
+    return Runs.of(
+        submit_hour=[job.submitted for job in jobs],
+        job_class=[job.job_class for job in jobs],
+        run_hour=[job.started for job in jobs],
+        cluster=[job.cluster for job in jobs],
+        volume=[job.size for job in jobs],
+        runtime=estimates,
+        estimate=estimates,
+    )
+
+
+def _by_the_hour(runs: Runs) -> Work:
+    return Work.of(**vars(runs.updated(submit_hour=np.floor(runs.submit_hour), run_hour=0)))

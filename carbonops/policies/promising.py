@@ -1,0 +1,138 @@
+"""The VCC that feedback publishes at the start of each day.
+
+    VCC[t, d] = (1 - s) * v[t, d] + s * mean_t v[t, d] + (f - 1) * level[d]
+
+v is the LP's curve for the coming day. Long jobs cannot follow an hourly curve, so it is flattened
+by s, which is 0 for aggregate load and 1 if every job runs for a day. The level is the fleet's mean
+planned load, split as work would be without shifting. The factor f moves after each day,
+
+    f <- f * exp(STEP * (violated - beta)),
+
+so that over n days the share of violating days is beta + log(f_n / f_0) / (STEP * n).
+
+The promise is for the whole fleet, as a cluster that is down at midnight may be back in minutes.
+"""
+
+from dataclasses import dataclass, replace
+from math import exp
+
+import numpy as np
+
+from carbonlib.errors import CarbonlibError
+from carbonlib.model.arrays import home_shares, per_class
+from carbonlib.model.problem import Carried, Problem
+from carbonlib.model.scores import tolerance
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Schedule, Work
+from carbonlib.notices import notify
+from carbonlib.placing.rules import at_home
+from carbonops.policies.expected_load import committed_load, expected_load
+from carbonops.policies.memory import Memory
+from carbonops.policies.policy import Placements, Promise, Settings, placements_as_runs
+from carbonops.policies.situation import BURST_LEFT
+
+STEP = 0.1
+LEAST_FACTOR = 0.5  # so that idle weeks do not leave a debt that takes weeks of violations to repay
+MOST_FACTOR = 20.0
+RECENT = 6  # hours whose surprise is expected to go on into the day
+
+
+@dataclass
+class Promiser:
+    settings: Settings
+    factor: float | None = None  # it starts at 1 plus the relative deviation of the daily load
+
+    def learn(self, promise: Promise, load: np.ndarray) -> None:
+        """From a day's promise, and the (24, D) load that ran."""
+        if self.factor is not None:
+            violated = bool((load > promise.vcc + tolerance(load)).any())
+            factor = self.factor * exp(STEP * (violated - self.settings.beta))
+            self.factor = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
+
+    def promise(self, memory: Memory, backlog: Placements) -> Promise:
+        limits = memory.full_capacity[0, :DAY].copy()
+        solver = self.settings.solver.for_planner(self.settings.vcc_from)
+        try:
+            scenarios = memory.past().scenarios(memory.fleet, memory.today)
+        except CarbonlibError as error:
+            notify(f"Today's VCC is the capacity. {error}")
+            return Promise(memory.today, vcc=limits, planned=limits, overloaded_plans=1)
+        try:
+            solution = solver.best_effort(self._problem(memory, scenarios, backlog))
+        except CarbonlibError as error:
+            if solver.has_hooks:  # the mistake may be the user's
+                raise
+            notify(f"Today's VCC is the capacity, as no plan could be made. {error}")
+            return Promise(memory.today, vcc=limits, planned=limits, overloaded_plans=1)
+
+        overloaded = not solution.shortfall.empty
+        if overloaded:
+            notify(
+                "No plan keeps within the limits today. The VCC is from the one that oversteps least."
+            )
+        curve = solution.vcc[0, :DAY]
+        flat = _flatness(memory)
+        planned = np.minimum((1 - flat) * curve + flat * curve.mean(axis=0), limits)
+        vcc = np.clip(planned + self._margin(memory, scenarios, curve), 0, limits)
+        return Promise(memory.today, vcc, planned, overloaded_plans=int(overloaded))
+
+    def _margin(self, memory: Memory, scenarios: np.ndarray, curve: np.ndarray) -> np.ndarray:
+        """(D,): (f - 1) * level."""
+        work = scenarios.sum(axis=1) * per_class(memory.fleet, "runtime")  # (N, C)
+        if not (self.settings.adapt and work.any()):
+            return np.zeros(curve.shape[1])
+        if self.factor is None:
+            daily = work.sum(axis=1)
+            self.factor = float(1 + daily.std() / daily.mean())
+        unshifted = work.sum(axis=0) @ home_shares(memory.fleet, memory.full_capacity.mean(axis=1))
+        level = curve.mean(axis=0).sum() * unshifted / unshifted.sum()
+        return (self.factor - 1) * level
+
+    def _problem(self, memory: Memory, scenarios: np.ndarray, backlog: Placements) -> Problem:
+        """The coming day, around the released work and the backlog as it would best be run."""
+        fleet = memory.fleet
+        hours = fleet.horizon(DAY)
+        limits = memory.full_capacity
+        robust = self.settings.vcc_from == "robust"
+        problem = Problem(
+            fleet=fleet,
+            samples=scenarios if robust else _expected_day(memory, scenarios)[None],
+            rate=memory.rate_today(hours),
+            capacity=limits[:, :hours],
+            beta=self.settings.beta,
+            epsilon=self.settings.epsilon if robust else 0.0,
+        )
+        placed = committed_load(memory) + expected_load(memory, placements_as_runs(memory, backlog))
+        usual = Schedule.joined([at_home(fleet, limits[:, k]).later(k) for k in range(DAY)])
+        carried = Carried(
+            placed=placed[:, :hours] + problem.later_arrivals(usual),
+            queued=Work.of(),
+            last_load=None if np.isnan(memory.last_load).any() else memory.last_load,
+        )
+        return replace(problem, carried=carried)
+
+
+def _expected_day(memory: Memory, scenarios: np.ndarray) -> np.ndarray:
+    """(24, C): the mean scenario, plus what is left of the surprise in the last hours."""
+    history = memory.past()
+    if history.forecast is not None:  # the user's own forecast is taken to know of that
+        return scenarios.mean(axis=0)
+    end = memory.today - history.first
+    arrivals = history.demand[end % DAY : end, :, 0]
+    blocks = arrivals.reshape(-1, DAY // RECENT, RECENT, arrivals.shape[1]).mean(axis=2)
+    surprises = (blocks - blocks.mean(axis=0)).reshape(-1, arrivals.shape[1])
+
+    # Where bursts have not lasted from one block of hours to the next, none is expected to.
+    lasting = (surprises[1:] * surprises[:-1]).sum() / ((surprises**2).sum() or 1)
+    left = BURST_LEFT ** np.arange(1, DAY + 1)
+    left *= np.clip(lasting / left[:RECENT].mean(), 0, 1)
+    return np.maximum(scenarios.mean(axis=0) + np.outer(left, surprises[-1]), 0)
+
+
+def _flatness(memory: Memory) -> float:
+    """s: how long after its job's arrival a unit of work comes, as a share of a day-long job's."""
+    by_lag = memory.past().demand.sum(axis=(0, 1))
+    if by_lag.sum() <= 0:
+        return 0.0
+    mean_lag = by_lag @ np.arange(len(by_lag)) / by_lag.sum()
+    return float(np.clip(mean_lag / ((DAY - 1) / 2), 0, 1))

@@ -1,0 +1,206 @@
+"""The paper's way: solve the LP for the next 24 hours, and place work by its fractions."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from carbonlib.dro.margin import AdaptiveMargin, margin_scale, with_margin
+from carbonlib.dro.solution import Solution
+from carbonlib.dro.variants import variant
+from carbonlib.model.problem import Carried, Problem
+from carbonlib.model.scores import tolerance
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Schedule, Work
+from carbonlib.placing.rules import at_home
+from carbonops.policies.expected_load import committed_load, expected_load, load_last_hour
+from carbonops.policies.following import Following, Fractions
+from carbonops.policies.memory import Memory
+from carbonops.policies.policy import Placement, Placements, Promise, Settings, placements_as_runs
+from carbonops.scheduling.schedulers import part_that_fits
+
+
+class _Queue(NamedTuple):
+    job_class: int
+    cluster: int
+    hours_left: int  # until the deadline
+
+
+Missed = dict[_Queue, list[tuple[Hashable, Placement]]]
+
+
+@dataclass
+class _Plan:
+    hour: int  # in which it was made
+    vcc: np.ndarray  # (R, T, D)
+    scale: np.ndarray  # what a margin of 1 adds
+
+
+@dataclass
+class Tracking(Following):
+    """Re-plans whenever a forecast is issued. Until there are scenarios, it shifts nothing."""
+
+    planner: str  # which variant of the LP
+    settings: Settings
+    _plan: _Plan | None = None
+    _last_used: dict[int, Schedule] = field(
+        default_factory=dict
+    )  # by hour of the day, as if hour 0
+
+    def __post_init__(self) -> None:
+        self._adaptive = AdaptiveMargin(self.settings.beta)
+        self._cap = np.zeros(0)  # (R, hours from now, D): the VCC, and after it the capacity
+        self._scale = np.zeros(0)  # (24, D): of today's margin
+        self._held_back = np.zeros(0)  # (24, D): load that was due today, and that the cap held
+
+    def prepare(self, memory: Memory) -> None:
+        if self.promise is None or self.promise.day != memory.today:
+            self._begin_day(memory)
+        if memory.issued_rate is not None:
+            self._replan(memory, memory.issued_rate)
+        if self._plan is None:
+            self.schedule = self._usual(memory, memory.hour).later(memory.hour)
+        super().prepare(memory)
+        present = self.schedule[self.schedule.submit_hour == memory.hour]
+        self._last_used[memory.hour % DAY] = present.later(-memory.hour)
+        self._publish(memory)
+
+    def waits_for_room(self, memory: Memory) -> bool:
+        return self.settings.hard_cap and not memory.whole_jobs
+
+    @property
+    def _margin(self) -> float:
+        return self._adaptive.margin if self.settings.adapt else 0
+
+    def _usual(self, memory: Memory, hour: int) -> Schedule:
+        """The fractions by which this hour of the day was last placed, as if it were hour 0."""
+        if hour % DAY in self._last_used:
+            return self._last_used[hour % DAY]
+        return at_home(memory.fleet, memory.capacity()[:, hour % DAY])
+
+    def _begin_day(self, memory: Memory) -> None:
+        if self.promise and self._plan and self._scale.all():
+            offered = memory.last_day + self._held_back
+            score = ((offered - self.promise.planned) / self._scale).max()
+            violated = (offered > self.promise.vcc + tolerance(offered)).any()
+            self._adaptive.update(float(score), bool(violated))
+        limits = memory.capacity()[0, :DAY]
+        self.promise = Promise(memory.today, vcc=limits.copy(), planned=limits.copy())
+        self._scale = np.zeros_like(limits)
+        self._held_back = np.zeros_like(limits)
+
+    def _publish(self, memory: Memory) -> None:
+        """Enter this hour in the day's promise, and set the cap from now on."""
+        now = memory.hour % DAY
+        self._cap = memory.capacity()[:, now:]
+        if self._plan is None or self.promise is None:
+            return
+        since = memory.hour - self._plan.hour
+        vcc = self._plan.vcc[:, since:]
+        scale = self._plan.scale[:, since:]
+        hours = vcc.shape[1]
+        self._cap[:, :hours] = with_margin(vcc, scale, self._margin, self._cap[:, :hours])
+        self.promise.vcc[now] = self._cap[0, 0]
+        self.promise.planned[now] = vcc[0, 0]
+        self._scale[now] = scale[0, 0]
+
+    def admit(self, memory: Memory, due: Placements) -> Placements:
+        """Under a hard cap, what fits beneath it, in the order of the planned hours."""
+        if not (self.settings.hard_cap and due):
+            return due
+        now = memory.hour % DAY
+        room = self._cap - committed_load(memory)[:, now:]
+        rounding = tolerance(self._cap[0, 0])
+        line = [(job, part) for job, parts in due.items() for part in parts]
+        admitted: Placements = {}
+        for job_id, part in sorted(line, key=lambda pair: pair[1].hour):
+            job = memory.held[job_id]
+            use = memory.use[job.job_class]
+            shares = np.clip(job.estimate - np.arange(min(np.ceil(job.estimate), DAY)), 0, 1)
+            window = room[:, : len(shares), part.cluster]
+            size = part_that_fits(part.size, use, window / shares, rounding)
+            if memory.whole_jobs and size < part.size:
+                size = 0
+            if size > 0:
+                window -= size * use[:, None] * shares
+                admitted.setdefault(job_id, []).append(part._replace(size=size))
+            self._held_back[now, part.cluster] += (part.size - size) * shares[0]
+        return admitted
+
+    def _replan(self, memory: Memory, rate: np.ndarray) -> None:
+        fleet = memory.fleet
+        settings = self.settings
+        if memory.past().mean_day(fleet, memory.hour) is None:
+            self._plan = None
+            return
+        ahead = slice(memory.hour % DAY, memory.hour % DAY + len(rate))
+        samples = memory.past().scenarios(fleet, memory.hour)
+        limits = memory.capacity()[:, ahead]
+        problem = Problem(
+            fleet=fleet,
+            samples=samples,
+            rate=rate,
+            capacity=limits,
+            beta=settings.beta,
+            epsilon=settings.epsilon,
+        )
+
+        committed = committed_load(memory)
+        planned = placements_as_runs(memory, self.intended)
+        placed = committed + expected_load(memory, planned[planned.run_hour >= memory.hour])
+        usual = Schedule.joined([self._usual(memory, memory.hour + k).later(k) for k in range(DAY)])
+        missed = self._missed(memory)
+        last_load = load_last_hour(memory, committed)
+        carried = Carried(
+            placed=placed[:, ahead] + problem.later_arrivals(usual),
+            queued=_as_queues(memory, missed),
+            last_load=None if np.isnan(last_load).any() else last_load,
+        )
+        problem = variant(self.planner, replace(problem, carried=carried))
+        headroom = max(min(self._margin, max(self._adaptive.scores, default=0)), 0)
+        solver = settings.solver.for_planner(self.planner)
+        solution = solver.best_effort(replace(problem, headroom=float(headroom)))
+
+        scale = margin_scale(replace(problem, samples=samples), solution)
+        self._plan = _Plan(memory.hour, solution.vcc, scale)
+        self.schedule = solution.schedule.later(memory.hour)
+        self._retime(memory, missed, solution)
+        if self.promise and not solution.shortfall.empty:
+            self.promise.overloaded_plans += 1
+
+    def _missed(self, memory: Memory) -> Missed:
+        """The work that a hard cap has kept beyond its planned hour."""
+        missed: Missed = {}
+        for job_id, parts in self.intended.items():
+            job = memory.held[job_id]
+            hours_left = max(int(np.floor(job.deadline)) - memory.hour, 0)
+            for part in parts:
+                if part.hour < memory.hour:
+                    queue = _Queue(job.job_class, part.cluster, hours_left)
+                    missed.setdefault(queue, []).append((job_id, part))
+        return missed
+
+    def _retime(self, memory: Memory, missed: Missed, solution: Solution) -> None:
+        for number, members in enumerate(missed.values()):
+            starts = solution.requeued[solution.requeued.job == number].later(memory.hour)
+            slots = Fractions(
+                Schedule.of(**vars(starts), fraction=starts.volume / starts.volume.sum())
+            )
+            for job_id, part in members:
+                self.intended[job_id].remove(part)
+                self.intended[job_id] += slots.place(memory, memory.held[job_id], part.size)
+
+
+def _as_queues(memory: Memory, missed: Missed) -> Work:
+    """Each queue as the LP takes it: its run hour is its last."""
+    volumes = [
+        sum(part.size * min(memory.held[job].estimate, 1) for job, part in members)
+        for members in missed.values()
+    ]
+    return Work.of(
+        job_class=[queue.job_class for queue in missed],
+        cluster=[queue.cluster for queue in missed],
+        run_hour=[queue.hours_left for queue in missed],
+        volume=volumes,
+    )

@@ -1,0 +1,211 @@
+"""When each row of a series is: by a stamp, by a date and a part of it, or by a count of hours."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError
+from carbonlib.model.signal import DAY, HOUR
+from carbonlib.names import plain
+from carbonlib.notices import notify
+from carbonops.readers.clock.columns import MIDNIGHT, TimeColumns, has_hours
+from carbonops.readers.clock.dates import on_dates, read_days
+from carbonops.readers.clock.day_parts import (
+    DayParts,
+    is_clock,
+    is_count,
+    read_day_parts,
+    which_end,
+    within_the_hour,
+)
+from carbonops.readers.clock.stamps import Stamps, read_stamps
+from carbonops.readers.clock.utc import NO_STEP, to_utc, zone_of_header
+from carbonops.readers.layout.headers import is_end, is_start
+from carbonops.readers.layout.known import layout_of
+from carbonops.readers.options import Options
+from carbonops.readers.tables import Table
+from carbonops.readers.tables.durations import is_bare, read_durations
+from carbonops.readers.units import time_unit
+
+ENDS_IN_TITLE = r"\b(hour|interval|period) end(ing)?\b|\bend of (the |each )?(hour|interval|period)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    index: pd.Index  # UTC time, or hour, or day and hour
+    length: np.ndarray  # the hours for which each row holds; NaN where the file does not say
+    description: str
+    clock: dt.tzinfo | None = None  # the zone of clock times that have no date
+    only_dates: bool = False
+
+
+def read_timing(table: Table, columns: TimeColumns, options: Options, series: pd.Series) -> Timing:
+    """``series`` numbers the rows that belong together."""
+    time = columns.time
+    if not (is_clock(table, time) or is_count(table, time)):
+        return _stamped(table, columns, options, series)
+    days = read_days(table, columns.day, options) if columns.day else None
+    labels = days.clock if isinstance(days, Stamps) else days
+    parts = read_day_parts(table, time, labels, _said_to_end(table, time, options), options)
+    if columns.part:
+        parts = within_the_hour(table, columns.part, parts)
+    parts = parts._replace(start=parts.start.round(9))
+    if not isinstance(days, Stamps) or _are_own_days(days.clock, parts, options):
+        return _counted(table, columns, labels, parts, options)
+    times = on_dates(table, columns, days, parts, options=options, series=series)
+    return _timed(
+        table, columns, times.utc, zone=times.zone, ends=parts.ends, series=series, options=options
+    )
+
+
+def _said_to_end(table: Table, header: str, options: Options) -> bool | None:
+    """Whether times are the ends of their steps; None if nothing says."""
+    if options.stamps:
+        return options.stamps == "end"
+    if is_end(header) or is_start(header):
+        return is_end(header)
+    if layout_of(table).stamps:
+        return layout_of(table).stamps == "end"
+    return True if re.search(ENDS_IN_TITLE, plain(table.title)) else None
+
+
+def _stamped(table: Table, columns: TimeColumns, options: Options, series: pd.Series) -> Timing:
+    time = columns.time
+    if options.step and not options.borrowed:
+        raise InputError(
+            f"{table.name}, column {time!r} has dates, and counts no steps. Leave 'step' out."
+        )
+    stamps = read_stamps(table, time, options.date_order or layout_of(table).date_order)
+    step = _usual_step(stamps.clock, series)
+    ends = _said_to_end(table, time, options)
+    if ends is None:
+        ends = not columns.end and _seem_to_end(table, time, stamps, step, options)
+    times = to_utc(table, time, stamps, options, series, back=step if ends else NO_STEP)
+    return _timed(
+        table, columns, times.utc, zone=times.zone, ends=ends, series=series, options=options
+    )
+
+
+def _seem_to_end(
+    table: Table, column: str, stamps: Stamps, step: pd.Timedelta, options: Options
+) -> bool:
+    """24:00 without 00:00 settles it. Whole days from 00:05 to 00:00 are only a sign."""
+    text = table.text(column)
+    if text.str.contains(r"[ T]24:00").any() and not text.str.contains(r"[ T]0?0:00").any():
+        return True
+    clock = stamps.clock
+    last = clock.idxmax()
+    until_midnight = (
+        re.search(MIDNIGHT, text[last]) or text[last].isdigit() and not clock[last].hour
+    )
+    days = (clock.max() - clock.min() + step) / (DAY * HOUR)
+    whole_days = days >= 0.9 and round(DAY * abs(days - round(days)), 6) in (0, 1)
+    if not (table.is_file and until_midnight and whole_days):
+        return False
+    first = text[clock.idxmin()]
+    if step == HOUR and not re.search(r"[ T]0?1:00|^\d+$", first) or re.search(MIDNIGHT, first):
+        return False
+    doubt = (
+        f"{table.name}, column {column!r} runs from {first} to {text[last]}, so each stamp may be "
+        "the end of its step"
+    )
+    if step == HOUR and stamps.absolute.all():
+        notify(f"{doubt}. It was read as the start; see {options.flag('stamps', 'end')}.")
+        return False
+    raise InputError(f"{doubt}. Say which it is: {which_end(options)}.")
+
+
+def _timed(
+    table: Table,
+    columns: TimeColumns,
+    times: pd.Series,
+    zone: str,
+    ends: bool,
+    series: pd.Series,
+    options: Options,
+) -> Timing:
+    step = _usual_step(times, series) / HOUR
+    lengths = _lengths(table, columns, options)
+    alone = np.isnan(lengths) & ~series.duplicated(keep=False)  # with no step of their own
+    edge = "end" if ends else "start"
+    return Timing(
+        index=pd.DatetimeIndex(times, name="time"),
+        length=np.where(alone, step, lengths),
+        description=(
+            f"times from {_named(columns)} in {zone}, "
+            f"each the {edge} of a {60 * step:.3g}-minute step"
+        ),
+        only_dates=not (columns.day or has_hours(table, columns.time)),
+    )
+
+
+def _are_own_days(dates: pd.Series, parts: DayParts, options: Options) -> bool:
+    """Whether a history's days are not those of a calendar, and only take their names from one."""
+    if options.input != "loads" or parts.kind == "periods":
+        return False
+    last_hours = parts.start.groupby(dates).max()
+    if last_hours.max() < DAY:
+        return bool(last_hours.max() < DAY - 1 and not options.timezone)
+    return bool(last_hours.median() > DAY or (last_hours >= DAY).mean() > 0.5 < len(last_hours) - 1)
+
+
+def _counted(
+    table: Table, columns: TimeColumns, days: pd.Series | None, parts: DayParts, options: Options
+) -> Timing:
+    hours = parts.start
+    is_clock_time = parts.kind == "clock times"
+    if not is_clock_time and hours.min() >= 1:
+        raise InputError(
+            f"{table.name}, column {columns.time!r} starts at {hours.min():g}. Count hours from "
+            f"0; or, if each is the end of its hour, add {options.flag('stamps', 'end')}."
+        )
+    table.refuse(columns.time, hours < 0, "cannot be the end of a step. Count hours from 0.")
+    if (hours % 1 == 0).all():
+        hours = hours.astype(int)
+    if days is None:
+        index = pd.Index(hours, name="hour")
+    else:
+        index = pd.MultiIndex.from_arrays([days, hours], names=["day", "hour"])
+    zone = zone_of_header(table, columns.time, options) if is_clock_time else None
+    kind = f"{parts.kind} in {zone}" if zone else parts.kind
+    step = "its step" if parts.step == 1 else f"a {60 * parts.step:.3g}-minute step"
+    edge = "end" if parts.ends else "start"
+    return Timing(
+        index=index,
+        length=np.full(len(hours), np.nan),
+        description=f"{kind} from {_named(columns)}, each the {edge} of {step}",
+        clock=zone.zone if zone else None,
+    )
+
+
+def _named(columns: TimeColumns) -> str:
+    used = [columns.day, columns.time, columns.part]
+    return " and ".join(repr(column) for column in used if column)
+
+
+def _usual_step(times: pd.Series, series: pd.Series) -> pd.Timedelta:
+    """The median time between the readings of a series, and at most an hour."""
+    rows = pd.DataFrame({"time": times, "series": series}).sort_values("time")
+    waits = rows.groupby("series")["time"].diff()
+    step = waits[waits > NO_STEP].median()
+    return HOUR if pd.isna(step) else min(step.round("s"), HOUR)
+
+
+def _lengths(table: Table, columns: TimeColumns, options: Options) -> np.ndarray:
+    if columns.end:
+        order = options.date_order or layout_of(table).date_order
+        start = read_stamps(table, columns.time, order).clock
+        end = read_stamps(table, columns.end, order).clock
+        hours = (end - start) / HOUR
+        return hours.where(hours > 0).to_numpy()  # not across a clock change
+    if not columns.duration:
+        return np.full(len(table.cells), np.nan)
+    unit = time_unit(columns.duration)
+    if not unit and is_bare(table, columns.duration):
+        raise InputError(
+            f"{table.name}, column {columns.duration!r} has no unit. Head it like 'duration (min)'."
+        )
+    return read_durations(table, columns.duration, unit, options.decimal).to_numpy()

@@ -1,0 +1,97 @@
+"""Jobs that a log lists twice, as when two exports are appended.
+
+Rows are one job only if they agree in id, submission, size, class, start, end and runtime. A row of
+a job that had not finished gives way to a later one of the same job.
+"""
+
+import pandas as pd
+
+from carbonlib.errors import InputError
+from carbonlib.notices import notify
+from carbonops.readers.jobs.columns import JobColumns
+from carbonops.readers.layout.choosing import users_column
+from carbonops.readers.options import Options
+from carbonops.readers.tables import Table
+
+TASKS = r"cluster|(\w+ )?(task|array|instance)( id| name| index| number)?|(host|node) ?(name|list)?"
+UNFINISHED = r"(?i)running|pending|suspended|completing|configuring|queued|waiting|r|pd"
+
+
+def each_once(
+    log: pd.DataFrame, table: Table, job_id: str, columns: JobColumns, options: Options
+) -> pd.DataFrame:
+    shared = table.cells[job_id].duplicated(keep=False) & table.cells[job_id].notna()
+    if not shared.any():
+        return log
+    table = table.only(shared)
+    tasks = [*table.headed(TASKS), users_column(table, "task", options)]
+    names = table.cells[list(dict.fromkeys(filter(None, [job_id, *tasks])))]
+    rows = names.add_prefix("_").join(log[["submit_time", "size", "class", "runtime"]])
+    rows["start"] = _if_known(table, columns.start)
+    rows["end"] = _if_known(table, columns.end)
+    job = _numbered(rows.drop(columns=["runtime", "start", "end"]))
+
+    outdated = _outdated(table, rows, job, columns)
+    run = _numbered(rows[~outdated])
+    has_tasks = bool((run.groupby(job).nunique() > 1).any())
+    if has_tasks and table.provider != "sacct":
+        # Ids are shared here, so equal rows in one block of an id are tasks too.
+        lines = run.index.to_series()
+        block = ((job[run.index].diff() != 0) | (lines.diff() != 1)).cumsum()
+        run = _numbered(pd.DataFrame({"run": run, "nth": run.groupby([run, block]).cumcount()}))
+        notify(f"{table.name}: some rows share an id but ran differently, so each is a job.")
+    if not (table.provider == "sacct" or users_column(table, "id", options)):
+        _refuse_unexplained(table.only(run.index), run, job_id, columns, options)
+
+    again = outdated.index[outdated].union(run.index[run.duplicated(keep="last")])
+    if len(again):
+        notify(
+            f"{table.name}: {len(again)} rows repeat a job that another row has, and count once."
+        )
+    return log.drop(again)
+
+
+def _numbered(rows: pd.DataFrame) -> pd.Series:
+    """The same number for equal rows."""
+    return rows.groupby(list(rows.columns), dropna=False, sort=False).ngroup()
+
+
+def _if_known(table: Table, column: str | None) -> pd.Series:
+    """The times as written; empty for words such as Unknown."""
+    if column is None:
+        return pd.Series("", table.cells.index)
+    text = table.text(column)
+    return text.where(text.str.contains(r"\d"), "")
+
+
+def _outdated(table: Table, rows: pd.DataFrame, job: pd.Series, columns: JobColumns) -> pd.Series:
+    """Which rows are of an unfinished job that another row saw later: started, or run for longer."""
+    unfinished = (rows["end"] == "") & bool(columns.end)
+    for state in table.headed("state|status"):
+        unfinished |= table.text(state).str.fullmatch(UNFINISHED)
+    if table.provider == "sacct" and not columns.end:  # where an id is one job's alone
+        unfinished |= rows["runtime"] < rows["runtime"].groupby(job).transform("max")
+    progress = rows["runtime"] + ~unfinished
+    started = rows["start"] != ""
+    overtaken = progress < progress.groupby([job, rows["start"]]).transform("max")
+    started_since = ~started & started.groupby(job).transform("any")
+    return unfinished & (overtaken | started_since)
+
+
+def _refuse_unexplained(
+    table: Table, run: pd.Series, job_id: str, columns: JobColumns, options: Options
+) -> None:
+    """Rows that differ only in a column that we do not know may be tasks, or one job."""
+    if run.is_unique:
+        return
+    explained = [*vars(columns).values(), *table.headed(r"state|status|column 1|index|unnamed.*")]
+    for column in table.without(explained).cells:
+        differs = table.cells[column].groupby(run).transform("nunique") > 1
+        if differs.any():
+            line = differs.idxmax()
+            raise InputError(
+                f"{table.name}, line {line}: job {table.cells.at[line, job_id]} is listed more than "
+                f"once, in rows that differ only in column {column!r}. If each is a task, add "
+                f"{options.typed('column', f'task={column}')}. If they are one job, add "
+                f"{options.flag('column', f'id={job_id}')}."
+            )

@@ -1,0 +1,54 @@
+"""Reading a day's jobs to be placed."""
+
+import pandas as pd
+
+from carbonlib.errors import InputError, listing, suggestion
+from carbonlib.model.fleet import Fleet
+from carbonlib.names import match, without_unit
+from carbonlib.notices import report
+from carbonops.readers.tables import Source, Table, read_table
+from carbonops.readers.tables.numbers import read_amounts, read_numbers
+
+
+def read_jobs(source: Source, fleet: Fleet, *, decimal: str | None = None) -> pd.DataFrame:
+    """Read ``submit_hour``, ``class`` and ``volume``. Other columns pass through as they are."""
+    table = read_table(source, list(fleet.classes), "The job table")
+    hour = _required(table, "submit hour")
+    volume = _required(table, "volume")
+    job_class = _required(table, "class", "job class")
+    hours = read_numbers(table, [hour], decimal)[hour]
+    is_whole = hours.between(0, 1e9) & (hours % 1 == 0)
+    table.refuse(hour, ~is_whole, "is not a whole hour from 0. Correct it.")
+    read = {
+        hour: hours.astype(int),
+        job_class: _classes(table, job_class, fleet),
+        volume: read_amounts(table, volume, decimal),
+    }
+    if table.is_file:
+        report(
+            f"{table.name}: {len(hours):,} jobs; hours from {hour!r}, counted from the plan's start; "
+            f"class from {job_class!r}; volume from {volume!r}."
+        )
+    names = {hour: "submit_hour", job_class: "class", volume: "volume"}
+    return table.cells.assign(**read).rename(columns=names).reset_index(drop=True)
+
+
+def _required(table: Table, *spellings: str) -> str:
+    for spelling in spellings:
+        found = [column for column in table.cells if without_unit(column) == spelling]
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name} has two columns for {spelling}: {listing(found)}. Keep one."
+            )
+        if found:
+            return found[0]
+    raise table.lacks(f"a column {spellings[0].replace(' ', '_')!r}")
+
+
+def _classes(table: Table, column: str, fleet: Fleet) -> pd.Series:
+    written = table.text(column)
+    meant = written.map({text: match(text, fleet.classes) for text in written.dropna().unique()})
+    if meant.isna().any():
+        remedy = suggestion(written[meant.isna().idxmax()], fleet.classes)
+        table.refuse(column, meant.isna(), f"is not a class of the fleet. {remedy}")
+    return meant.astype("str")

@@ -1,0 +1,47 @@
+"""The known layouts, which known.toml lists."""
+
+import tomllib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from carbonops.readers.tables import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What is true of every file from one source. What a file itself says outranks it."""
+
+    headers: list[str] = field(
+        default_factory=list
+    )  # a table with all of these is one; JSON has none
+    columns: dict[str, str] = field(default_factory=dict)  # {role: header}
+    units: dict[str, str] = field(default_factory=dict)  # {header of a signal: its unit}
+    unit: str = ""  # of the signal, unless the user gives one
+    runtime_unit: str = ""
+    zone: str = ""
+    stamps: str = ""  # "start" or "end" of their step
+    date_order: str | None = None
+    side_rows: dict[str, str] = field(default_factory=dict)  # {header: labels read only on request}
+    notes: dict[str, str] = field(
+        default_factory=dict
+    )  # {a measure, or "": what users should know}
+
+
+UNKNOWN = Layout()
+LAYOUTS = {
+    name: Layout(**facts)
+    for name, facts in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
+}
+
+
+def recognised(table: Table) -> Table:
+    """The table with the name of its layout, if its headers are those of a known one."""
+    provider = table.provider
+    for name, layout in LAYOUTS.items():
+        if not provider and layout.headers and all(map(table.headed, layout.headers)):
+            provider = name
+    return replace(table, provider=provider, form=f"{provider} {table.form}".strip())
+
+
+def layout_of(table: Table) -> Layout:
+    return LAYOUTS.get(table.provider, UNKNOWN)

@@ -1,0 +1,148 @@
+"""Reading a load history."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.model.days import cut_days
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.jobs import aggregate_jobs
+from carbonlib.notices import collecting, in_order, notify
+from carbonops.readers.clock.period import in_period, without_stragglers
+from carbonops.readers.clock.utc import read_start
+from carbonops.readers.jobs.columns import is_job_log
+from carbonops.readers.jobs.log import log_from
+from carbonops.readers.layout.known import recognised
+from carbonops.readers.loads.history import history_from
+from carbonops.readers.options import Options, Rows
+from carbonops.readers.tables import Source, read_table
+
+LABEL = "The load table"
+
+
+class Demand(NamedTuple):
+    loads: pd.DataFrame
+    log: pd.DataFrame | None  # of the jobs, if the source is a job log
+
+
+def read_loads(
+    source: Source,
+    fleet: Fleet,
+    *,
+    timezone: str | None = None,
+    fill_gaps: bool = False,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    stamps: str | None = None,
+    step: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    rows: Rows | None = None,
+    classes: Mapping[str, str] | None = None,
+    since: object = None,
+    until: object = None,
+    runtime_unit: str | None = None,
+) -> pd.DataFrame:
+    """Read hourly loads, one column per class, indexed by UTC ``time`` or by ``day`` and ``hour``.
+
+    Args:
+        source: A file or a DataFrame: a wide or long table, a Prometheus reply, or a job log.
+        timezone: The zone of stamps for which the file names none. Default: UTC.
+        fill_gaps: Interpolate missing hours, and say so, instead of refusing them.
+        date_order: ``"dmy"`` or ``"mdy"``, for dates such as 01/02/2024.
+        decimal: ``"."`` or ``","``, for numbers such as 1,234.
+        stamps: Whether a stamp is the ``"start"`` or the ``"end"`` of its step.
+        step: What 1 stands for in a column that counts time, such as ``"s"`` or ``"30min"``.
+        columns: ``{role: header}``. docs/formats.md lists the roles, such as ``time`` and ``value``.
+        rows: ``{header: label}``, or a list of labels, to read only those rows.
+        classes: ``{label: class}``. A label may hold ``*``; those of one class are summed.
+        since, until: The period to use, up to but not including ``until``.
+        runtime_unit: ``"s"``, ``"min"`` or ``"h"``, for runtimes whose header names none.
+    """
+    options = Options(
+        timezone=timezone,
+        fill_gaps=fill_gaps,
+        date_order=date_order,
+        decimal=decimal,
+        stamps=stamps,
+        step=step,
+        columns=columns,
+        rows=rows,
+        classes=classes,
+        since=since,
+        until=until,
+        runtime_unit=runtime_unit,
+    )
+    return read_demand(source, fleet, options).loads
+
+
+def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:
+    """Cut hourly loads into days that begin at the same UTC hour as ``start`` (default 00:00).
+
+    The result is indexed by ``day`` and ``hour``. Loads that already are stay as they are, unless
+    their days have dates and begin at another hour than ``start``.
+    """
+    return cut_days(loads, read_start(start))
+
+
+def read_demand(
+    source: Source, fleet: Fleet, options: Options | None = None, as_jobs: bool = False
+) -> Demand:
+    """With ``as_jobs`` it is a log that counts, so nothing is said of the load that it leaves out."""
+    options = options or Options()
+    earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
+    chosen = options.columns or options.rows or options.classes or options.stamps or options.step
+    log = None
+    with collecting() as notes:
+        if isinstance(source, pd.DataFrame) and not chosen and _is_tidy(source, fleet):
+            loads = source[list(fleet.classes)].astype(float).rename_axis(columns="class")
+            loads = loads[in_period(loads.index, LABEL, options)]
+        else:
+            table = recognised(read_table(source, list(fleet.classes), LABEL))
+            if is_job_log(table, fleet, options):
+                log = _in_its_period(log_from(table, fleet, options), table.name, earlier)
+                loads = _watched_hours(log, fleet, table.name, quiet=as_jobs)
+            else:
+                loads = history_from(table, fleet, options)
+    loads.attrs["notes"] = in_order([*earlier.get("notes", ()), *notes])
+    return Demand(loads, log)
+
+
+def _is_tidy(frame: pd.DataFrame, fleet: Fleet) -> bool:
+    """Whether the frame is already what ``read_loads`` returns. Its days then keep their labels."""
+    index = frame.index
+    if frame.empty or sorted(map(str, frame.columns)) != sorted(fleet.classes):
+        return False
+    if isinstance(index, pd.DatetimeIndex):
+        hours = pd.date_range(index[0].floor("h"), periods=len(index), freq="h")
+        regular = str(index.tz) == "UTC" and index.equals(hours)
+    elif index.names == ["day", "hour"]:
+        days = index.unique("day")
+        grid = pd.MultiIndex.from_product([days, range(len(index) // len(days))])
+        regular = (days.is_monotonic_increasing or days.dtype == "str") and index.equals(grid)
+    else:
+        return False
+    numbers = frame.select_dtypes("number").to_numpy(float)
+    usable = (numbers >= 0) & (numbers < np.inf)
+    return regular and usable.sum() == frame.size
+
+
+def _in_its_period(log: pd.DataFrame, name: str, earlier: Mapping[str, object]) -> pd.DataFrame:
+    """Stray jobs are left out once, however often the log is read again."""
+    first_job = earlier.get("first job", log["submit_time"].iloc[0])
+    if not (log.attrs["period chosen"] or earlier.get("period chosen")):
+        log = without_stragglers(log, name)
+    log.attrs["period chosen"] = True
+    log.attrs["first job"] = first_job  # even if it was left out as a stray
+    return log
+
+
+def _watched_hours(log: pd.DataFrame, fleet: Fleet, name: str, quiet: bool) -> pd.DataFrame:
+    """The hours that the log watched. Later ones would look like quiet days, which they are not."""
+    loads = aggregate_jobs(log, fleet)
+    watched = loads.loc[: log["submit_time"].max()]
+    later = 1 - watched.to_numpy().sum() / max(loads.to_numpy().sum(), 1e-300)
+    if later > 1e-12 and not quiet:
+        notify(f"{name}: {later:.2%} of the load falls after the last submission and is left out.")
+    return watched

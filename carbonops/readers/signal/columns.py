@@ -1,0 +1,152 @@
+"""Which cells of a table are the signal of each cluster."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from carbonlib.errors import InputError, listing
+from carbonlib.model.fleet import Fleet
+from carbonlib.names import is_headed, match
+from carbonops.readers.clock.columns import TimeColumns
+from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
+from carbonops.readers.layout.headers import LABEL, PRICE, is_load, is_signal
+from carbonops.readers.options import Options
+from carbonops.readers.series.columns import label_column, value_candidates
+from carbonops.readers.series.splitting import Pick
+from carbonops.readers.signal.measures import Measured, measure_of, preferred, unit_in_header
+from carbonops.readers.tables import Table
+from carbonops.readers.units import standard_unit
+
+PLACES = (
+    r"zone id|location|(price |bidding )?(area|zone)|region|cluster|p?node( name)?|settlement point"
+)
+SIGNAL_ITSELF = rf".*\b(intensity|[ma]oer|{PRICE})"
+
+Places = Mapping[str, str]  # {cluster: the name under which the file has it}
+
+
+class SignalColumns(NamedTuple):
+    table: Table
+    picks: dict[str, Pick]  # for each cluster
+    label: str | None  # in a long table, the column of the places
+    measure: str
+
+
+def place_in(text: str, names: Sequence[str]) -> str | None:
+    """The name in a header such as ``Belgien [€/MWh] Original``, or a label such as ``BZN|BE``."""
+    for spelling in (text, re.split(r"\s*[(\[]", text)[0], text.rpartition("|")[2]):
+        if name := match(spelling, dict.fromkeys(names)):
+            return name
+    return None
+
+
+def find_signal_columns(
+    table: Table, when: TimeColumns, places: Places, fleet: Fleet, options: Options, assigned: bool
+) -> SignalColumns:
+    """``assigned`` says that the user gave this file to these clusters by name."""
+    names = [*places.values(), *fleet.clusters]
+    free = table.without(when.all)
+    headers = {}
+    if not (users_column(table, "value", options) or users_column(table, "location", options)):
+        headers = {
+            column: place_in(column, names)
+            for column in free.cells
+            if column in names or not is_load(column)
+        }
+    wide = {
+        column: name for column, name in headers.items() if name and table.cells[column].count()
+    }
+    choose = partial(_one_place, table, places=places, options=options)
+    if wide:
+        picks = {cluster: Pick(choose(cluster, wide, list(free.cells))) for cluster in places}
+        return SignalColumns(table, picks, label=None, measure="")
+
+    label = _label(free, names, options)
+    located = [] if options.borrowed else [name for name in places if name in options.locations]
+    if located and not label and places[located[0]] not in headers.values():
+        choose(located[0], {}, list(free.cells))
+    candidates = [
+        column
+        for column in value_candidates(free, [label])
+        if standard_unit(column) or not match(column, fleet.classes)
+    ]
+    table, value, measure = _value(table, candidates, places, options)
+    if label is None:
+        return SignalColumns(table, dict.fromkeys(places, Pick(value)), None, measure)
+
+    labels = {text: place_in(text, names) for text in table.labels(label).unique()}
+    first = next(iter(labels))
+    serves_all = len(labels) == 1 and (assigned or not labels[first] or table.provider)
+    picks = {}
+    for cluster in places:
+        if serves_all and cluster not in located:
+            picks[cluster] = Pick(value, first)
+        else:
+            picks[cluster] = Pick(value, choose(cluster, labels, list(labels)))
+    return SignalColumns(table, picks, label, measure)
+
+
+def _label(table: Table, names: Sequence[str], options: Options) -> str | None:
+    """The column of places. If none names ours, the finest: the user then chooses among its own."""
+    label = users_column(table, "location", options)
+    label = label or label_column(table, "location", partial(place_in, names=names), options)
+    label = label or given_column(table, "location", options)
+    headed = [column for column in table.headed(PLACES) if table.cells[column].count()]
+    return label or max(headed, key=lambda column: table.labels(column).nunique(), default=None)
+
+
+def _value(table: Table, candidates: list[str], places: Places, options: Options) -> Measured:
+    if named := given_column(table, "value", options):
+        return Measured(table, named, measure_of(named))
+    headed = [column for column in candidates if unit_in_header(table, column)]
+    if not headed:
+        headed = [
+            column for column in candidates if is_signal(column) or is_headed(column, "value")
+        ]
+    elif not table.provider:
+        headed += [
+            column
+            for column in candidates
+            if column not in headed and is_headed(column, SIGNAL_ITSELF)
+        ]
+    possible = headed or candidates
+    if len(possible) > 1 and (measured := preferred(table, possible, options)):
+        return measured
+    says_otherwise = [is_load(column) or is_headed(column, LABEL) for column in possible]
+    unread = [column for column in table.headed(SIGNAL_ITSELF) if column not in candidates]
+    if len(headed) == 1 or (says_otherwise == [False] and not unread):
+        return Measured(table, possible[0], measure_of(possible[0]))
+    if len(headed) > 1:
+        column = str(only_one(table, "value", headed, options))
+        return Measured(table, column, measure_of(column))
+    problem = f"lacks the signal of cluster {listing(places)}: no header names it, or its unit"
+    raise undecided(table, "value", [*unread, *possible], options, problem=problem)
+
+
+def _one_place(
+    table: Table,
+    cluster: str,
+    meanings: Mapping[str, str | None],
+    held: list[str],
+    places: Places,
+    options: Options,
+) -> str:
+    """The one header or label that means the cluster's place."""
+    place = places[cluster]
+    found = [text for text, meant in meanings.items() if meant == place]
+    if options.borrowed and not found:
+        found = [text for text, meant in meanings.items() if meant == cluster]
+    found = [text for text in found if text == place or standard_unit(text)] or found
+    found = [place] if place in found and cluster in options.locations else found
+    remedy = options.flag("location", f"{cluster}=LOCATION")
+    if len(found) > 1:
+        raise InputError(
+            f"{table.name} has {listing(found)} for {place!r}. Keep one, or choose with {remedy}."
+        )
+    if not found:
+        raise InputError(
+            f"{table.name} lacks the signal of cluster {cluster!r}: it holds the locations "
+            f"{listing(held)}, not {place!r}. Choose one with {remedy}."
+        )
+    return found[0]

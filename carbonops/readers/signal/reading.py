@@ -1,0 +1,183 @@
+"""Reading signals: one table for all clusters, or one file for each."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
+
+import pandas as pd
+
+from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.model.choices import MEASURES
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import Signal
+from carbonlib.notices import collecting, in_order, notify
+from carbonops.readers.layout.choosing import check_choices
+from carbonops.readers.layout.known import recognised
+from carbonops.readers.options import Options, Rows
+from carbonops.readers.signal.assigning import assignments, by_cluster, from_arguments
+from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
+from carbonops.readers.tables import Source, read_table
+from carbonops.readers.units import standard_unit
+
+SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
+
+OPPOSITES = {
+    "life-cycle": "direct",
+    "direct": "life-cycle",
+    "actual": "forecast",
+    "forecast": "actual",
+}
+
+
+def read_signal(
+    source: SignalSource,
+    fleet: Fleet,
+    *,
+    unit: str | None = None,
+    prefer: str | Collection[str] = (),
+    locations: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+    fill_gaps: bool = False,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    stamps: str | None = None,
+    step: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    rows: Rows | None = None,
+    extend: bool = False,
+) -> Signal:
+    """Read carbon intensities or prices, averaged to hours.
+
+    Args:
+        source: A table with a column per cluster, a provider's file, ``{cluster: file}``, or
+            a list of ``"FILE"`` and ``"CLUSTER=FILE"`` as on the command line.
+        unit: The unit of tables that give none, such as ``"g/kWh"`` or ``"EUR/MWh"``.
+        prefer: ``"direct"`` over life-cycle, ``"forecast"`` over actual, or both.
+        locations: ``{cluster: location}``, where a location heads a column or labels rows.
+        extend: Where the signal ends before the horizon does, repeat its last day, and say so.
+
+    The other options are those of ``read_loads``. Each applies to the files that it fits.
+    """
+    options = Options(
+        input="signal",
+        unit=unit,
+        prefer=[prefer] if isinstance(prefer, str) else prefer,
+        locations=locations or {},
+        timezone=timezone,
+        fill_gaps=fill_gaps,
+        date_order=date_order,
+        decimal=decimal,
+        stamps=stamps,
+        step=step,
+        columns=columns,
+        rows=rows,
+        extend=extend,
+    )
+    return signal_from(source, fleet, options)
+
+
+def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
+    if isinstance(source, Signal):
+        return _for_fleet(source, fleet, extend=options.extend)
+    for measure in options.prefer:
+        check_choice("measure", measure, MEASURES)
+    if options.unit and not standard_unit(options.unit):
+        raise InputError(f"Unknown unit {options.unit!r}. Use one like g/kWh, lbs/MWh or EUR/MWh.")
+    if isinstance(source, list):
+        source = from_arguments(source, fleet)
+    options = replace(options, locations=by_cluster(options.locations, fleet))
+
+    signals: dict[str, PlaceSignal] = {}
+    with collecting() as notes:
+        files = assignments(source, fleet)
+        tables = [
+            recognised(read_table(file.source, list(fleet.clusters), "The signal table"))
+            for file in files
+        ]
+        check_choices(tables, ROLES, options)
+        assigned = isinstance(source, Mapping)
+        for table, file in zip(tables, files, strict=True):
+            signals |= signals_in(table, file.clusters, fleet, options, assigned=assigned)
+        signals = {cluster: signals[cluster] for cluster in fleet.clusters}
+        _check_used(list(signals.values()), options)
+        unit = _common_unit(signals, options)
+    if len({(one.hours.index.name, one.clock) for one in signals.values()}) > 1:
+        raise InputError(
+            "Some signals have time stamps and others count hours. Give all of them stamps."
+        )
+    has_issues = any(one.issues for one in signals.values())
+    return Signal(
+        table=_side_by_side({cluster: one.hours for cluster, one in signals.items()}),
+        unit=unit,
+        sources={cluster: one.source for cluster, one in signals.items()},
+        notes=in_order(notes),
+        conflicts={cluster: one.conflicts for cluster, one in signals.items() if one.conflicts},
+        clock=next(iter(signals.values())).clock,
+        extend=options.extend,
+        issued_by=partial(_issued_by, signals) if has_issues else None,
+    )
+
+
+def _for_fleet(signal: Signal, fleet: Fleet, extend: bool) -> Signal:
+    clusters = list(fleet.clusters)
+    missing = [name for name in clusters if name not in signal.table]
+    if missing:
+        raise InputError(f"The signal lacks cluster {listing(missing)}. Read it with this fleet.")
+    table = signal.table if signal.table.columns.tolist() == clusters else signal.table[clusters]
+    return replace(signal, table=table, extend=signal.extend or extend)
+
+
+def _side_by_side(columns: dict[str, pd.Series]) -> pd.DataFrame:
+    return pd.concat(columns, axis=1, sort=True).rename_axis(columns="cluster")
+
+
+def _issued_by(signals: dict[str, PlaceSignal], now: pd.Timestamp) -> pd.DataFrame:
+    return _side_by_side({cluster: one.issued_by(now) for cluster, one in signals.items()})
+
+
+def _check_used(signals: list[PlaceSignal], options: Options) -> None:
+    """Refuse a unit or a measure that was asked for and is not what was read."""
+    if options.borrowed:
+        return
+    if options.unit and all(one.unit != standard_unit(options.unit) for one in signals):
+        raise InputError(
+            f"{signals[0].source} names its own unit, so {options.unit!r} applies to nothing. Leave "
+            "the unit out, or correct the header."
+        )
+    for measure in options.prefer:
+        opposite = OPPOSITES[measure]
+        wrong = [one for one in signals if one.measure.count(opposite) > one.measure.count(measure)]
+        if measure != "actual" and not any(measure in one.measure for one in signals):
+            wrong = signals
+        if wrong:
+            raise InputError(
+                f"{wrong[0].source} has no {measure} values. Export them, or leave out --prefer "
+                f"{measure} (prefer=)."
+            )
+
+
+def _common_unit(signals: dict[str, PlaceSignal], options: Options) -> str:
+    """The unit that all share; empty if some have none."""
+    stated = {one.unit.name: cluster for cluster, one in signals.items() if one.unit.name}
+    if len(stated) > 1:
+        mix = " and ".join(f"{cluster!r} has {unit}" for unit, cluster in stated.items())
+        raise InputError(
+            f"Prices, currencies and carbon intensities cannot be mixed across clusters: {mix}. "
+            "Give every cluster the same kind; to weigh carbon against price, add --price."
+        )
+    unit = next(iter(stated), "")
+    without = [one for one in signals.values() if unit and not one.unit.name]
+    for one in without:
+        doubt = f"{one.source} has no unit, while other signals are in {unit}"
+        if one.provider:
+            remedy = options.flag("unit", "lbs/MWh")
+            raise InputError(f"{doubt}. {one.provider}'s may be another: give it, as in {remedy}.")
+        notify(
+            f"{doubt}. Its numbers are compared as they are; see {options.flag('unit', 'UNIT')}."
+        )
+    if len({"marginal" in one.measure for one in signals.values()}) > 1:
+        notify(
+            "Some clusters have marginal and others average intensities, which do not compare well."
+        )
+    return "" if without else unit

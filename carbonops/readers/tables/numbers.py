@@ -1,0 +1,103 @@
+"""Numbers as people write them: either decimal mark, grouped digits, and words for "missing"."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import check_choice
+from carbonlib.notices import notify
+from carbonops.readers.tables.cells import MISSING, Table
+
+NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
+EITHER_WAY = r"-?[1-9]\d?\d?[.,]\d\d\d"  # 1,234 and 1.234 may be grouped, or not
+WHICH_MARK = (
+    "could have a decimal mark or grouped digits. Give the file's decimal mark: --decimal . or "
+    "--decimal , (decimal=)."
+)
+
+
+def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = None) -> pd.DataFrame:
+    """These columns as floats, NaN where a cell is empty. All share one decimal mark."""
+    check_choice("decimal mark", decimal or ".", ".,")
+    typed = table.cells[list(columns)].select_dtypes("number")
+    text = {column: _tidy(table.text(column)) for column in columns if column not in typed}
+    mark = decimal or _decimal_mark(table, text)
+    numbers = {column: typed[column].to_numpy(float, na_value=np.nan) for column in typed}
+    numbers |= {column: _parsed(table, column, cells, mark) for column, cells in text.items()}
+    result = pd.DataFrame(numbers, index=table.cells.index, columns=list(columns))
+    for column in columns:
+        table.refuse(column, np.isinf(result[column]), "is infinite. Correct it.")
+    return result
+
+
+def read_amounts(table: Table, column: str, decimal: str | None) -> pd.Series:
+    """A column in which every cell is a number of 0 or more."""
+    numbers = read_numbers(table, [column], decimal)[column]
+    table.refuse(column, numbers.isna(), "is not a number. Fill it in.")
+    table.refuse(column, numbers < 0, "is negative. Correct it.")
+    return numbers
+
+
+def _tidy(text: pd.Series) -> pd.Series:
+    if text.dropna().str.fullmatch(r"-?[0-9][0-9.,]*").all():
+        return text
+    text = text.str.strip().str.lower()
+    text = text.str.normalize("NFKC").str.replace("\u2212", "-")
+    text = text.str.replace(" ?[€$£] ?", "", regex=True)
+    text = text.str.replace(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", regex=True)  # as accountants write
+    text = text.str.replace("[ \xa0\u202f\u2009'\u2019](\\d\\d\\d)", r"\1", regex=True)
+    text = text.str.replace(r"^'|^=\"(.*)\"$", r"\1", regex=True)
+    return text.mask(text.isin(MISSING)).str.removeprefix("+")
+
+
+def _parsed(table: Table, column: str, cells: pd.Series, mark: str) -> np.ndarray:
+    group = "," if mark == "." else "."
+    has_group = cells.str.contains(group, regex=False)
+    if has_group.any():
+        grouped = rf"[+-]?[1-9]\d?\d?([{group}]\d\d\d?)*[{group}]\d\d\d([{mark}]\d*)?"
+        mixed = has_group & ~cells.str.fullmatch(grouped)
+        table.refuse(column, mixed, f"is not a number with the decimal mark {mark!r}. Correct it.")
+        cells = cells.str.replace(group, "", regex=False)
+    cells = cells.str.replace(mark, ".", regex=False)
+    unread = cells.notna() & ~cells.str.fullmatch(NUMBER)
+    table.refuse(
+        column,
+        cells[unread].str.fullmatch(r"[+-]?[\d.]+ ?[a-z%][^\d\s]*"),
+        "is rounded or has a unit. Export plain numbers: in Grafana, turn 'Formatted data' off; "
+        "for sacct, add --noconvert.",
+    )
+    table.refuse(column, unread, "is not a number. Correct it.")
+    return cells.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+
+
+def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
+    """The mark that the cells prove."""
+    commas = any(cells.str.contains(",", regex=False).any() for cells in text.values())
+    if not (commas or (text and table.delimiter == ";")):
+        return "."
+    cells = pd.concat(text).dropna()
+    unclear = cells.str.fullmatch(EITHER_WAY)
+    clear = cells[~unclear]
+    votes = {mark: _proofs(clear, mark) for mark in ".,"}
+    if any(votes.values()) or not unclear.any():
+        return max(votes, key=lambda mark: votes[mark])
+
+    column, line = unclear.idxmax()
+    example = cells[column, line]
+    mark = "," if "," in example else "."
+    both_marks = commas and cells.str.contains(".", regex=False).any()
+    looks_grouped = clear.str.fullmatch(r"-?\d\d\d").any()  # as with 950 beside 1.200
+    if table.delimiter != ";" or both_marks or (mark == "." and looks_grouped):
+        table.refuse(column, pd.Series({line: True}), WHICH_MARK)
+    if mark == "." or looks_grouped:
+        notify(f"{table.name}: {mark!r} in {example} was read as the decimal mark; see --decimal.")
+    return mark
+
+
+def _proofs(cells: pd.Series, mark: str) -> int:
+    """How many cells end with this mark, or have the other one twice."""
+    other = "," if mark == "." else "."
+    comes_last = cells.str.fullmatch(rf"[^{mark}]*[{mark}][^.,]*")
+    other_twice = cells.str.fullmatch(rf"[^{mark}]*[{other}][^.,]*[{other}][^.,]*")
+    return int((comes_last | other_twice).sum())

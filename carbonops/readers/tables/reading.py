@@ -1,0 +1,93 @@
+"""Telling the kinds of file apart by their content, and reading those that are not text."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from carbonlib.errors import InputError
+from carbonlib.notices import notify
+from carbonlib.text import FilePath, check_bytes, decode, read_bytes
+from carbonops.readers.tables.cells import Table, check_cells, check_distinct
+from carbonops.readers.tables.delimited import read_delimited
+from carbonops.readers.tables.foreign import refuse_foreign, refuse_hours_across
+from carbonops.readers.tables.header import HEAD, find_header, under_header
+from carbonops.readers.tables.replies import read_reply
+from carbonops.readers.tables.workload import read_workload
+
+Source: TypeAlias = FilePath | pd.DataFrame
+
+
+def read_table(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
+    """Read any table. The fleet's ``names`` help to find the header and the encoding."""
+    if isinstance(source, pd.DataFrame):
+        return replace(_from_frame(source, label), is_file=False)
+    data = read_bytes(source)
+    name = Path(source).name
+    if data.startswith(b"PAR1"):
+        return _from_frame(_parquet(data, name), name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, name, names)
+    text = decode(data, name, names)
+    refuse_foreign(text, name)
+    return read_reply(text, name) or read_workload(text, name) or read_delimited(text, name, names)
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    labelled = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex)
+    if labelled and not set(frame.index.names) <= set(frame.columns):
+        frame = frame.reset_index(names=[level or "time" for level in frame.index.names])
+    frame = frame.set_axis(range(1, len(frame) + 1))
+    frame = frame.rename(columns=lambda header: str(header).strip())
+    check_distinct(frame.columns, name)
+    return Table(frame.dropna(how="all"), name)
+
+
+def _parquet(data: bytes, name: str) -> pd.DataFrame:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
+        return file.read().to_pandas()
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{name} is a damaged Parquet file ({error}). Export it again.") from None
+
+
+def _workbook(data: bytes, name: str, names: Sequence[str]) -> Table:
+    """The sheet whose header has the most words that we know."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_bytes(name, sum(item.file_size for item in archive.infolist()))
+        sheets = pd.read_excel(
+            io.BytesIO(data),
+            sheet_name=None,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            engine="openpyxl",
+        )
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets its zip and XML libraries' errors through
+        raise InputError(f"{name} is not a readable xlsx file ({error}). Save it again.") from None
+    heads = {
+        title: sheet.head(HEAD).astype("str").fillna("").to_numpy().tolist()
+        for title, sheet in sheets.items()
+    }
+    headers = {title: find_header(rows, names) for title, rows in heads.items()}
+    chosen = max(headers, key=lambda title: headers[title].known_words)
+    if len(sheets) > 1:
+        notify(f"{name} has {len(sheets)} sheets; {chosen!r} was read.")
+    refuse_hours_across(heads[chosen], name, names)
+    start = headers[chosen].position
+    grid = sheets[chosen].astype("str")
+    grid = grid.set_axis(grid.index + 1)
+    return under_header(grid.iloc[start:], above=heads[chosen][:start], name=name, names=names)

@@ -1,0 +1,223 @@
+"""Replaying consecutive days under several policies."""
+
+from collections.abc import Iterable, Mapping
+
+from carbonlib.day.inputs import note_negligible, read_signals
+from carbonlib.dro.extension import Extension
+from carbonlib.dro.solving import Solver
+from carbonlib.dro.uncertainty import Uncertainty
+from carbonlib.dro.variants import PLANNERS, chosen_policies
+from carbonlib.errors import InputError, check_choice
+from carbonlib.fleets import read_fleet
+from carbonlib.model.choices import CONTROLLERS, POLICIES, SCENARIO_METHODS
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import DAY, moment
+from carbonlib.parallel import Workers
+from carbonlib.text import FilePath
+from carbonops.policies.catalogue import make_policy
+from carbonops.policies.gate import Gate
+from carbonops.policies.memory import Memory
+from carbonops.policies.policy import Policy, PolicyFunction, Settings
+from carbonops.readers.signal.reading import SignalSource
+from carbonops.readers.tables import Source
+from carbonops.replay.checkpoints import Checkpoints
+from carbonops.replay.foresight import Foresight, cut_into_hours, hindsight
+from carbonops.replay.inputs import Inputs
+from carbonops.replay.report import BASELINE, report
+from carbonops.replay.result import Backtest
+from carbonops.replay.running import Replay, run_all
+from carbonops.replay.signals import Forecast, Signals
+from carbonops.replay.world import World
+
+Choice = str | PolicyFunction
+
+
+def backtest(
+    fleet: Fleet | FilePath,
+    demand: Source,
+    signal: SignalSource,
+    *,
+    days: int | None = None,
+    history: int = 28,
+    start: object = None,
+    beta: float = 0.2,
+    epsilon: float = 0.008,
+    replan_every: int = 24,
+    adapt: bool = True,
+    hard_cap: bool = False,
+    scenarios: str = "recent",
+    load_forecast: Source | None = None,
+    forecast: Forecast = "actual",
+    price: SignalSource | None = None,
+    policies: Iterable[str] | Mapping[str, Choice] = POLICIES,
+    solver: str = "clarabel",
+    time_limit: float | None = None,
+    checkpoint: FilePath | None = None,
+    workers: Workers = None,
+    move_to_signal: bool = False,
+    vcc_from: str | None = None,
+    extend: Extension | None = None,
+    uncertainty: Uncertainty | None = None,
+) -> Backtest:
+    """Replay consecutive days under each policy, with one scheduler and one ledger for all.
+
+    Args:
+        demand: Hourly loads, which are split exactly, or a job log, whose jobs run unbroken.
+        signal: What every policy is scored on.
+        days: The days to score. Default: all that follow the start.
+        history: The most past days that a plan is made from.
+        start: The first hour scored. Default: ``history`` whole days into the demand.
+        replan_every: Hours between plans, from 1 to 24.
+        adapt: Move every VCC by a margin that tracks beta, updated after each day.
+        hard_cap: Hold work that does not fit under a tracked plan's VCC. By default that is only
+            information.
+        scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
+        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, a forecast
+            like ``signal``, or a function from the time of planning to the forecast issued then.
+        price: As for ``plan_day``. Prices are taken to be known a horizon ahead.
+        policies: Names, or ``"all"``. The default leaves out those of a ``Controller``:
+            ``feedback``, ``feedback_no_vcc`` and ``best_window``. Or ``{label: policy}``, where a
+            policy is such a name, or your own function from a ``View`` to ``{job id: cluster}``.
+            ``no_shifting`` is always added, as savings are measured from it.
+        checkpoint: A folder for the state after each day. The same call resumes from it. What rests
+            on a function of yours is always run afresh.
+        move_to_signal: Move the demand by whole weeks, so that it begins in the signal's first
+            week. ``start`` is then one of the new dates.
+        vcc_from: What ``feedback`` plans its VCC on: the ``"mean"`` forecast, or the ``"robust"``
+            LP with its ``epsilon``. Default: the mean, unless ``adapt`` is off or there is an
+            ``uncertainty``.
+        extend, uncertainty: As for ``plan_day``. The first is applied to every day-ahead plan, and
+            the second to those of ``robust`` and ``feedback``.
+
+    See ``plan_day`` for the rest.
+    """
+    check_choice("scenario method", scenarios, SCENARIO_METHODS)
+    if replan_every not in range(1, DAY + 1) or history < 1:
+        raise InputError(
+            f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
+        )
+    choices = _labelled(policies)
+    settings = Settings.checked(
+        beta=beta,
+        epsilon=epsilon,
+        adapt=adapt,
+        solver=Solver(solver, time_limit=time_limit, extend=extend, uncertainty=uncertainty),
+        vcc_from=vcc_from,
+        hard_cap=hard_cap,
+    )
+    fleet = read_fleet(fleet)
+    signal, price = read_signals(fleet, signal, price)
+    inputs = Inputs.read(
+        fleet,
+        demand,
+        signal,
+        start=start,
+        days=days,
+        history=history,
+        scenarios=scenarios,
+        load_forecast=load_forecast,
+        move_to_signal=move_to_signal,
+    )
+    if any(choice in PLANNERS for choice in choices.values()):
+        inputs.check_load_forecast()
+    samples = inputs.first_scenarios()
+    uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
+    if not uncertainty and any(choice in uses_radius for choice in choices.values()):
+        note_negligible(samples, beta, epsilon)
+    signals = Signals.of(
+        fleet,
+        inputs.clock,
+        inputs.demand.hours,
+        signal=signal,
+        price=price,
+        forecast=forecast,
+        replan_every=replan_every,
+    )
+
+    replays = {
+        label: _replay(label, choice, inputs, signals, settings)
+        for label, choice in choices.items()
+    }
+    saved = None
+    if checkpoint is not None:
+        ours = {label: choices[label] for label, replay in replays.items() if replay.resumable}
+        saved = Checkpoints(checkpoint, (ours, repr(settings), inputs.key(), signals.key()))
+    run_all(replays, inputs.demand.hours, signals, saved, workers)
+
+    outcomes = {label: replay.outcome(inputs.clock.days) for label, replay in replays.items()}
+    description = _describe(choices, inputs, signals, settings, replan_every)
+    return report(outcomes, inputs.demand, inputs.log, signals, description)
+
+
+def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
+    built_in = [*CONTROLLERS, *POLICIES]
+    if not isinstance(policies, Mapping):
+        listed: list = (
+            [policies] if isinstance(policies, str) or callable(policies) else list(policies)
+        )
+        if any(map(callable, listed)):
+            raise InputError('A function needs a label. Give policies={"mine": function}.')
+        return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
+    for label, choice in policies.items():
+        if not isinstance(label, str):
+            raise InputError(f"The label {label!r} of a policy is not text. Convert it.")
+        if not callable(choice):
+            check_choice("policy", choice, built_in)
+        if label in built_in and choice != label:
+            raise InputError(f"The label {label!r} is the name of another policy. Choose another.")
+    return {**policies, BASELINE: BASELINE}
+
+
+def _replay(
+    label: str, choice: Choice, inputs: Inputs, signals: Signals, settings: Settings
+) -> Replay:
+    demand = inputs.demand
+    policy: Policy
+    if choice == "perfect_foresight":
+        demand = cut_into_hours(demand, inputs.clock.days)
+        policy = Foresight(hindsight(demand, signals), settings.solver)
+    else:
+        policy = make_policy(choice, settings)
+    first = demand.hours.start
+    history = inputs.history_until(first, demand)
+    memory = Memory.begin(demand.fleet, demand.whole_jobs, first, history, demand.past)
+    gate = Gate(label, policy, memory, inputs.clock.hour_zero)
+    hooked = settings.solver.has_hooks and choice in (*PLANNERS, "feedback")
+    return Replay(World(gate), demand, resumable=not (callable(choice) or hooked))
+
+
+def _describe(
+    choices: dict[str, Choice],
+    inputs: Inputs,
+    signals: Signals,
+    settings: Settings,
+    replan_every: int,
+) -> str:
+    clock = inputs.clock
+    log = inputs.log
+    kind = "aggregate load" if log is None else "logged jobs"
+    since = f" from {moment(clock.start)}" if clock.start else ""
+    cap = "a hard cap" if settings.hard_cap else "information"
+    margin = ", with an adaptive margin" if settings.adapt else ""
+    lines = [
+        f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
+        f"Re-planned every {replan_every} h with beta = {settings.beta:g} and epsilon = "
+        f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
+        f"Planned with {signals.planned_with}; scored on the actual signal. {signals.truth.label}.",
+        "Savings are against no shifting, with 95% intervals. Delays are in hours, peaks in load "
+        "units, and costs in the signal's unit times load units.",
+    ]
+    if "feedback" in choices.values():
+        source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
+        lines.append(f"Feedback plans its VCC on {source}.")
+    if settings.solver.uncertainty:
+        lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
+    lines += inputs.notes
+    if log is not None:
+        runtimes_shown = (
+            "time limits" if "time_limit" in log else "true runtimes, as the log has no time limits"
+        )
+        lines.append(
+            f"Jobs run unbroken, under EASY backfill. Policies see their {runtimes_shown}."
+        )
+    return "\n".join(lines)

@@ -1,0 +1,124 @@
+"""The accounting of a backtest, from the table of started work alone. It is the same for every policy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.model.arrays import ramp_limits
+from carbonlib.model.costs import Tariff
+from carbonlib.model.scores import account, ramp_excess, tolerance
+from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Runs, load_of, summing
+from carbonops.policies.policy import Promise
+
+SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
+RESAMPLES = 4000
+ON_TIME = 1e-6  # hours after a deadline that are only rounding
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one policy did with the demand."""
+
+    runs: Runs  # of the warm-up and the run-on too; work that never started has an infinite hour
+    day: np.ndarray  # to which each is charged
+    promises: list[Promise]  # of the scored days, if it makes any
+    cuts_jobs: bool = False  # into hours, as perfect foresight does
+
+
+@dataclass(frozen=True)
+class Ledger:
+    tariff: Tariff  # from hour 0 until all scored work has ended
+    days: int
+    last_arrival: int  # the hour from which the replay took no more work
+
+    def load(self, outcome: Outcome) -> np.ndarray:
+        """(hours, D): the mean load in each hour, whoever submitted it."""
+        return load_of(self.tariff.fleet, self._capped(outcome.runs), len(self.tariff.signal))[0]
+
+    def by_day(self, outcome: Outcome) -> pd.DataFrame:
+        fleet = self.tariff.fleet
+        scored = (outcome.day >= 0) & (outcome.day < self.days)
+        runs = self._capped(outcome.runs[scored])
+        to_days = summing(outcome.day[scored], self.days)
+        volumes = to_days * runs.volume
+        work = to_days * (runs.volume * runs.runtime)
+        never = np.isinf(outcome.runs.run_hour[scored])
+        late = never | (runs.run_hour > runs.deadline(fleet) + ON_TIME)
+
+        hourly = self.load(outcome)
+        calendar = np.arange(self.days * DAY).reshape(self.days, DAY)
+        load = hourly[calendar]
+        costs = account(self.tariff, runs, volumes, load, calendar, undone=work @ never)
+        columns = {
+            "peak": load.max(axis=1).sum(axis=1),
+            **_promises_kept(outcome.promises, load),
+            "submitted": costs["submitted"],
+            "work": work.sum(axis=1),
+            "delay": work @ runs.delay,
+            "missed": work @ late,
+            "unfinished": work @ (never | (late & (runs.run_hour > self.last_arrival))),
+        }
+        if np.isfinite(ramp_limits(fleet)).any():
+            excess = ramp_excess(fleet, hourly)[calendar]
+            columns["ramp_violated"] = excess.max(axis=(1, 2)) > tolerance(hourly)
+        power = costs.filter(["peak_kw", "emissions_kg"])
+        return costs.filter(like="cost").assign(**columns, **power).rename_axis("day")
+
+    def _capped(self, runs: Runs) -> Runs:
+        return runs.updated(run_hour=np.minimum(runs.run_hour, len(self.tariff.signal)))
+
+
+def _promises_kept(promises: list[Promise], load: np.ndarray) -> dict[str, object]:
+    """A day is violated if some hour's load lies above the VCC. Without a VCC, none is."""
+    if not promises:
+        return {"violated": False, "violated_without_margin": False, "overloaded_plans": 0}
+    vcc = np.array([promise.vcc for promise in promises])
+    planned = np.array([promise.planned for promise in promises])
+    rounding = np.array([tolerance(day) for day in load])
+    return {
+        "violated": (load - vcc).max(axis=(1, 2)) > rounding,
+        "violated_without_margin": (load - planned).max(axis=(1, 2)) > rounding,
+        "overloaded_plans": [promise.overloaded_plans for promise in promises],
+        "vcc": vcc.sum(axis=(1, 2)),
+        "load": load.sum(axis=(1, 2)),
+    }
+
+
+def totals(days: pd.DataFrame) -> pd.Series:
+    """Sums of costs and emissions, means of peaks, and shares of days or of the work."""
+    shares = {
+        "violated": "violating_days",
+        "violated_without_margin": "violating_days_without_margin",
+        "ramp_violated": "ramp_days",
+    }
+    per_work = {"delay": "mean_delay", "missed": "missed_deadlines", "unfinished": "unfinished"}
+    total = days.sum().astype(float)
+    total[days.columns.intersection([*shares, "peak", "peak_kw"])] /= len(days)
+    total[list(per_work)] /= total["work"] or 1
+    if "vcc" in total:
+        total["vcc_above_load"] = total.pop("vcc") / (total.pop("load") or np.nan) - 1
+    return total.rename(shares | per_work)
+
+
+def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
+    """The share saved on each measure, with a 95% interval from a circular block bootstrap.
+
+    Days are resampled in blocks, as neighbours are alike, and in pairs with the reference's.
+    """
+    measures = [name for name in SAVINGS if name in days]
+    count = len(days)
+    block = round(count ** (1 / 3))
+    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // block), 1))
+    drawn = ((starts + np.arange(block)) % count).reshape(RESAMPLES, -1)[:, :count]
+    ours = days[measures].to_numpy()
+    theirs = reference[measures].to_numpy()
+
+    def saved(rows: np.ndarray) -> np.ndarray:
+        base = np.abs(theirs[rows].sum(axis=-2))
+        return (theirs - ours)[rows].sum(axis=-2) / np.where(base > 0, base, np.nan)
+
+    low, high = np.quantile(saved(drawn), [0.025, 0.975], axis=0) if count >= 3 else [np.nan] * 2
+    columns = {"saving": saved(np.arange(count)), "low": low, "high": high}
+    return pd.DataFrame(columns, pd.Index(measures, name="measure"))

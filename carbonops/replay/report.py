@@ -1,0 +1,106 @@
+"""From what each policy did to the tables of a Backtest."""
+
+from math import ceil
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.labels import as_times, curve_table
+from carbonlib.model.signal import DAY
+from carbonlib.notices import notify
+from carbonops.replay.clock import Clock
+from carbonops.replay.demand import Demand
+from carbonops.replay.ledger import Ledger, Outcome, savings, totals
+from carbonops.replay.recorded import recorded_outcome, same_jobs
+from carbonops.replay.result import Backtest, overloads
+from carbonops.replay.signals import Signals
+
+BASELINE = "no_shifting"
+RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]
+
+
+def report(
+    outcomes: dict[str, Outcome],
+    demand: Demand,
+    log: pd.DataFrame | None,
+    signals: Signals,
+    description: str,
+) -> Backtest:
+    fleet = demand.fleet
+    clock = signals.clock
+    recorded, recorded_note = recorded_outcome(demand, log, clock.hour_zero)
+    hours = _hours_to_score(fleet, clock, [*outcomes.values(), *filter(None, [recorded])])
+    signals.note_any_extension(hours)
+    ledger = Ledger(signals.tariff(range(hours)), clock.days, last_arrival=demand.hours.stop)
+
+    days = {name: ledger.by_day(outcome) for name, outcome in outcomes.items()}
+    table = _totals(days)
+    added_delay = table["mean_delay"] - table["mean_delay"][BASELINE]
+    table.insert(table.columns.get_loc("mean_delay") + 1, "added_delay", added_delay)
+    for name, count in table["overloaded_plans"][table["overloaded_plans"] > 0].items():
+        notify(
+            f"{name}: {count:g} plans could not keep within the limits, and overstepped them least."
+        )
+
+    lines = [description, recorded_note]
+    if BASELINE in overloads(table):
+        lines.append(f"Caution: {BASELINE} is overloaded, which distorts every saving.")
+    beside = None
+    if recorded:
+        both = {"recorded": recorded, BASELINE: same_jobs(outcomes[BASELINE], recorded)}
+        beside = _totals({name: ledger.by_day(outcome) for name, outcome in both.items()})
+
+    loads = {name: curve_table(fleet, ledger.load(outcome)) for name, outcome in outcomes.items()}
+    curves = {
+        name: curve_table(fleet, np.vstack([promise.vcc for promise in outcome.promises]))
+        for name, outcome in outcomes.items()
+        if outcome.promises
+    }
+    jobs = {
+        name: _job_table(fleet, clock, outcome)
+        for name, outcome in outcomes.items()
+        if not outcome.cuts_jobs
+    }
+    return Backtest(
+        table=table,
+        savings=_by_policy({name: savings(own, days[BASELINE]) for name, own in days.items()}),
+        by_day=_by_policy(days),
+        load=_by_policy(loads),
+        vcc=_by_policy(curves or {"": loads[BASELINE][:0]}),
+        description="\n".join(filter(None, lines)),
+        jobs=_by_policy(jobs),
+        recorded=None if beside is None else beside.filter(RECORDED_COLUMNS),
+    )
+
+
+def _hours_to_score(fleet: Fleet, clock: Clock, outcomes: list[Outcome]) -> int:
+    """Until the last scored job has ended, under any policy."""
+    hours = fleet.horizon(clock.days * DAY)
+    for outcome in outcomes:
+        ends = (outcome.runs.run_hour + outcome.runs.runtime)[outcome.day < clock.days]
+        hours = max(hours, ceil(ends[np.isfinite(ends)].max(initial=0)))
+    return hours
+
+
+def _totals(days: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.DataFrame([totals(own) for own in days.values()], pd.Index(days, name="policy"))
+
+
+def _by_policy(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["policy"])
+
+
+def _job_table(fleet: Fleet, clock: Clock, outcome: Outcome) -> pd.DataFrame:
+    runs = outcome.runs
+    start = np.where(np.isfinite(runs.run_hour), runs.run_hour, np.nan)
+    columns = {
+        "class": pd.Index(list(fleet.classes))[runs.job_class],
+        "size": runs.volume,
+        "runtime": runs.runtime,
+        "submit_time": as_times(clock.hour_zero, runs.submit_hour),
+        "start_time": as_times(clock.hour_zero, start),
+        "cluster": pd.Index(list(fleet.clusters))[runs.cluster],
+        "scored": (outcome.day >= 0) & (outcome.day < clock.days),
+    }
+    return pd.DataFrame(columns, pd.Index(runs.job, name="job"))

@@ -1,0 +1,110 @@
+"""The result of a backtest, and how it shows itself."""
+
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from carbonlib.day.summary import inert_html
+from carbonlib.text import FilePath
+from carbonlib.writing import csv_bytes, write_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay", "added_delay"]
+SHARES = ["violating_days", "vcc_above_load", "ramp_days", "missed_deadlines", "unfinished"]
+RECORDED = "What really happened, by the log's start times, beside the replay's baseline:"
+OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
+LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of ``backtest``.
+
+    Attributes:
+        table: Each policy's totals. docs/backtest.md defines the columns.
+        savings: The share saved against no shifting, by policy and measure, with a 95% interval.
+        by_day: The ledger, by policy and day.
+        load: Each cluster's hourly load, by policy.
+        vcc: The same for the VCC, of the policies that publish one.
+        description: What was replayed, and which signal was used to plan and which to score.
+        jobs: Each job replayed, by policy: its ``class``, ``size``, ``runtime``, ``submit_time``,
+            ``start_time`` and ``cluster``, and whether it is ``scored``.
+        recorded: The totals by the log's own start times, beside no shifting's. None without those.
+    """
+
+    table: pd.DataFrame
+    savings: pd.DataFrame
+    by_day: pd.DataFrame
+    load: pd.DataFrame
+    vcc: pd.DataFrame
+    description: str
+    jobs: pd.DataFrame
+    recorded: pd.DataFrame | None
+
+    def save(self, folder: FilePath) -> None:
+        """Write each table as CSV, and report.txt."""
+        tables = {k: table for k, table in vars(self).items() if isinstance(table, pd.DataFrame)}
+        files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        write_files(folder, {**files, "report.txt": f"{self}\n".encode()})
+        if self.recorded is None:
+            Path(folder, "recorded.csv").expanduser().unlink(missing_ok=True)  # an earlier run's
+
+    def plot(self) -> "Figure":
+        from carbonlib import plots
+
+        return plots.savings(self)
+
+    def _savings_as_text(self) -> pd.DataFrame:
+        saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
+        saved = saved.str.replace(" (nan% to nan%)", "").unstack(sort=False).add_suffix(" saved")
+        if flags := cautions(self.table):
+            saved["caution"] = pd.Series(flags).reindex(saved.index, fill_value="")
+        return saved.rename_axis(index=None, columns=None)
+
+    def __repr__(self) -> str:
+        tables = [_as_text(self.table), self._savings_as_text()]
+        blocks = [self.description, *(table.to_string() for table in tables)]
+        if self.recorded is not None:
+            blocks.append(f"{RECORDED}\n{_as_text(self.recorded).to_string()}")
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        table = pd.concat([_as_text(self.table), self._savings_as_text()], axis=1)
+        html = f"<p>{escape(self.description)}</p>{table.T.to_html(border=0)}"
+        if self.recorded is not None:
+            html += f"<p>{escape(RECORDED)}</p>{_as_text(self.recorded).T.to_html(border=0)}"
+        return inert_html(html)
+
+
+def _as_text(totals: pd.DataFrame) -> pd.DataFrame:
+    def figure(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+    amounts = totals.filter(AMOUNTS).map(figure)
+    shares = totals.filter(SHARES).map("{:.1%}".format).replace("nan%", "")
+    return pd.concat([amounts, shares], axis=1).rename_axis(None)
+
+
+def overloads(table: pd.DataFrame) -> pd.Series:
+    """The unfinished share of the work, for the policies that leave so much that savings mislead."""
+    return table["unfinished"][table["unfinished"] > OVERLOADED]
+
+
+def cautions(table: pd.DataFrame) -> dict[str, str]:
+    """For each policy whose saving should not be taken alone, a few words to stand beside it."""
+    overloaded = overloads(table)
+    later = table["missed_deadlines"] - table["missed_deadlines"]["no_shifting"]
+    flags = {}
+    for policy in table.index:
+        if policy in overloaded:
+            flags[policy] = f"overloaded: {overloaded[policy]:.1%} of its work waited at the end"
+        elif "no_shifting" in overloaded:
+            flags[policy] = "against an overloaded baseline"
+        elif later[policy] > LATER:
+            flags[policy] = f"a further {later[policy]:.1%} of the work started late"
+    return flags

@@ -1,0 +1,181 @@
+"""The signals of a replay: what is known of them in each hour, and the truth that it is scored on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError
+from carbonlib.model.costs import Tariff
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import DAY, HOUR, Signal
+from carbonlib.notices import notify
+from carbonops.readers.signal.reading import SignalSource, read_signal
+from carbonops.replay.clock import Clock
+
+Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
+
+
+@dataclass(frozen=True)
+class News:
+    """What a policy learns in one hour. Values begin a day before it, and are NaN where none is new."""
+
+    signal: np.ndarray
+    price: np.ndarray | None
+    issued_rate: np.ndarray | None  # (horizon, D) from this hour, if a forecast is issued in it
+
+
+@dataclass(frozen=True)
+class Series:
+    """A signal's values from hour ``first``. Where it has none, the nearest day that has stands in."""
+
+    first: int
+    values: np.ndarray  # (hours, D)
+
+    @classmethod
+    def of(cls, signal: Signal, clock: Clock, hours: range) -> Self:
+        values = clock.values(signal, hours)
+        time_of_day = np.arange(len(hours)) % DAY
+        filled = pd.DataFrame(values).groupby(time_of_day).ffill()
+        filled = filled.groupby(time_of_day).bfill()
+        filled = filled.fillna(filled.mean())
+        return cls(hours.start, filled.to_numpy())
+
+    def over(self, first: int, hours: int) -> np.ndarray:
+        return self.values[first - self.first :][:hours]
+
+
+@dataclass(frozen=True)
+class Signals:
+    fleet: Fleet
+    clock: Clock
+    truth: Signal
+    prices: Signal | None
+    actual: Series
+    price: Series | None
+    issued: dict[int, np.ndarray]  # the forecast, by the hour in which it is issued
+    repeats_yesterday: bool
+    planned_with: str  # the forecast, in words
+    first_hour: int
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Fleet,
+        clock: Clock,
+        hours: range,
+        *,
+        signal: Signal,
+        price: Signal | None,
+        forecast: Forecast,
+        replan_every: int,
+    ) -> Self:
+        horizon = fleet.horizon(DAY)
+        reach = range(hours.start - DAY, hours.stop + horizon + DAY)
+        needed = range(fleet.horizon(clock.days * DAY))
+        repeats = isinstance(forecast, str) and forecast == "yesterday"
+        clock.check_covers(signal, range(-DAY if repeats else 0, needed.stop))
+        if price:
+            clock.check_covers(price, needed)
+        actual = Series.of(signal, clock, reach)
+
+        replans = [hour for hour in hours if hour % replan_every == 0]
+        issued = {now: actual.over(now - DAY, DAY)[np.arange(horizon) % DAY] for now in replans}
+        planned_with = "the signal of the 24 hours before, repeated"
+        if not repeats:
+            forecasts, planned_with = _forecasts(
+                forecast, signal, fleet=fleet, clock=clock, replans=replans, reach=reach
+            )
+            issued |= forecasts
+        return cls(
+            fleet=fleet,
+            clock=clock,
+            truth=signal,
+            prices=price,
+            actual=actual,
+            price=Series.of(price, clock, reach) if price else None,
+            issued=issued,
+            repeats_yesterday=repeats,
+            planned_with=planned_with,
+            first_hour=hours.start,
+        )
+
+    def news(self, hour: int) -> News:
+        """The present signal, any new forecast, and the prices, which are known a horizon ahead."""
+        horizon = self.fleet.horizon(DAY)
+        nothing = np.full((DAY, len(self.fleet.clusters)), np.nan)
+        forecast = self.issued.get(hour)
+        prices = self.price.over(hour, horizon) if self.price else None
+
+        past = self.actual.over(hour - DAY, DAY) if hour == self.first_hour else nothing
+        ahead = nothing[:0] if forecast is None or self.repeats_yesterday else forecast[1:]
+        rate = None if forecast is None else Tariff(self.fleet, forecast[:horizon], prices).rate
+        return News(
+            signal=np.vstack([past, self.actual.over(hour, 1), ahead]),
+            price=None if prices is None else np.vstack([nothing, prices]),
+            issued_rate=rate,
+        )
+
+    def tariff(self, hours: range) -> Tariff:
+        """What load truly costs in these hours."""
+        signal = Series.of(self.truth, self.clock, hours).values
+        price = Series.of(self.prices, self.clock, hours).values if self.prices else None
+        return Tariff(self.fleet, signal, price, carbon=self.truth.kind == "carbon")
+
+    def key(self) -> object:
+        """All of it that a policy is told, for telling one checkpoint from another."""
+        return self.actual, self.price, self.issued, self.repeats_yesterday
+
+    def note_any_extension(self, hours: int) -> None:
+        for signal in filter(None, [self.truth, self.prices]):
+            lacking = np.isnan(self.clock.values(signal, range(hours))).any(axis=1).sum()
+            if lacking:
+                notify(
+                    f"The last jobs run on through {lacking} h that the signal lacks, so it was "
+                    "extended by repeating the day before."
+                )
+
+
+def _forecasts(
+    forecast: Forecast, actual: Signal, fleet: Fleet, clock: Clock, replans: list[int], reach: range
+) -> tuple[dict[int, np.ndarray], str]:
+    """The forecast issued in each hour of re-planning, and how to report that.
+
+    A function or an archive is asked only about the days that are scored.
+    """
+    horizon = fleet.horizon(DAY)
+    scored = [hour for hour in replans if 0 <= hour < clock.days * DAY]
+
+    def as_issued(signal: Signal, hour: int) -> np.ndarray:
+        time = clock.start + hour * HOUR if clock.start else None
+        return signal.known_at(time).window(horizon, time).table.to_numpy()
+
+    if callable(forecast):
+        issued = {}
+        for hour in scored:
+            source = forecast(clock.start + hour * HOUR if clock.start else hour)
+            issued[hour] = as_issued(_like(actual, read_signal(source, fleet)), hour)
+        return issued, "a forecast issued at each re-planning"
+
+    if isinstance(forecast, str) and forecast == "actual":
+        given = actual
+        source = "the actual signal (a perfect forecast)"
+    else:
+        given = _like(actual, read_signal(forecast, fleet))
+        source = "a forecast: " + next(iter(given.sources.values()), "given")
+        if given.issued_by and clock.start:
+            issued = {hour: as_issued(given, hour) for hour in scored}
+            return issued, "the latest forecast issued by each re-planning"
+        clock.check_covers(given, range(fleet.horizon(clock.days * DAY)))
+    series = Series.of(given, clock, reach)
+    return {hour: series.over(hour, horizon + DAY) for hour in replans}, source
+
+
+def _like(actual: Signal, forecast: Signal) -> Signal:
+    if actual.unit and forecast.unit and actual.unit != forecast.unit:
+        raise InputError(
+            f"The signal is in {actual.unit} and its forecast in {forecast.unit}. Use one kind."
+        )
+    return forecast
