@@ -16,20 +16,20 @@ test: .venv/.test  ## nbval runs on copies, which have the solutions and checks 
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto
-	rm -rf build/nbval && $(BIN)/python scripts/checked_copies.py build/nbval/notebooks
+	rm -rf build/nbval && $(BIN)/python tools/checked_copies.py build/nbval/notebooks
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
 
 test-slurm: .venv/.test  ## Needs root and Slurm's packages: see docs/slurm.md
-	unshare --net $(BIN)/pytest -m slurm tests/deploy $(ARGS)
+	unshare --net $(BIN)/pytest -m slurm tests/carbonops/slurm $(ARGS)
 
 site: .venv/.site  ## The notebooks and the manual, as static pages in build/site
-	$(BIN)/python scripts/build_site.py build/site $(ARGS)
+	$(BIN)/python tools/build_site.py build/site $(ARGS)
 
 bench: .venv/.bench
-	$(BIN)/python -m benchmarks.run $(ARGS)
+	$(BIN)/python -m tools.benchmarks.run $(ARGS)
 
 notebooks: figures  ## Store the outputs of that run in notebooks/
-	$(BIN)/python scripts/store_outputs.py
+	$(BIN)/python tools/store_outputs.py
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \

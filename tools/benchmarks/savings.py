@@ -1,4 +1,4 @@
-"""The results of docs/results.md: python -m benchmarks.savings [--out DIR]. Needs the downloads."""
+"""The results of docs/results.md: python -m tools.benchmarks.savings [--out DIR]. Needs the downloads."""
 
 import argparse
 from collections.abc import Callable, Hashable

@@ -1,6 +1,6 @@
 """Copy the notebooks for nbval, with their solutions and checks as further cells.
 
-python scripts/checked_copies.py FOLDER
+python tools/checked_copies.py FOLDER
 """
 
 import re
@@ -28,7 +28,9 @@ def solutions(notebook: nbformat.NotebookNode) -> list[str]:
 
 def checked(path: Path) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, 4)
-    checks = (ROOT / "tests" / "notebooks" / f"{path.stem}.py").read_text(encoding="utf-8")
+    checks = (ROOT / "tests" / "notebooks" / "claims" / f"{path.stem}.py").read_text(
+        encoding="utf-8"
+    )
     for source in [*solutions(notebook), SAYS, checks, "assert not untrue, untrue"]:
         notebook.cells.append(nbformat.v4.new_code_cell(source))
     return notebook

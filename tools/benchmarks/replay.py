@@ -19,7 +19,7 @@ import carbonlib as cl
 from carbonlib import examples
 from carbonops.scheduling.backfill import Backfill, Request
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 RELEASE_1_1 = "22d1e29"
 ATLAS = """
 import sys, time

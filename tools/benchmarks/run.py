@@ -1,4 +1,4 @@
-"""Run the benchmarks: python -m benchmarks.run [--quick] [--out DIR]."""
+"""Run the benchmarks: python -m tools.benchmarks.run [--quick] [--out DIR]."""
 
 import argparse
 import os
@@ -15,9 +15,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import carbonlib as cl
-from benchmarks import feedback, planner, reading, real_time, replay, starting
 from carbonlib import plots
 from carbonlib.dro.fast.rows import MANY_DAYS
+from tools.benchmarks import feedback, planner, reading, real_time, replay, starting
 
 QUICK = [(60, 4), (150, 4), (60, 10)]  # days and clusters
 FULL = [(2, 2), (2, 4), *QUICK, (300, 4), (600, 4), (60, 20), (60, 40), (60, 100)]

@@ -1,4 +1,4 @@
-"""How soon a slider's first step answers in JupyterLab: python -m benchmarks.sliders [NUMBER ...].
+"""How soon a slider's first step answers in JupyterLab: python -m tools.benchmarks.sliders [NUMBER ...].
 
 It needs the test extras and Chromium. After a look at the first answer, it moves the control whose
 answer the background works out last, and times from the key press to the new result.

@@ -13,7 +13,7 @@ LINKS = "[...document.querySelectorAll('a[href], img, script[src], link[href]')]
 
 
 def test_the_site(page, tmp_path):
-    script = ROOT / "scripts" / "build_site.py"
+    script = ROOT / "tools" / "build_site.py"
     subprocess.run([sys.executable, script, tmp_path, "0", "17"], check=True)
     page.set_viewport_size({"width": 360, "height": 800})  # a phone
     failed, links, anchors = [], set(), {}

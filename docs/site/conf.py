@@ -1,4 +1,4 @@
-"""Sphinx's settings. scripts/build_site.py gathers the pages round this file."""
+"""Sphinx's settings. tools/build_site.py gathers the pages round this file."""
 
 project = html_title = "carbonlib"
 copyright = "The carbonlib contributors"

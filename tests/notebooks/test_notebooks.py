@@ -53,7 +53,7 @@ def prose(path):
 def test_each_check_quotes_its_notebook(path):
     """nbval runs those checks. This makes sure that they are of the sentences as they are written."""
     checks = ast.parse(
-        (ROOT / "tests" / "notebooks" / f"{path.stem}.py").read_text(encoding="utf-8")
+        (ROOT / "tests" / "notebooks" / "claims" / f"{path.stem}.py").read_text(encoding="utf-8")
     )
     calls = [node for node in ast.walk(checks) if isinstance(node, ast.Call)]
     quotes = [call.args[0].value for call in calls if getattr(call.func, "id", "") == "says"]

@@ -60,7 +60,7 @@ def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_known_layout_has_a_sample_that_needs_no_option(name, caplog):
     """100 and 200 from 10:00 and 11:00 UTC; or a job of size 8 that runs from 10:00 for an hour."""
-    (sample,) = (ROOT / "tests" / "files" / "layouts").glob(f"{name}.*")
+    (sample,) = (ROOT / "tests" / "carbonops" / "readers" / "layouts").glob(f"{name}.*")
     first = pd.Timestamp("2024-05-01 10:00Z")
     if is_job_log(recognised(read_table(sample)), one_cluster(), Options(input="signal")):
         log = cl.read_job_log(sample, one_cluster())

@@ -103,8 +103,8 @@ def build(out: Path, sliders: list[str]) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "source")
         built = Path(scratch, "built")
-        shutil.copytree(ROOT / "site", source)
-        skipped = shutil.ignore_patterns(".*", "executed", "own_fleet", "__pycache__")
+        shutil.copytree(ROOT / "docs" / "site", source)
+        skipped = shutil.ignore_patterns(".*", "executed", "site", "own_fleet", "__pycache__")
         for name in LINKED:
             if (ROOT / name).is_dir():
                 shutil.copytree(ROOT / name, source / name, ignore=skipped)
