@@ -17,12 +17,9 @@ from carbonlib.errors import (
     SolverError as SolverError,
 )
 from carbonlib.fleets import read_fleet as read_fleet
+from carbonlib.model.days import add_demand_response as add_demand_response
 from carbonlib.model.fleet import Fleet as Fleet
-from carbonlib.model.jobs import aggregate_jobs as aggregate_jobs, draw_jobs as draw_jobs
-from carbonlib.model.scenarios import (
-    add_demand_response as add_demand_response,
-    scenarios as scenarios,
-)
+from carbonlib.model.jobs import draw_jobs as draw_jobs
 from carbonlib.model.signal import Signal as Signal
 from carbonlib.writing import write_csv as write_csv
 from carbonops.controller.controller import (
@@ -37,3 +34,5 @@ from carbonops.readers.loads.reading import read_loads as read_loads, to_days as
 from carbonops.readers.signal.reading import read_signal as read_signal
 from carbonops.replay.backtest import backtest as backtest
 from carbonops.replay.result import Backtest as Backtest
+from carbonops.scenarios import scenarios as scenarios
+from carbonops.work import aggregate_jobs as aggregate_jobs

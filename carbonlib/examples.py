@@ -12,13 +12,13 @@ import pandas as pd
 from carbonlib.bundled import DATA
 from carbonlib.errors import check_choice
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import aggregate_jobs
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
 from carbonops.downloads import downloaded
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.log import read_job_log
 from carbonops.readers.signal.reading import read_signal
+from carbonops.work import aggregate_jobs
 
 __all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "jobs", "scenarios", "sinusoids"]
 

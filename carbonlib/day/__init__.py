@@ -3,3 +3,5 @@
 Read ``planning``, which makes a ``plan``. Then ``placer``, ``simulation``, ``compare`` and
 ``validation`` each put a plan to one use.
 """
+
+POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")

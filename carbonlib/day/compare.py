@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, days_for
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies, perfect_foresight, variant
-from carbonlib.model.choices import POLICIES
 from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise

@@ -6,3 +6,5 @@ The rest can be left unread. ``scaling``, ``pieces``, ``costs`` and ``carried`` 
 those two. ``solving`` and ``solution`` get the answer and check it, and nothing in ``fast`` changes
 an optimum. ``variants`` makes the baselines from the same LP, and ``margin`` calibrates its VCC.
 """
+
+SOLVERS = ("clarabel", "highs")  # the faster first

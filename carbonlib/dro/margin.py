@@ -5,7 +5,6 @@ score: the least m that covers it, or infinity if it exceeds the capacity.
 """
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -52,33 +51,3 @@ def with_margin(
 def conformal_rank(days: int, beta: float) -> int:
     """ceil((n + 1)(1 - beta)), safe from rounding."""
     return max(math.ceil(round((days + 1) * (1 - beta), 9)), 1)
-
-
-@dataclass
-class AdaptiveMargin:
-    """Adaptive conformal inference: level += step * (beta - violated), after each day.
-
-    The margin is the (1 - level) quantile of recent scores. Summing the updates over n days gives
-    |share of violating days - beta| = |level - beta| / (step * n), whatever the days were.
-    """
-
-    beta: float
-    step: float = 0.1
-    memory: int = 60
-    drift: float = 0.0  # level - beta
-    scores: list[float] = field(default_factory=list)
-
-    @property
-    def margin(self) -> float:
-        level = self.beta + self.drift
-        recent = sorted(self.scores[-self.memory :])
-        if level <= 0:
-            return np.inf
-        if not recent:
-            return 0.0
-        rank = min(conformal_rank(len(recent), level), len(recent))
-        return recent[rank - 1]
-
-    def update(self, score: float, violated: bool) -> None:
-        self.scores.append(score)
-        self.drift += self.step * (self.beta - violated)

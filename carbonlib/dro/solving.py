@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from carbonlib.dro import SOLVERS
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.rows import solve_on_demand
@@ -18,7 +19,6 @@ from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.solution import Solution, largest_violation, remove_noise, solution_of
 from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
-from carbonlib.model.choices import SOLVERS
 from carbonlib.model.problem import Problem
 from carbonlib.notices import heartbeat, notify
 from carbonlib.solved import once

@@ -1,5 +1,7 @@
 """Load history as days: the samples s^i that a plan is made from or scored on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -119,3 +121,31 @@ def check_support(fleet: Fleet, days: pd.DataFrame) -> None:
             f"Day {labels[i]} lies outside the support: it exceeds row {row} of matrix @ s <= bound "
             f"by {excess[i, row]:g}. Raise that bound, or correct the loads."
         )
+
+
+def add_demand_response(
+    fleet: Fleet,
+    days: pd.DataFrame,
+    cluster: str,
+    reserve: float,
+    probability: float | Sequence[float] = 1.0,
+    *,
+    name: str = "demand_response",
+    seed: int = 0,
+) -> tuple[Fleet, pd.DataFrame]:
+    """The fleet and days with a demand-response class added at one cluster.
+
+    In each hour, an event takes ``reserve`` load units with that hour's ``probability``. The
+    default of 1 is the uniform reserve. The class's ``max_load`` is the reserve: without that
+    bound, its fraction of 1 always forces lambda to 1, which pads every cluster's VCC.
+    """
+    if name in fleet.classes:
+        raise InputError(f"The fleet already has a class {name!r}. Pass another name.")
+    days = cut_days(days)
+    count, hours, _ = as_samples(days).shape
+    chance = np.asarray(probability, float)
+    if chance.shape not in [(), (hours,)] or not ((chance >= 0) & (chance <= 1)).all():
+        raise InputError(f"probability must lie between 0 and 1. Give one value, or {hours}.")
+    events = np.random.default_rng(seed).random((count, hours)) < chance
+    response = {"clusters": [cluster], "max_delay": 0, "max_load": reserve}
+    return fleet.updated(classes={name: response}), days.assign(**{name: reserve * events.ravel()})

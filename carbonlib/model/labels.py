@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from carbonlib.model.arrays import resource_units
 from carbonlib.model.fleet import Fleet
@@ -54,9 +53,3 @@ def as_schedule(fleet: Fleet, table: pd.DataFrame) -> Schedule:
         job_class=pd.Index(list(fleet.classes)).get_indexer(table["class"]),
         cluster=pd.Index(list(fleet.clusters)).get_indexer(table["cluster"]),
     )
-
-
-def as_times(hour_zero: pd.Timestamp, hours: ArrayLike) -> pd.DatetimeIndex:
-    """Hours as UTC times, to the microsecond. NaN gives NaT."""
-    microseconds = np.round(np.asarray(hours, float) * 3600e6).astype("timedelta64[us]")
-    return pd.DatetimeIndex(hour_zero.as_unit("us").to_datetime64() + microseconds, tz="UTC")

@@ -87,14 +87,6 @@ class Work(Slots):
 
 
 @dataclass(frozen=True, eq=False)
-class Runs(Work):
-    """Work in continuous time: it may be submitted, and start, at any moment."""
-
-    submit_hour: Floats
-    run_hour: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Schedule(Slots):
     """Y: the fraction of the load s[k, c] that goes to each slot."""
 
@@ -120,12 +112,6 @@ def allowed_slots(fleet: Fleet, hours: int) -> Slots:
         run_hour=k + np.tile(wait, hours),
         cluster=np.tile(d, hours),
     )
-
-
-def arrivals(loads: np.ndarray) -> Work:
-    """(hours, C) aggregate load as work that has yet to be placed."""
-    k, c = np.nonzero(loads)
-    return Work.of(submit_hour=k, job_class=c, volume=loads[k, c], job=np.arange(len(k)))
 
 
 def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

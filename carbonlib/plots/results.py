@@ -1,22 +1,11 @@
 """The figures that results draw of themselves."""
 
-from textwrap import fill
-
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
-from carbonlib.plots.tables import finish, lines, name_rows
-from carbonlib.plots.theme import GREY, SERIES, grid, in_words, text
-from carbonops.replay.result import Backtest, overloads
-
-MEASURE_WORDS = {
-    "cost": "Total cost",
-    "signal_cost": "Signal cost",
-    "emissions_kg": "Emissions",
-    "peak": "Daily peak",
-}
+from carbonlib.plots.tables import lines
+from carbonlib.plots.theme import GREY
 
 
 def cross_validation(result: CrossValidation) -> Figure:
@@ -41,35 +30,3 @@ def cross_validation(result: CrossValidation) -> Figure:
         for axis in figure.axes:
             axis.axvline(position, color=GREY, linewidth=6, alpha=0.25)
     return figure
-
-
-def savings(result: Backtest) -> Figure:
-    """Each policy's savings against no shifting, with their 95% intervals."""
-    table = 100 * result.savings.drop("no_shifting", level="policy")
-    measures = result.savings.index.unique("measure")
-    height = 1.2 + 0.4 * len(result.table)
-    figure, axes = grid(rows=1, columns=len(measures), height=height, data=table, sharey=True)
-    for axis, measure in zip(axes[0], measures, strict=True):
-        rows = table[table.index.get_level_values("measure") == measure].droplevel("measure")
-        y = np.arange(len(rows))
-        axis.axvline(0, color=GREY, linewidth=1)
-        axis.hlines(y, rows["low"], rows["high"], color=SERIES[0], linewidth=1.5)
-        axis.plot(rows["saving"], y, "o", color=SERIES[0], markersize=4)
-        for row, value in zip(y, rows["saving"], strict=True):
-            axis.annotate(
-                f"{value:.1f}",
-                xy=(value, row),
-                xytext=(0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
-        axis.set_xlabel(f"{MEASURE_WORDS[measure]} saved (%)")
-        axis.margins(x=0.12)
-        name_rows(axis, rows.index.map(in_words))
-
-    title = "Savings against no shifting, with 95% intervals"
-    overloaded = [in_words(name) for name in overloads(result.table).index]
-    if overloaded:
-        title += "\n" + fill(text(f"Caution, overloaded: {', '.join(overloaded)}"), 100)
-    return finish(figure, {}, title)

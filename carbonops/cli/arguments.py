@@ -5,14 +5,9 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from carbonlib.model.choices import (
-    CONTROLLERS,
-    MEASURES,
-    POLICIES,
-    SCENARIO_METHODS,
-    SOLVERS,
-    VCC_SOURCES,
-)
+from carbonlib.day import POLICIES
+from carbonlib.dro import SOLVERS
+from carbonops.choices import CONTROLLERS, MEASURES, SCENARIO_METHODS, VCC_SOURCES
 
 Add = Callable[..., argparse.Action]  # a parser's add_argument
 REPEATED = {"action": "append", "default": []}

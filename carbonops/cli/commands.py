@@ -9,13 +9,13 @@ from typing import TypedDict
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.bundled import starter_files
-from carbonlib.model.choices import POLICIES
+from carbonlib.day import POLICIES
 from carbonlib.names import match
 from carbonlib.notices import notify
 from carbonlib.text import MAX_BYTES
 from carbonlib.writing import check_folder, write_files
 from carbonops.cli.reading import options_for
+from carbonops.cli.starter import starter_files
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.signal.reading import signal_from

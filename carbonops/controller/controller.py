@@ -10,12 +10,12 @@ import pandas as pd
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError, check_choice, listing
 from carbonlib.fleets import read_fleet
-from carbonlib.model.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_times, curve_table
+from carbonlib.model.labels import curve_table
 from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.notices import notify
 from carbonlib.text import FilePath
+from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.controller import inputs
 from carbonops.controller.past import first_memory
 from carbonops.controller.state import OWN_POLICY, State
@@ -30,6 +30,7 @@ from carbonops.readers.signal.reading import SignalSource
 from carbonops.readers.tables import Source
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
+from carbonops.work import as_times
 
 
 class Controller:

@@ -5,14 +5,14 @@ import pandas as pd
 from carbonlib.errors import InputError
 from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import as_work
 from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.model.slots import Work, arrivals
+from carbonlib.model.slots import Work
 from carbonlib.notices import notify
 from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.readers.loads.reading import read_demand, read_loads
 from carbonops.readers.tables import Source
+from carbonops.work import arrivals, as_work
 
 
 def first_memory(

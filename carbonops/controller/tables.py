@@ -6,10 +6,10 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.labels import as_times
 from carbonops.policies.gate import Gate
 from carbonops.policies.policy import Placement
 from carbonops.scheduling.job import Job
+from carbonops.work import as_times
 
 
 def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:

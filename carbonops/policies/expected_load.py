@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from carbonlib.model.slots import Runs
 from carbonops.policies.memory import Memory, as_runs
+from carbonops.work import Runs
 
 
 def expected_load(memory: Memory, runs: Runs) -> np.ndarray:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from carbonlib.errors import CarbonlibError, InputError, listing
 from carbonlib.model.arrays import per_class
-from carbonlib.model.labels import as_times
 from carbonlib.model.signal import moment
 from carbonops.policies.baselines import NoShifting
 from carbonops.policies.memory import Memory
@@ -20,6 +19,7 @@ from carbonops.policies.policy import OwnPolicy, Policy
 from carbonops.policies.view import View
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
+from carbonops.work import as_times
 
 
 @dataclass

@@ -7,11 +7,11 @@ import numpy as np
 
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import as_tasks
-from carbonlib.model.scenarios import past_days
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work
 from carbonlib.model.support import SupportSet
+from carbonops.scenarios import past_days
+from carbonops.work import as_tasks
 
 
 @dataclass

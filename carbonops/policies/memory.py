@@ -13,11 +13,12 @@ from carbonlib.model.arrays import capacity, home_shares, per_class, usage
 from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Runs, Work, load_of
+from carbonlib.model.slots import Work, load_of
 from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
 from carbonops.scheduling.job import Job
+from carbonops.work import Runs
 
 USUAL_DAYS = 7  # over which a cluster's usual load is averaged
 

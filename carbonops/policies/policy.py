@@ -9,10 +9,10 @@ import numpy as np
 from carbonlib.day.inputs import check_risk
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import check_choice
-from carbonlib.model.choices import VCC_SOURCES
-from carbonlib.model.slots import Runs
+from carbonops.choices import VCC_SOURCES
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.view import View
+from carbonops.work import Runs
 
 # {job id: cluster}. A piece of aggregate load may also be split, as {job id: {cluster: size}}.
 Releases = Mapping[Hashable, str | Mapping[str, float]]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.dro.margin import AdaptiveMargin, margin_scale, with_margin
+from carbonlib.dro.margin import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
 from carbonlib.dro.variants import variant
 from carbonlib.model.problem import Carried, Problem
@@ -19,6 +19,36 @@ from carbonops.policies.following import Following, Fractions
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements, Promise, Settings, placements_as_runs
 from carbonops.scheduling.schedulers import part_that_fits
+
+
+@dataclass
+class AdaptiveMargin:
+    """Adaptive conformal inference: level += step * (beta - violated), after each day.
+
+    The margin is the (1 - level) quantile of recent scores. Summing the updates over n days gives
+    |share of violating days - beta| = |level - beta| / (step * n), whatever the days were.
+    """
+
+    beta: float
+    step: float = 0.1
+    memory: int = 60
+    drift: float = 0.0  # level - beta
+    scores: list[float] = field(default_factory=list)
+
+    @property
+    def margin(self) -> float:
+        level = self.beta + self.drift
+        recent = sorted(self.scores[-self.memory :])
+        if level <= 0:
+            return np.inf
+        if not recent:
+            return 0.0
+        rank = min(conformal_rank(len(recent), level), len(recent))
+        return recent[rank - 1]
+
+    def update(self, score: float, violated: bool) -> None:
+        self.scores.append(score)
+        self.drift += self.step * (self.beta - violated)
 
 
 class _Queue(NamedTuple):

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_times
 from carbonlib.model.signal import DAY
 from carbonops.policies.memory import Memory
 from carbonops.scheduling.job import Job
+from carbonops.work import as_times
 
 
 class View:

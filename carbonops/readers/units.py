@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 from carbonlib.model.signal import CARBON_UNIT
-from carbonlib.names import plain, words
+from carbonlib.names import plain
+from carbonops.readers.names import words
 
 GRAMS = {"g": 1, "kg": 1e3, "t": 1e6, "ton": 1e6, "tonne": 1e6, "lb": 453.59237}
 KWH = {"": 1e-3, "k": 1, "m": 1e3, "g": 1e6}

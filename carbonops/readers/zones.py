@@ -7,7 +7,8 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from carbonlib.errors import InputError, suggestion
-from carbonlib.names import JOINED_ZONE, plain
+from carbonlib.names import plain
+from carbonops.readers.names import JOINED_ZONE
 
 OFFSETS = {
     **{"UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
 from carbonlib.dro.extension import Extension
 from carbonlib.dro.solving import Solver
@@ -9,11 +10,11 @@ from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.dro.variants import PLANNERS, chosen_policies
 from carbonlib.errors import InputError, check_choice
 from carbonlib.fleets import read_fleet
-from carbonlib.model.choices import CONTROLLERS, POLICIES, SCENARIO_METHODS
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, moment
 from carbonlib.parallel import Workers
 from carbonlib.text import FilePath
+from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.policies.catalogue import make_policy
 from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory

@@ -10,12 +10,12 @@ import pandas as pd
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import per_class
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import as_work
 from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.model.slots import Runs, Work, arrivals
+from carbonlib.model.slots import Work
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.scheduling.job import clusters_that_fit
+from carbonops.work import Runs, arrivals, as_work
 
 WARM_UP = range(7, 29)  # days, for whole jobs: enough for a queue to build, and the longest to end
 

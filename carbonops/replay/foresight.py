@@ -12,12 +12,13 @@ from carbonlib.errors import InputError
 from carbonlib.model.arrays import capacity, per_class
 from carbonlib.model.problem import Problem
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Runs, Work, holding
+from carbonlib.model.slots import Work, holding
 from carbonops.policies.following import Following
 from carbonops.policies.memory import Memory
 from carbonops.replay.demand import Demand
 from carbonops.replay.signals import Signals
 from carbonops.scheduling.job import clusters_that_fit
+from carbonops.work import Runs
 
 
 @dataclass

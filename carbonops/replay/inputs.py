@@ -12,7 +12,6 @@ from carbonlib.errors import InputError
 from carbonlib.model.days import check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
-from carbonlib.model.scenarios import align
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify
@@ -22,6 +21,7 @@ from carbonops.readers.loads.reading import read_demand, read_loads
 from carbonops.readers.tables import Source
 from carbonops.replay.clock import WEEK, Clock, weeks_to_signal
 from carbonops.replay.demand import Demand
+from carbonops.scenarios import align
 
 
 @dataclass(frozen=True, eq=False)

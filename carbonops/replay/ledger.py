@@ -9,8 +9,9 @@ from carbonlib.model.arrays import ramp_limits
 from carbonlib.model.costs import Tariff
 from carbonlib.model.scores import account, ramp_excess, tolerance
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Runs, load_of, summing
+from carbonlib.model.slots import load_of, summing
 from carbonops.policies.policy import Promise
+from carbonops.work import Runs
 
 SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
 RESAMPLES = 4000

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_times, curve_table
+from carbonlib.model.labels import curve_table
 from carbonlib.model.signal import DAY
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
@@ -15,6 +15,7 @@ from carbonops.replay.ledger import Ledger, Outcome, savings, totals
 from carbonops.replay.recorded import recorded_outcome, same_jobs
 from carbonops.replay.result import Backtest, overloads
 from carbonops.replay.signals import Signals
+from carbonops.work import as_times
 
 BASELINE = "no_shifting"
 RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Runs
 from carbonlib.notices import progress
 from carbonlib.parallel import Workers, pool
 from carbonops.replay.checkpoints import Checkpoints
@@ -14,6 +13,7 @@ from carbonops.replay.demand import Demand
 from carbonops.replay.ledger import Outcome
 from carbonops.replay.signals import News, Signals
 from carbonops.replay.world import Period, Trace, World
+from carbonops.work import Runs
 
 
 @dataclass

@@ -11,13 +11,13 @@ import numpy as np
 
 from carbonlib.model.arrays import per_class
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Runs
 from carbonops.policies.gate import Gate
 from carbonops.policies.policy import Promise
 from carbonops.replay.signals import News
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
+from carbonops.work import Runs
 
 LONGEST_DRAIN = 90 * DAY  # hours that the queues get to empty, once nothing more arrives
 

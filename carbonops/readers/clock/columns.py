@@ -6,7 +6,6 @@ from functools import partial
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY, HOUR
-from carbonlib.names import is_headed
 from carbonops.readers.clock.day_parts import (
     HOUR_HEADER,
     PERIOD_HEADER,
@@ -18,6 +17,7 @@ from carbonops.readers.clock.stamps import are_dates, as_numbers, read_stamps
 from carbonops.readers.clock.utc import zone_column
 from carbonops.readers.layout.choosing import given_column, only_one, undecided
 from carbonops.readers.layout.headers import OTHER_TIME, is_end, is_time
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.cells import DATE

@@ -7,9 +7,9 @@ import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY
-from carbonlib.names import bracketed, is_headed, words
 from carbonops.readers.clock.period import check_span
 from carbonops.readers.clock.stamps import DIGIT_SPACE, are_dates, as_numbers
+from carbonops.readers.names import bracketed, is_headed, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_numbers

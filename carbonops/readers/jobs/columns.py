@@ -8,13 +8,14 @@ import numpy as np
 
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import bracketed, is_headed, match, words
+from carbonlib.names import match
 from carbonlib.notices import notify
 from carbonops.readers.clock.columns import dated_columns, one_stamp
 from carbonops.readers.clock.stamps import as_numbers
 from carbonops.readers.jobs.runtimes import stated_unit
 from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
 from carbonops.readers.layout.headers import LABEL, is_end, says
+from carbonops.readers.names import bracketed, is_headed, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.durations import is_bare, read_durations

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.names import words
 from carbonlib.notices import notify
 from carbonops.readers.layout.known import layout_of
+from carbonops.readers.names import words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.durations import WHICH_UNIT, is_bare, read_durations

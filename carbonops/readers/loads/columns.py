@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import is_headed, match
+from carbonlib.names import match
 from carbonlib.notices import notify
 from carbonops.readers.clock.columns import TimeColumns
 from carbonops.readers.layout.choosing import only_one, undecided, users_column
 from carbonops.readers.layout.classes import REMEDY, check_classes, class_of
 from carbonops.readers.layout.headers import LABEL, is_load, is_signal
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.series.columns import label_column, value_candidates
 from carbonops.readers.series.splitting import Pick

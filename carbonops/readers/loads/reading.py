@@ -8,7 +8,6 @@ import pandas as pd
 
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import aggregate_jobs
 from carbonlib.notices import collecting, in_order, notify
 from carbonops.readers.clock.period import in_period, without_stragglers
 from carbonops.readers.clock.utc import read_start
@@ -18,6 +17,7 @@ from carbonops.readers.layout.known import recognised
 from carbonops.readers.loads.history import history_from
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.tables import Source, read_table
+from carbonops.work import aggregate_jobs
 
 LABEL = "The load table"
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Collection
 
-from carbonlib.names import is_headed
 from carbonops.readers.clock.columns import dated_columns
 from carbonops.readers.layout.choosing import only_one
 from carbonops.readers.layout.headers import PART_OF_TIME, is_row_number, is_signal
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 

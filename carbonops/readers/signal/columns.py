@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import is_headed, match
+from carbonlib.names import match
 from carbonops.readers.clock.columns import TimeColumns
 from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
 from carbonops.readers.layout.headers import LABEL, PRICE, is_load, is_signal
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.series.columns import label_column, value_candidates
 from carbonops.readers.series.splitting import Pick

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.names import is_headed, plain
+from carbonlib.names import plain
 from carbonlib.notices import notify
 from carbonops.readers.layout.headers import PRICE, says
 from carbonops.readers.layout.known import layout_of
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.units import NO_UNIT, Unit, standard_unit

@@ -8,10 +8,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing
-from carbonlib.model.choices import MEASURES
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
 from carbonlib.notices import collecting, in_order, notify
+from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.names import is_headed, plain
+from carbonlib.names import plain
+from carbonops.readers.names import is_headed
 
 DATE = r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}"
 # A number, with any sign, currency or unit.

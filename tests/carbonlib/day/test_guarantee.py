@@ -7,7 +7,7 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonlib.day.calibration import held_out_count
-from carbonlib.dro.margin import AdaptiveMargin
+from carbonops.policies.tracking import AdaptiveMargin
 
 
 def test_leave_one_out_by_hand():

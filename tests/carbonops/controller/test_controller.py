@@ -17,7 +17,7 @@ from helpers import (
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.model.choices import CONTROLLERS
+from carbonops.choices import CONTROLLERS
 
 START, HOUR = pd.Timestamp("2024-01-04", tz="UTC"), pd.Timedelta(hours=1)
 MODES = pytest.mark.parametrize("whole", [False, True], ids=["load", "jobs"])

@@ -7,7 +7,8 @@ from helpers import days_of, one_cluster, random_days, random_signal, signal_of,
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.model.choices import CONTROLLERS, POLICIES
+from carbonlib.day import POLICIES
+from carbonops.choices import CONTROLLERS
 from carbonops.replay import ledger
 from carbonops.replay.world import World
 

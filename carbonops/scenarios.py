@@ -1,16 +1,12 @@
-"""Scenarios: the days to plan on, from past loads, a forecast, or a demand-response event."""
-
-from collections.abc import Sequence
+"""Scenarios: the days to plan on, from past loads or from a forecast and its past errors."""
 
 import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice
-from carbonlib.model.choices import SCENARIO_METHODS
-from carbonlib.model.days import cut_days
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_days, as_samples
+from carbonlib.model.labels import as_days
 from carbonlib.model.signal import DAY, HOUR
+from carbonops.choices import SCENARIO_METHODS
 
 
 def past_days(past: np.ndarray, count: int, method: str, forecast: np.ndarray | None) -> np.ndarray:
@@ -72,31 +68,3 @@ def align(other: pd.DataFrame, loads: pd.DataFrame, hours: int) -> np.ndarray:
         index = index[(np.arange(len(index)) < len(loads)) | (index > loads.index[-1])]
     values = other.reindex(index=index, columns=loads.columns).to_numpy(float)[:hours]
     return np.pad(values, [(0, hours - len(values)), (0, 0)], constant_values=np.nan)
-
-
-def add_demand_response(
-    fleet: Fleet,
-    days: pd.DataFrame,
-    cluster: str,
-    reserve: float,
-    probability: float | Sequence[float] = 1.0,
-    *,
-    name: str = "demand_response",
-    seed: int = 0,
-) -> tuple[Fleet, pd.DataFrame]:
-    """The fleet and days with a demand-response class added at one cluster.
-
-    In each hour, an event takes ``reserve`` load units with that hour's ``probability``. The
-    default of 1 is the uniform reserve. The class's ``max_load`` is the reserve: without that
-    bound, its fraction of 1 always forces lambda to 1, which pads every cluster's VCC.
-    """
-    if name in fleet.classes:
-        raise InputError(f"The fleet already has a class {name!r}. Pass another name.")
-    days = cut_days(days)
-    count, hours, _ = as_samples(days).shape
-    chance = np.asarray(probability, float)
-    if chance.shape not in [(), (hours,)] or not ((chance >= 0) & (chance <= 1)).all():
-        raise InputError(f"probability must lie between 0 and 1. Give one value, or {hours}.")
-    events = np.random.default_rng(seed).random((count, hours)) < chance
-    response = {"clusters": [cluster], "max_delay": 0, "max_load": reserve}
-    return fleet.updated(classes={name: response}), days.assign(**{name: reserve * events.ravel()})
