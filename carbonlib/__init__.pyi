@@ -8,7 +8,7 @@ from carbonlib.day.validation import (
     CrossValidation as CrossValidation,
     cross_validate as cross_validate,
 )
-from carbonlib.dro.extension import Model as Model
+from carbonlib.dro.hooks import Model as Model
 from carbonlib.errors import (
     CarbonlibError as CarbonlibError,
     InfeasibleError as InfeasibleError,

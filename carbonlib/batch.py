@@ -11,14 +11,13 @@ from pathlib import Path
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
-from carbonlib.bundled import NOTEBOOKS
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.kernels import blank_kernel, drop_kernel
 from carbonlib.notices import notify, progress
-from carbonlib.parallel import KILLED
 from carbonlib.parameters import check_value, literals, typed
+from carbonlib.processes import KILLED
 from carbonlib.text import FilePath
-from carbonlib.writing import check_folder, write_files
+from carbonlib.writing import NOTEBOOKS, check_folder, write_files
 
 # The slow ones go first, so that no core idles at the end; and apart, where they share solves.
 FIRST = ["12", "03", "05", "13", "15", "16", "17", "08", "14", "04", "11", "10"]

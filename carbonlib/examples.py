@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from carbonlib.bundled import DATA
 from carbonlib.errors import check_choice
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
+from carbonlib.writing import DATA
 from carbonops.downloads import downloaded
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.log import read_job_log

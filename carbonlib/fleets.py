@@ -6,8 +6,7 @@ from pathlib import Path
 
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match, plain
-from carbonlib.text import FilePath, decode, read_bytes
+from carbonlib.text import FilePath, decode, match, plain, read_bytes
 
 MAX_BYTES = 10_000_000
 # Quoted text, or else a no-break space, as pasting from a web page leaves them.

@@ -1,8 +1,10 @@
-"""From a path to bytes and text."""
+"""Text as people save and type it: from a path to a string, and from a name to the one meant."""
 
 import codecs
 import gzip
 import os
+import re
+import unicodedata
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,6 +25,8 @@ MARKS = [
 # Tried in this order, unless expected names point to one. The last two decode any bytes.
 CODE_PAGES = ["cp1252", "cp932", "gbk", "cp949", "cp1250", "cp1251", "mac_roman", "cp850"]
 FORMULA = r"'*[=+\-@\t\r]"  # what a spreadsheet would run, behind any apostrophes
+
+CLOSING_BRACKETS = r"(\s*[(\[【][^()\[\]]*[)\]】])+\s*$"
 
 
 def check_bytes(name: str, size: int, most: int = MAX_BYTES) -> None:
@@ -83,3 +87,26 @@ def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:
             break
     notify(f"{name} is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
     return text
+
+
+def plain(name: object) -> str:
+    """A name without the differences that people do not mean: case, spacing, Unicode form."""
+    text = unicodedata.normalize("NFKC", str(name)).replace("\u200b", "").casefold()
+    return re.sub(r"[\s_-]+", " ", text).strip()
+
+
+def without_unit(header: object) -> str:
+    """``"Batch (cores)"`` as ``"batch"``."""
+    return plain(re.sub(CLOSING_BRACKETS, "", plain(header)))
+
+
+def match(written: object, names: Iterable[str]) -> str | None:
+    """The one name that was meant, trying the exact spelling first."""
+    names = list(names)
+    if written in names:
+        return str(written)
+    for spelling in (plain(written), without_unit(written)):
+        alike = [name for name in names if plain(name) == spelling]
+        if len(alike) == 1:
+            return alike[0]
+    return None

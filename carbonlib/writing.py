@@ -9,9 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from carbonlib.bundled import PACKAGE
 from carbonlib.errors import InputError, listing
 from carbonlib.text import FORMULA, FilePath
+
+PACKAGE = Path(__file__).resolve().parent
+ROOT = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a wheel, or the checkout
+DATA = ROOT / "data"
+NOTEBOOKS = ROOT / "notebooks"
 
 _NUMBER = r"[+-][\d.,]*\d([eE][+-]?\d+)?"
 

@@ -9,10 +9,9 @@ from pathlib import Path
 import pooch
 from requests.exceptions import ChunkedEncodingError, HTTPError, RequestException
 
-from carbonlib.bundled import DATA
 from carbonlib.errors import CarbonlibError, InputError, check_choice
 from carbonlib.notices import notify
-from carbonlib.writing import check_folder, write_files
+from carbonlib.writing import DATA, check_folder, write_files
 
 SERVER = "https://raw.githubusercontent.com"
 TIMEOUT = (3, 30)  # seconds to connect, and to wait for data

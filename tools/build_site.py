@@ -15,7 +15,7 @@ from sphinx.cmd.build import build_main
 
 import carbonlib as cl
 from carbonlib import examples, plots, widgets
-from carbonlib.widgets.frames import FRAMES
+from carbonlib.widgets.sliders import FRAMES
 
 ROOT = Path(__file__).parents[1]
 MANUAL = [

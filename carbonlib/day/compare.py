@@ -12,17 +12,15 @@ import pandas as pd
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, days_for
-from carbonlib.dro.extension import Extension
-from carbonlib.dro.solving import Solver
-from carbonlib.dro.uncertainty import Uncertainty
-from carbonlib.dro.variants import PLANNERS, chosen_policies, perfect_foresight, variant
+from carbonlib.dro.hooks import Extension, Uncertainty
+from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies, perfect_foresight, variant
 from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.slots import Work, loads_of, summing
 from carbonlib.notices import notify
-from carbonlib.parallel import Workers, parallel_map
 from carbonlib.placing.rules import RULES
+from carbonlib.processes import Workers, parallel_map
 from carbonops.readers.tables import Source
 
 OWN = "own_uncertainty"

@@ -8,7 +8,6 @@ import pandas as pd
 
 from carbonlib.day.plan import Plan
 from carbonlib.dro.scaling import class_variation
-from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError, listing
 from carbonlib.fleets import read_fleet
@@ -17,7 +16,7 @@ from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.days import check_support, cut_days, loads_before
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_samples, curve_tables, slot_table
-from carbonlib.model.problem import Problem, Scales
+from carbonlib.model.problem import Problem, Scales, check_problem_size
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
 from carbonlib.text import FilePath

@@ -6,8 +6,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.plan import Plan
-from carbonlib.day.storage import COLUMNS
+from carbonlib.day.plan import COLUMNS, Plan
 from carbonlib.errors import InputError, PlacementError, check_choice, listing
 from carbonlib.model.jobs import class_codes, require_columns
 from carbonlib.notices import notify

@@ -1,26 +1,82 @@
 """The result of planning a day."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import json
+from dataclasses import asdict, dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict
 
+import numpy as np
 import pandas as pd
 
-from carbonlib.day.record import PlanRecord
-from carbonlib.day.storage import read_record, save_record
-from carbonlib.day.summary import as_html, as_text
+from carbonlib.dro.calibration import Calibration
 from carbonlib.errors import InputError
-from carbonlib.model.arrays import resource_units
+from carbonlib.model.arrays import allowed, grid_power, per_class, resource_units
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import cut_days, on_the_clock
-from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule, curve_table
 from carbonlib.model.scores import score_days, summarise
+from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
-from carbonlib.text import FilePath
+from carbonlib.notices import notify
+from carbonlib.text import FilePath, decode, read_bytes
+from carbonlib.writing import csv_bytes, write_files
 from carbonops.readers.loads.reading import read_loads
 from carbonops.readers.tables import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+# Format 2 adds own_uncertainty. Only such plans are saved in it, so that an older release opens the
+# others, and refuses those for which it would claim a guarantee.
+FORMAT_VERSION = 2
+COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanRecord:
+    """The contents of a ``Plan``, which are all that storing or describing it needs."""
+
+    fleet: Fleet
+    vcc: pd.DataFrame
+    resource_vcc: dict[str, pd.DataFrame]
+    schedule: pd.DataFrame
+    costs: pd.Series
+    signal: Signal
+    price: Signal | None
+    beta: float
+    epsilon: float
+    training_days: int
+    solver: str
+    start: pd.Timestamp | None = None
+    calibration: Calibration | None = None
+    notes: tuple[str, ...] = ()
+    own_uncertainty: bool = False
+
+    @property
+    def cost(self) -> float:
+        """The planned cost f(v), which is a bound on the cost of any day that stays under the VCC."""
+        return float(self.costs.sum())
+
+    @property
+    def hours(self) -> int:
+        """The hours in which work is submitted, which the paper calls K."""
+        return int(self.schedule["submit_hour"].max()) + 1
+
+    @property
+    def power(self) -> pd.DataFrame | None:
+        """kW at the grid when the VCC is full; None unless every cluster has a power model."""
+        power = grid_power(self.fleet)
+        return None if power is None else power.idle + power.per_load * self.vcc
+
+    @property
+    def emissions_kg(self) -> float | None:
+        """kg CO2eq when the VCC is full; None without power models and a carbon signal."""
+        tariff = Tariff.of(self.fleet, self.signal, self.price)
+        kg = tariff.emissions_kg(self.vcc.to_numpy().ravel(), np.arange(len(self.vcc)))
+        return None if kg is None else float(kg)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,3 +157,213 @@ def days_for(plan: Plan, source: Source) -> pd.DataFrame:
             f"These days have {hours} hours, and the plan's have {plan.hours}. Give whole days."
         )
     return days
+
+
+class SavedSignal(TypedDict):
+    unit: str
+    sources: dict[str, str]
+    notes: list[str]
+    start: str | None
+    values: dict[str, list[float]]  # by cluster
+
+
+def save_record(plan: PlanRecord, folder: FilePath) -> None:
+    document = {
+        "format_version": FORMAT_VERSION if plan.own_uncertainty else 1,
+        "cost": plan.cost,
+        "beta": plan.beta,
+        "epsilon": plan.epsilon,
+        "costs": plan.costs.to_dict(),
+        "emissions_kg": plan.emissions_kg,
+        "start": plan.start and plan.start.isoformat(),
+        "training_days": plan.training_days,
+        "solver": plan.solver,
+        "calibration": plan.calibration and asdict(plan.calibration),
+        "notes": plan.notes,
+        "fleet": plan.fleet.model_dump(exclude_none=True),
+        "signal": _from_signal(plan.signal),
+        "price": plan.price and _from_signal(plan.price),
+        "vcc": plan.vcc.to_dict("list"),
+        "resource_vcc": {name: curve.to_dict("list") for name, curve in plan.resource_vcc.items()},
+        "schedule": plan.schedule.to_dict("list"),
+    }
+    if plan.own_uncertainty:
+        document["own_uncertainty"] = True
+    lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
+    # plan.json goes last: the plan changes with that one rename, even if the process is killed.
+    write_files(folder, {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()})
+    if not plan.resource_vcc:
+        Path(folder, "resource_vcc.csv").expanduser().unlink(missing_ok=True)  # an earlier plan's
+
+
+def read_record(folder: FilePath) -> PlanRecord:
+    folder = Path(folder).expanduser()
+    file = folder if folder.is_file() else folder / "plan.json"
+    if not file.exists():
+        raise InputError(
+            f"There is no plan.json in {folder}. Give the folder that a plan was saved to."
+        )
+    text = decode(read_bytes(file), file.name)
+    try:
+        document = json.loads(text)
+        version = document["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
+        plan = _to_plan(document)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{file} is damaged: {reason}. Restore it, or plan again.") from None
+    for name, content in _tables(plan).items():
+        copy = file.with_name(name)
+        if not copy.is_file() or copy.read_bytes().splitlines() != content.splitlines():
+            notify(
+                f"{name} is missing or differs from plan.json, which is what counts. Save again to renew it."
+            )
+    return plan
+
+
+def _tables(plan: PlanRecord) -> dict[str, bytes]:
+    tables = {"vcc.csv": csv_bytes(plan.vcc), "schedule.csv": csv_bytes(plan.schedule)}
+    if plan.resource_vcc:
+        tables["resource_vcc.csv"] = csv_bytes(pd.concat(plan.resource_vcc, names=["resource"]))
+    return tables
+
+
+def _from_signal(signal: Signal) -> SavedSignal:
+    return {
+        "unit": signal.unit,
+        "sources": dict(signal.sources),
+        "notes": list(signal.notes),
+        "start": signal.start and signal.start.isoformat(),
+        "values": signal.table.to_dict("list"),
+    }
+
+
+def _to_plan(document: dict) -> PlanRecord:
+    fleet = Fleet(**document["fleet"])
+    schedule = pd.DataFrame(document["schedule"])[COLUMNS]
+    hours = fleet.horizon(schedule["submit_hour"].max() + 1)
+
+    def curve(columns: dict[str, list[float]]) -> pd.DataFrame:
+        values = np.array([columns[name] for name in fleet.clusters], float).T
+        if len(values) != hours or not np.isfinite(values).all():
+            raise ValueError(f"a curve does not have {hours} numbers")
+        return curve_table(fleet, values)
+
+    def signal(saved: SavedSignal) -> Signal:
+        table = curve(saved["values"])
+        if saved["start"]:
+            table.index = pd.date_range(saved["start"], periods=hours, freq="h", name="time")
+        return Signal(
+            table, unit=saved["unit"], sources=saved["sources"], notes=tuple(saved["notes"])
+        )
+
+    plan = PlanRecord(
+        fleet=fleet,
+        vcc=curve(document["vcc"]),
+        resource_vcc={name: curve(document["resource_vcc"][name]) for name in fleet.resources},
+        schedule=schedule,
+        costs=pd.Series(document["costs"], dtype=float),
+        signal=signal(document["signal"]),
+        price=document["price"] and signal(document["price"]),
+        start=document["start"] and pd.Timestamp(document["start"]),
+        calibration=document["calibration"] and Calibration(**document["calibration"]),
+        notes=tuple(document["notes"]),
+        own_uncertainty=bool(document.get("own_uncertainty")),
+        beta=document["beta"],
+        epsilon=document["epsilon"],
+        training_days=document["training_days"],
+        solver=document["solver"],
+    )
+    _check_schedule(plan)
+    return plan
+
+
+def _check_schedule(plan: PlanRecord) -> None:
+    fleet = plan.fleet
+    slots = as_schedule(fleet, plan.schedule)
+    c = slots.job_class
+    d = slots.cluster
+    classes = len(fleet.classes)
+    inside = (slots.delay >= 0) & (slots.delay <= per_class(fleet, "max_delay")[c])
+    is_valid = (slots.submit_hour >= 0) & (c >= 0) & (d >= 0) & (slots.fraction > 0)
+    if not (is_valid & inside & allowed(fleet)[c, d]).all():
+        raise ValueError("the schedule sends work outside a class's clusters or window")
+    sums = np.bincount(slots.submit_hour * classes + c, slots.fraction, plan.hours * classes)
+    if not np.allclose(sums, 1):
+        raise ValueError("the schedule's fractions do not sum to one")
+
+
+def _promise(plan: PlanRecord) -> str:
+    if plan.own_uncertainty:
+        return "No guarantee is claimed, as the model of uncertainty is yours. Score it on unseen days."
+    calibration = plan.calibration
+    if calibration is None:
+        return (
+            f"Not calibrated. A limit is broken on at most {plan.beta:.0%} of days only if the true "
+            f"distribution of load lies within epsilon = {plan.epsilon:.3g} of the training days. "
+            "Nothing checks that, and the real share is often far higher: score the plan on "
+            "unseen days, or calibrate it."
+        )
+    if calibration.risk is None:
+        return (
+            "No bound is claimed. Calibration failed because the capacity or a power limit leaves "
+            f"no room: more than {calibration.days - calibration.rank} of the {calibration.days} "
+            "held-out days exceed it. Add capacity, or raise epsilon or beta."
+        )
+    return (
+        f"Calibrated on {calibration.days} held-out days. If days are exchangeable, the chance that "
+        f"a new one exceeds the VCC anywhere is at most {calibration.risk:.1%}, on average over "
+        "histories. Drift breaks this. Ramp limits are not covered."
+    )
+
+
+def _facts(plan: PlanRecord) -> dict[str, str]:
+    start = f" from {moment(plan.start)}" if plan.start else ""
+    parts = " + ".join(f"{name} {cost:.6g}" for name, cost in plan.costs.items())
+    model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
+    if plan.own_uncertainty:
+        model = "your own model of uncertainty"
+    facts = {
+        "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
+        "Settings": f"{model}, {plan.training_days} training days",
+        "Planned cost": f"{plan.cost:.6g} = {parts}",
+        "Signal": plan.signal.label if plan.signal.unit else "no unit given",
+    }
+    if plan.price:
+        facts["Price"] = plan.price.label
+    kg = plan.emissions_kg
+    if kg is not None:
+        facts["Emissions"] = f"{kg:,.1f} kg CO2eq with the VCC full, idle power included"
+    return {**facts, "Promise": _promise(plan)}
+
+
+def _clusters(plan: PlanRecord) -> pd.DataFrame:
+    table = pd.DataFrame({"mean VCC": plan.vcc.mean(), "peak VCC": plan.vcc.max()})
+    if plan.power is not None:
+        table["peak kW"] = plan.power.max()
+    for name, curve in plan.resource_vcc.items():
+        table[f"peak VCC, {name}"] = curve.max()
+    table = table.map("{:.4g}".format)
+    if plan.signal.kind != "other":
+        table["signal from"] = pd.Series(plan.signal.sources)
+    return table.rename_axis(index=None, columns="VCC in load units").fillna("")
+
+
+def as_text(plan: PlanRecord) -> str:
+    lines = [f"{name + ':':14}{value}" for name, value in _facts(plan).items()]
+    return "\n".join([*lines, "", _clusters(plan).to_string(max_rows=20)])
+
+
+def as_html(plan: PlanRecord) -> str:
+    cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
+    facts = [*_facts(plan).items(), *(("Note", note) for note in plan.notes)]
+    rows = "".join(f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in facts)
+    return inert_html(f"<table>{rows}</table>{_clusters(plan).to_html(max_rows=20, border=0)}")
+
+
+def inert_html(html: str) -> str:
+    """Escaped HTML that Jupyter will not typeset either, whatever dollar signs it holds."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html.replace("$", "<span>$</span>")}</div>'

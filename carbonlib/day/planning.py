@@ -4,18 +4,17 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
-from carbonlib.day.calibration import calibrated, held_out_count
 from carbonlib.day.inputs import Inputs, check_risk, note_negligible
 from carbonlib.day.plan import Plan
 from carbonlib.day.validation import Folds, choose_epsilon
-from carbonlib.dro.extension import Extension
+from carbonlib.dro.calibration import calibrated, held_out_count
+from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.scaling import own_scales
 from carbonlib.dro.solving import Solver
-from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
-from carbonlib.parallel import Workers, parallel_map
+from carbonlib.processes import Workers, parallel_map
 from carbonlib.text import FilePath
 from carbonops.readers.signal.reading import SignalSource
 from carbonops.readers.tables import Source

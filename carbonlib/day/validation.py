@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.inputs import Inputs, check_risk
-from carbonlib.dro.extension import Extension
+from carbonlib.dro.hooks import Extension
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import InfeasibleError, InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.notices import notify
-from carbonlib.parallel import Workers, parallel_map
+from carbonlib.processes import Workers, parallel_map
 from carbonlib.text import FilePath
 from carbonops.readers.signal.reading import SignalSource
 from carbonops.readers.tables import Source

@@ -13,13 +13,11 @@ in multiples of ``problem.unit``, a typical load, so that the solver sees number
 import cvxpy as cp
 import numpy as np
 
-from carbonlib.dro.carried import CarriedLoad
-from carbonlib.dro.costs import further_costs, objective, peak_cost
-from carbonlib.dro.extension import Extension, additions_of
+from carbonlib.dro.hooks import Extension, Uncertainty, additions_of, own_constraints
 from carbonlib.dro.pieces import LimitRows
 from carbonlib.dro.proposition import Form, WorstCaseCVaR
 from carbonlib.dro.scaling import ambiguity_set
-from carbonlib.dro.uncertainty import Uncertainty, own_constraints
+from carbonlib.dro.terms import CarriedLoad, further_costs, objective, peak_cost
 from carbonlib.model.limits import all_limits
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import summing

@@ -23,7 +23,7 @@ import numpy as np
 
 from carbonlib.dro.pieces import Pieces, dot_each, times_each
 from carbonlib.dro.scaling import AmbiguitySet
-from carbonlib.dro.sizes import check_size
+from carbonlib.model.problem import check_size
 from carbonlib.model.support import SupportSet
 
 

@@ -1,6 +1,7 @@
 """From a Problem to a checked Solution, or to an error that explains why there is none."""
 
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -9,17 +10,16 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro import SOLVERS
-from carbonlib.dro.extension import Extension
 from carbonlib.dro.fast import solvers
-from carbonlib.dro.fast.rows import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
+from carbonlib.dro.fast.solvers import solve_on_demand
+from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
-from carbonlib.dro.sizes import check_problem_size
 from carbonlib.dro.solution import Solution, largest_violation, remove_noise, solution_of
-from carbonlib.dro.uncertainty import Uncertainty
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
-from carbonlib.model.problem import Problem
+from carbonlib.model.arrays import home_shares
+from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import heartbeat, notify
 from carbonlib.solved import once
 
@@ -27,6 +27,9 @@ FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
 DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+
+PLANNERS = ("robust", "sample_average", "percentile")
+PERCENTILE = 97
 
 
 @dataclass(frozen=True)
@@ -168,3 +171,34 @@ def _spans(hours: pd.Series) -> str:
     ordered = np.unique(hours)
     spans = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+
+
+def chosen_policies(names: Iterable[str], known: Sequence[str], always: Sequence[str]) -> list[str]:
+    """The named policies, or ``"all"`` that are known, and those always needed; in the usual order."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        check_choice("policy", name, [*known, "all"])
+    return [name for name in known if name in names or name in always or "all" in names]
+
+
+def variant(planner: str, problem: Problem) -> Problem:
+    """What one of the PLANNERS makes of the robust problem."""
+    if planner == "percentile":  # a VCC for a high load in every hour, shifted in time only
+        high = np.percentile(problem.samples, PERCENTILE, axis=0, keepdims=True)
+        shares = home_shares(problem.fleet, problem.capacity.mean(axis=1))
+        return replace(problem, samples=high, beta=0.5, epsilon=0.0, shares=shares)
+    return replace(problem, epsilon=0.0) if planner == "sample_average" else problem
+
+
+def perfect_foresight(problem: Problem, solver: Solver) -> Solution:
+    """The cheapest schedule for a problem whose one sample is the load that will come.
+
+    It is a bound on every policy, so a user's hooks do not apply.
+    """
+    negative = problem.rate < 0  # elsewhere the VCC sinks to the load unasked
+
+    def pay_only_for_load(model: Model) -> None:
+        model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
+
+    extend = pay_only_for_load if negative.any() else None
+    return replace(solver, extend=extend, uncertainty=None).best_effort(problem)

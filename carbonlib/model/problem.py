@@ -6,10 +6,22 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from carbonlib.errors import InputError
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Slots, Work, allowed_slots, load_of, occupancy
+
+_SMALLER = "Use fewer days, merge classes, shorten max_delay, or plan unconnected clusters apart."
+LARGEST = {
+    "schedule entries": (2_000_000, _SMALLER),
+    "coefficients": (30_000_000, _SMALLER),
+    "multipliers": (
+        500_000,
+        "They come from the printed form, a support matrix, or max_load together with max_total. "
+        "Use fewer days, or the small form with only one of max_load and max_total.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -121,3 +133,23 @@ class Problem:
             in_horizon = work[work.submit_hour + midnight < self.hours]
             load += load_of(self.fleet, in_horizon.later(midnight), self.hours)
         return load
+
+
+def check_size(what: str, size: int) -> None:
+    most, remedy = LARGEST[what]
+    if size > most:
+        raise InputError(
+            f"The problem is too large: it has {size:,} {what}, and the limit is {most:,}. {remedy}"
+        )
+
+
+def check_problem_size(fleet: Fleet, days: int, hours: int) -> None:
+    """Refuse early, from the fleet alone, what would fail the later checks."""
+    slots = 0
+    coefficients = 0  # for one day
+    for job_class in fleet.classes.values():
+        own_slots = hours * (job_class.max_delay + 1) * len(job_class.clusters)
+        slots += own_slots
+        coefficients += own_slots * job_class.runtime * (1 + len(job_class.uses))
+    check_size("schedule entries", slots)
+    check_size("coefficients", days * coefficients)

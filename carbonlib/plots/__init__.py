@@ -5,9 +5,8 @@ They draw the paper's sections VI and VII. Read ``theme`` first: all the others 
 
 from carbonlib.plots.curves import class_stack, loads, ramps
 from carbonlib.plots.layers import layers
-from carbonlib.plots.results import cross_validation
 from carbonlib.plots.schedules import spatial_shares, timing
-from carbonlib.plots.tables import bars, boxes, lines
+from carbonlib.plots.tables import bars, boxes, cross_validation, lines
 from carbonlib.plots.theme import canvas, in_words, save, use_theme
 from carbonops.replay.plot import savings
 

@@ -13,7 +13,7 @@ import cloudpickle
 import joblib
 import matplotlib
 
-from carbonlib.killable import killable
+from carbonlib.processes import killable
 
 MOST_PROCESSES = 4  # each takes about 300 MB
 

@@ -11,8 +11,7 @@ import ipywidgets as ui
 import pandas as pd
 from IPython import get_ipython
 
-from carbonlib.day.plan import Plan
-from carbonlib.day.summary import inert_html
+from carbonlib.day.plan import Plan, inert_html
 from carbonlib.errors import CarbonlibError
 from carbonlib.notices import collecting, quietly
 from carbonlib.plots.theme import Chart

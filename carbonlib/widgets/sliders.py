@@ -1,9 +1,12 @@
 """Sliders and menus that call a function."""
 
 import os
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
+from html import escape
+from math import ceil
 
 import ipywidgets as ui
 from IPython.display import HTML, Image, Markdown, display
@@ -11,10 +14,12 @@ from traitlets import Bunch
 
 from carbonlib.widgets import ahead
 from carbonlib.widgets.controls import Choice, first_value, make_controls, row
-from carbonlib.widgets.frames import FRAMES, slider_of_frames
 from carbonlib.widgets.showing import Parts, Result, is_batch, message, render
 
 Values = tuple[tuple[str, object], ...]
+
+FRAMES = "CARBONLIB_FRAMES"  # set while the site is built
+MOST_FRAMES = 7
 
 
 def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown | HTML:
@@ -79,3 +84,31 @@ def _first_answer(function: Callable[..., object], choices: dict[str, Choice]) -
         display(Image(part) if isinstance(part, bytes) else HTML(part))
     display(HTML(message(f"Shown for {_described(tuple(values.items()))}.")))
     return Markdown("*In JupyterLab, controls change these.*")
+
+
+def slider_of_frames(function: Callable[..., object], choices: dict[str, Choice]) -> HTML:
+    """Over the values of the first slider, with the other controls as they start."""
+    controls = make_controls(function, choices)
+    settings = {name: control.value for name, control in controls.items()}
+    name, slider = next((n, c) for n, c in controls.items() if isinstance(c, ui.SelectionSlider))
+    every = ceil(len(slider.options) / MOST_FRAMES)
+    values = [value for _, value in slider.options][slider.index % every :: every]
+
+    frames = []
+    for value in values:
+        parts = render(function, **settings | {name: value})
+        label = escape(f"{name.replace('_', ' ')} = {value:g}")
+        hidden = "" if value == slider.value else " hidden"
+        body = "".join(_as_html(part, label) for part in parts)
+        frames.append(f'<div class="frame"{hidden}><p><b>{label}</b></p>{body}</div>')
+    control = (
+        f'<input type="range" min="0" max="{len(values) - 1}" value="{values.index(slider.value)}" '
+        f'aria-label="{escape(name)}" autocomplete="off">'
+    )
+    return HTML(f'<div class="frames">{control}{"".join(frames)}</div>')
+
+
+def _as_html(part: bytes | str, label: str) -> str:
+    if isinstance(part, bytes):
+        return f'<img src="data:image/png;base64,{b64encode(part).decode()}" alt="{label}">'
+    return part

@@ -9,7 +9,7 @@ import ipywidgets as ui
 from IPython.display import Markdown
 from traitlets import Bunch
 
-from carbonlib.day.summary import inert_html
+from carbonlib.day.plan import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.fleets import read_fleet
 from carbonlib.widgets.controls import Choice, make_controls, row

@@ -10,9 +10,8 @@ import pandas as pd
 
 import carbonlib as cl
 from carbonlib.day import POLICIES
-from carbonlib.names import match
 from carbonlib.notices import notify
-from carbonlib.text import MAX_BYTES
+from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_folder, write_files
 from carbonops.cli.reading import options_for
 from carbonops.cli.starter import starter_files

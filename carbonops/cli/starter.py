@@ -2,7 +2,7 @@
 
 import re
 
-from carbonlib.bundled import PACKAGE, ROOT
+from carbonlib.writing import PACKAGE, ROOT
 
 
 def starter_files() -> dict[str, bytes]:

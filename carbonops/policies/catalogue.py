@@ -1,6 +1,6 @@
 """Policies by name."""
 
-from carbonlib.dro.variants import PLANNERS
+from carbonlib.dro.solving import PLANNERS
 from carbonops.policies.baselines import Greedy, NoShifting
 from carbonops.policies.feedback import Feedback
 from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Settings

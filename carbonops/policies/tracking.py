@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.dro.margin import conformal_rank, margin_scale, with_margin
+from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
-from carbonlib.dro.variants import variant
+from carbonlib.dro.solving import variant
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.scores import tolerance
 from carbonlib.model.signal import DAY

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from carbonlib.names import CLOSING_BRACKETS, plain, without_unit
+from carbonlib.text import CLOSING_BRACKETS, plain, without_unit
 
 # Where a zone is joined to a word with no change of case.
 JOINED_ZONE = (

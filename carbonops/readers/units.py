@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from carbonlib.model.signal import CARBON_UNIT
-from carbonlib.names import plain
+from carbonlib.text import plain
 from carbonops.readers.names import words
 
 GRAMS = {"g": 1, "kg": 1e3, "t": 1e6, "ton": 1e6, "tonne": 1e6, "lb": 453.59237}

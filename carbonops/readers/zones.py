@@ -7,7 +7,7 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from carbonlib.errors import InputError, suggestion
-from carbonlib.names import plain
+from carbonlib.text import plain
 from carbonops.readers.names import JOINED_ZONE
 
 OFFSETS = {

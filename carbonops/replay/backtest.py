@@ -4,15 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
-from carbonlib.dro.extension import Extension
-from carbonlib.dro.solving import Solver
-from carbonlib.dro.uncertainty import Uncertainty
-from carbonlib.dro.variants import PLANNERS, chosen_policies
+from carbonlib.dro.hooks import Extension, Uncertainty
+from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies
 from carbonlib.errors import InputError, check_choice
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, moment
-from carbonlib.parallel import Workers
+from carbonlib.processes import Workers
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.policies.catalogue import make_policy

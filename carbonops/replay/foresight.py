@@ -5,12 +5,10 @@ from math import ceil
 
 import numpy as np
 
-from carbonlib.dro.sizes import check_problem_size
-from carbonlib.dro.solving import Solver
-from carbonlib.dro.variants import perfect_foresight
+from carbonlib.dro.solving import Solver, perfect_foresight
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import capacity, per_class
-from carbonlib.model.problem import Problem
+from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work, holding
 from carbonops.policies.following import Following

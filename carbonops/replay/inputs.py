@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.inputs import note_counted_hours
-from carbonlib.dro.sizes import check_problem_size
 from carbonlib.errors import InputError
 from carbonlib.model.days import check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
+from carbonlib.model.problem import check_problem_size
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify

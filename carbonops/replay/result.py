@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from carbonlib.day.summary import inert_html
+from carbonlib.day.plan import inert_html
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 

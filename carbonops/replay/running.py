@@ -7,7 +7,7 @@ import numpy as np
 
 from carbonlib.model.signal import DAY
 from carbonlib.notices import progress
-from carbonlib.parallel import Workers, pool
+from carbonlib.processes import Workers, pool
 from carbonops.replay.checkpoints import Checkpoints
 from carbonops.replay.demand import Demand
 from carbonops.replay.ledger import Outcome

@@ -8,7 +8,7 @@ from distributed import LocalCluster
 from helpers import random_days, random_signal
 
 import carbonlib as cl
-from carbonlib.parallel import parallel_map
+from carbonlib.processes import parallel_map
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,7 @@ def test_a_killed_local_worker_is_a_plain_error():
 
 
 def test_a_scheduler_without_workers_says_so(monkeypatch, caplog):
-    monkeypatch.setattr("carbonlib.parallel.WORKERS_WAIT", 0.1)
+    monkeypatch.setattr("carbonlib.processes.WORKERS_WAIT", 0.1)
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
         pytest.raises(cl.InputError, match="needs a worker"),

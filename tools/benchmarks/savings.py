@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import carbonlib as cl
 from carbonlib import examples, plots
-from carbonlib.parallel import parallel_map
+from carbonlib.processes import parallel_map
 
 BETAS = [0.05, 0.1, 0.2, 0.35, 0.5]
 KINDS = {"Aggregate": False, "Whole jobs": True}

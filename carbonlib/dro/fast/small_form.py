@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from carbonlib.dro.pieces import Pieces
 from carbonlib.dro.proposition import Premium, printed_form
-from carbonlib.dro.sizes import check_size
+from carbonlib.model.problem import check_size
 from carbonlib.model.slots import summing
 from carbonlib.model.support import SupportSet
 

@@ -18,7 +18,7 @@ from carbonlib.dro.fast.backends import (
     run_clarabel,
     run_highs,
 )
-from carbonlib.killable import killable
+from carbonlib.processes import killable
 
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate

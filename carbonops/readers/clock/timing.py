@@ -9,8 +9,8 @@ import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY, HOUR
-from carbonlib.names import plain
 from carbonlib.notices import notify
+from carbonlib.text import plain
 from carbonops.readers.clock.columns import MIDNIGHT, TimeColumns, has_hours
 from carbonops.readers.clock.dates import on_dates, read_days
 from carbonops.readers.clock.day_parts import (

@@ -8,8 +8,8 @@ import numpy as np
 
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match
 from carbonlib.notices import notify
+from carbonlib.text import match
 from carbonops.readers.clock.columns import dated_columns, one_stamp
 from carbonops.readers.clock.stamps import as_numbers
 from carbonops.readers.jobs.runtimes import stated_unit

@@ -7,8 +7,8 @@ import pandas as pd
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import HOUR, moment
-from carbonlib.names import match
 from carbonlib.notices import collecting, notify, report
+from carbonlib.text import match
 from carbonops.readers.clock.day_parts import is_count, which_step
 from carbonops.readers.clock.period import check_span, in_period
 from carbonops.readers.clock.stamps import as_numbers

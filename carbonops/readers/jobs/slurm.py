@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.names import plain
+from carbonlib.text import plain
 from carbonops.readers.layout.choosing import users_column
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table

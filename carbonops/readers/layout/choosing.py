@@ -14,8 +14,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from carbonlib.errors import InputError, check_choice, listing, suggestion
-from carbonlib.names import match, plain
 from carbonlib.notices import notify
+from carbonlib.text import match, plain
 from carbonops.readers.layout.known import layout_of
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match, plain
+from carbonlib.text import match, plain
 from carbonops.readers.options import Options
 
 REMEDY = "--class LABEL=CLASS (classes=)"

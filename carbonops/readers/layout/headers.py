@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from carbonlib.names import plain
+from carbonlib.text import plain
 from carbonops.readers.names import is_headed, words
 from carbonops.readers.tables import Table
 from carbonops.readers.units import standard_unit

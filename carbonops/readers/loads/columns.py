@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match
 from carbonlib.notices import notify
+from carbonlib.text import match
 from carbonops.readers.clock.columns import TimeColumns
 from carbonops.readers.layout.choosing import only_one, undecided, users_column
 from carbonops.readers.layout.classes import REMEDY, check_classes, class_of

@@ -9,8 +9,8 @@ from carbonlib.errors import InputError, listing
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.names import match
 from carbonlib.notices import notify
+from carbonlib.text import match
 from carbonops.readers.clock.columns import TimeColumns, find_time_columns, with_whole_dates
 from carbonops.readers.clock.period import in_period
 from carbonops.readers.layout.choosing import check_choices, chosen_rows

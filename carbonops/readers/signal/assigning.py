@@ -8,7 +8,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match
+from carbonlib.text import match
 from carbonops.readers.tables import Source
 
 Value = TypeVar("Value")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.names import match
+from carbonlib.text import match
 from carbonops.readers.clock.columns import TimeColumns
 from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
 from carbonops.readers.layout.headers import LABEL, PRICE, is_load, is_signal

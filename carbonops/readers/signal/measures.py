@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.names import plain
 from carbonlib.notices import notify
+from carbonlib.text import plain
 from carbonops.readers.layout.headers import PRICE, says
 from carbonops.readers.layout.known import layout_of
 from carbonops.readers.names import is_headed

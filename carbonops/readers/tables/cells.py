@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.names import plain
+from carbonlib.text import plain
 from carbonops.readers.names import is_headed
 
 DATE = r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}"

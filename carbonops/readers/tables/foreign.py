@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from carbonlib.errors import InputError
-from carbonlib.names import match
+from carbonlib.text import match
 
 FROM_SLURM = (
     "Export the jobs with: sacct -a -X -P -S 2024-01-01 "

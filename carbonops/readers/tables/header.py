@@ -7,9 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.names import match, without_unit
 from carbonlib.notices import notify
-from carbonlib.text import FORMULA
+from carbonlib.text import FORMULA, match, without_unit
 from carbonops.readers.tables.cells import DATE, Table, check_distinct
 from carbonops.readers.units import standard_unit, time_unit
 from carbonops.readers.zones import OFFSETS

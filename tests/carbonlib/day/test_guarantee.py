@@ -6,7 +6,7 @@ from helpers import days_of, one_cluster, random_days, random_signal, signal_of,
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.day.calibration import held_out_count
+from carbonlib.dro.calibration import held_out_count
 from carbonops.policies.tracking import AdaptiveMargin
 
 

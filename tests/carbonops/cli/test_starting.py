@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, jobs_of
 
 import carbonlib as cl
-from carbonlib.bundled import PACKAGE
+from carbonlib.writing import PACKAGE
 
 SOLVERS = {"cvxpy", "clarabel", "highspy", "scipy.optimize"}
 FACES = {"matplotlib", "seaborn", "ipywidgets", "IPython", "papermill", "nbformat"}

@@ -1,4 +1,4 @@
-"""The terms of the LP's objective, beside the carbon cost that ``program`` writes out."""
+"""What ``program`` does not write out: its further costs, and the load that an earlier plan left."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,10 @@ import numpy as np
 
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.costs import slot_costs
+from carbonlib.model.limits import Affine
 from carbonlib.model.problem import Problem
 from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Work, occupancy, repeats, summing
 
 HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
 
@@ -61,3 +63,38 @@ def objective(
     if penalty == np.inf:
         return cp.Minimize(given_way)
     return cp.Minimize(scaled_cost + penalty * given_way)
+
+
+class CarriedLoad:
+    """Work that is already placed, and queues whose starting hour the LP may still choose.
+
+    Attributes:
+        load: Of both, as the (R, T, D) array laid flat. It is not random.
+        slots: Each hour in which a queue may start. ``job`` is the queue's position.
+        fraction: The share of its queue that starts in each of those; None without queues.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        carried = problem.carried
+        self.load: Affine = carried.placed.ravel() if carried else np.zeros(problem.capacity.size)
+        self.slots = Work.of()
+        self.fraction: cp.Variable | None = None
+        self.constraints: list[cp.Constraint] = []
+        if carried and len(carried.queued):
+            self._add_queues(problem, carried.queued)
+
+    def _add_queues(self, problem: Problem, queues: Work) -> None:
+        queue, hour = repeats(queues.run_hour + 1)
+        slots = queues[queue].updated(job=queue, run_hour=hour)
+        self.slots = slots = slots[problem.usable(slots, queue)]
+        self.fraction = cp.Variable(len(slots), nonneg=True)
+        whole_load = occupancy(problem.fleet, slots, problem.hours) * slots.volume
+        self.load = self.load + whole_load.tocsr() @ self.fraction
+        self.constraints = [summing(slots.job, slots.job.max() + 1) @ self.fraction == 1]
+
+    def started(self) -> Work:
+        """The queues, as the solution cuts and times them."""
+        if self.fraction is None:
+            return self.slots
+        share = self.fraction.value
+        return self.slots.updated(volume=share * self.slots.volume)[share > 0]

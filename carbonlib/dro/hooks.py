@@ -1,6 +1,6 @@
-"""The LP's decisions as cvxpy variables, and the hooks by which a user adds to it."""
+"""The hooks by which a user adds to the LP, or replaces its model of uncertainty."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import cvxpy as cp
@@ -9,10 +9,14 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from carbonlib.dro.pieces import Pieces
 from carbonlib.errors import InputError
 from carbonlib.model.labels import slot_table
 from carbonlib.model.limits import Affine, Limit
 from carbonlib.model.problem import Problem
+
+# (days, a, b) -> constraints. Limit j holds on a day s if a[j] @ s <= b[j], in load units.
+Uncertainty = Callable[[np.ndarray, cp.Expression, cp.Expression], Iterable[cp.Constraint]]
 
 
 @dataclass(frozen=True)
@@ -86,3 +90,19 @@ def additions_of(
     if extend:
         extend(Model(problem, y, vcc, added))
     return added
+
+
+def own_constraints(
+    uncertainty: Uncertainty, problem: Problem, pieces: Pieces
+) -> list[cp.Constraint]:
+    size = problem.s.shape[1]
+    a = cp.reshape(pieces.a(size), (pieces.count, size), order="C")
+    b = problem.unit * pieces.b
+    answer = uncertainty(problem.s.copy(), a, b)
+    constraints = list(answer) if isinstance(answer, Iterable) else [answer]
+    if not constraints or not all(isinstance(c, cp.Constraint) and c.is_dcp() for c in constraints):
+        raise InputError(
+            "The uncertainty function must return a list of convex cvxpy constraints, such as "
+            "[a @ days.mean(axis=0) <= b]."
+        )
+    return constraints

@@ -1,10 +1,16 @@
 """Running independent tasks on all local cores or on a Dask cluster."""
 
+import os
+import pickle
+import subprocess
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 import joblib
 
@@ -14,10 +20,17 @@ from carbonlib.notices import notify, progress, quietly
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
 KILLED = "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
 WORKERS_WAIT = 60  # seconds
+
+Result = TypeVar("Result")
+Call = tuple[Callable[..., object], tuple[object, ...]]  # a function and its arguments
+
+# By the parent's process id, as a forked child must not share them, and by the name of a pool.
+_idle: dict[tuple[int, str], list[subprocess.Popen[bytes]]] = {}
 
 
 def _quiet(function: Callable, item: object) -> object:
@@ -94,3 +107,55 @@ def parallel_map(function: Callable, items: Iterable, workers: Workers, label: s
     items = list(items)
     with pool(workers) as run:
         return list(progress(label, iterable=run(function, items), total=len(items)))
+
+
+def killable(function: Callable[..., Result], *arguments: object, pool: str = "solvers") -> Result:
+    """``function(*arguments)``, in a process that any interruption of this call ends."""
+    idle = _idle.setdefault((os.getpid(), pool), [])
+    process = idle.pop() if idle else _start()
+    if process.poll() is not None:
+        process = _start()
+    assert process.stdin and process.stdout
+    try:
+        pickle.dump((function, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
+        process.stdin.flush()
+        result = pickle.load(process.stdout)
+    except BaseException:
+        process.kill()
+        process.communicate()
+        raise
+    idle.append(process)
+    return result
+
+
+def _start() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    )
+
+
+def _serve() -> None:
+    """The child. Its main thread only listens, and so notices at once that the parent has gone."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a function prints must not mix with the answers
+    calls: SimpleQueue[Call] = SimpleQueue()
+    threading.Thread(target=_answer, args=[calls, answers], daemon=True).start()
+    try:
+        while True:
+            calls.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the parent has gone, or Ctrl-C has reached us too
+
+
+def _answer(calls: SimpleQueue[Call], answers: BinaryIO) -> None:
+    try:
+        while True:
+            function, arguments = calls.get()
+            pickle.dump(function(*arguments), answers)
+            answers.flush()
+    finally:
+        os._exit(1)
