@@ -9,16 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import carbonlib as cl
 from carbonlib.errors import check_choice
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
+from carbonlib.sources import as_signal, as_start
 from carbonlib.writing import DATA
-from carbonops.downloads import downloaded
-from carbonops.readers.clock.utc import read_start
-from carbonops.readers.jobs.log import read_job_log
-from carbonops.readers.signal.reading import read_signal
-from carbonops.work import aggregate_jobs
 
 __all__ = ["FILES", "SITES", "carbon", "consecutive", "fleet", "jobs", "scenarios", "sinusoids"]
 
@@ -67,10 +64,12 @@ def carbon(dataset: str = "embedded", start: object = None) -> Signal:
     has no dates, and only the UTC hour of ``start`` matters to it.
     """
     check_choice("dataset", dataset, _DATASETS)
-    first = read_start(start)
+    first = as_start(start)
     if dataset != "embedded":
-        files = {cluster: downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in _ZONES.items()}
-        year = read_signal(files, fleet())
+        files = {
+            cluster: _downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in _ZONES.items()
+        }
+        year = as_signal(files, fleet())
         return year.window(2 * DAY, first) if first else year
     means = pd.read_csv(DATA / "february_mean_intensity.csv")
     hours = (first.hour + np.arange(2 * DAY)) % DAY if first else np.arange(DAY)
@@ -147,7 +146,7 @@ def jobs(dataset: str = "embedded", *, seed: int = 0) -> pd.DataFrame:
         clusters={dataset: {"capacity": 1}},
         classes={"batch": {"clusters": [dataset], "max_delay": 0}},
     )
-    log = read_job_log(downloaded(_MACHINES[dataset]), machine)
+    log = cl.read_job_log(_downloaded(_MACHINES[dataset]), machine)
     week = pd.Timedelta(weeks=1)
     weeks = (log["submit_time"].iloc[0] - pd.Timestamp("2023-01-01", tz="UTC")) // week
     times = log.filter(["submit_time", "start_time"])
@@ -172,6 +171,12 @@ def _made_up_jobs(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _downloaded(file: str) -> Path:
+    from carbonops.downloads import downloaded
+
+    return downloaded(file)
+
+
 def _shapes(dataset: str) -> np.ndarray:
     """(traces, days, 24), each trace scaled by its overall mean."""
     check_choice("dataset", dataset, _DATASETS)
@@ -180,20 +185,20 @@ def _shapes(dataset: str) -> np.ndarray:
     elif dataset == "google":
         traces = [_google_cell(cell) for cell in "abcdefgh"]
     else:
-        traces = [aggregate_jobs(_helios(), fleet()).sum(axis=1).iloc[: 180 * DAY]]
+        traces = [cl.aggregate_jobs(_helios(), fleet()).sum(axis=1).iloc[: 180 * DAY]]
     return np.array([(trace / trace.mean()).to_numpy().reshape(-1, DAY) for trace in traces])
 
 
 def _google_cell(cell: str) -> pd.Series:
     """The 28 whole days of one cell."""
-    table = pd.read_csv(downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"])
+    table = pd.read_csv(_downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"])
     hourly = table.dropna().set_index("timestamp")["avgcpu"].resample("h").mean()
     return hourly.loc["2019-05-02":"2019-05-29"]
 
 
 def _helios() -> pd.DataFrame:
     """The jobs of the 180 complete days from 1 April 2020."""
-    raw = pd.read_csv(downloaded("helios_venus_jobs.csv"))
+    raw = pd.read_csv(_downloaded("helios_venus_jobs.csv"))
     classes = list(fleet().classes)
     origin = pd.Timestamp("2020-03-18 04:01:39") - pd.Timestamp("2020-04-01")
     since = origin + pd.to_timedelta(raw["arrival_s"], "s")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import per_class
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import _check_count, class_codes, require_columns
+from carbonlib.model.jobs import check_job_count, class_codes, require_columns
 from carbonlib.model.signal import HOUR
 from carbonlib.model.slots import Floats, Work, repeats
 
@@ -64,7 +64,7 @@ def as_tasks(fleet: Fleet, work: Work, reach: float = np.inf) -> tuple[Work, np.
     length = per_class(fleet, "runtime")[work.job_class]
     tasks = work.runtimes(fleet) / length
     counts = np.ceil(np.minimum(tasks, reach / length))
-    _check_count(counts.sum(), "Check the runtime's unit, or use a shorter log.")
+    check_job_count(counts.sum(), "Check the runtime's unit, or use a shorter log.")
     job, nth = repeats(counts.astype(int))
     lag = nth * length[job]
     pieces = work[job].updated(

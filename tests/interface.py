@@ -34,7 +34,7 @@ def names():
 
 
 def members(kind):
-    own = [base for base in kind.__mro__ if base.__module__.startswith("carbonlib")]
+    own = [base for base in kind.__mro__ if base.__module__.startswith(("carbonlib", "carbonops"))]
     found = {name: getattr(kind, name, None) for base in own for name in vars(base)}
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     found |= dict.fromkeys([*fields, *getattr(kind, "model_fields", ())])

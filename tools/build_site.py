@@ -65,7 +65,7 @@ def add_source_pages(source: Path) -> None:
 
 def own_members(kind: type) -> list[str]:
     """Its public methods and properties, and none of those that Python or pydantic gave it."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("carbonlib")]
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(("carbonlib", "carbonops"))]
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     names = dict.fromkeys(name for base in ours for name in vars(base))
     return [name for name in names if not name.startswith(("_", "model_")) and name not in fields]

@@ -21,7 +21,7 @@ from carbonlib.model.slots import Work, loads_of, summing
 from carbonlib.notices import notify
 from carbonlib.placing.rules import RULES
 from carbonlib.processes import Workers, parallel_map
-from carbonops.readers.tables import Source
+from carbonlib.sources import Source
 
 OWN = "own_uncertainty"
 

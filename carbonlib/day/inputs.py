@@ -19,11 +19,8 @@ from carbonlib.model.labels import as_samples, curve_tables, slot_table
 from carbonlib.model.problem import Problem, Scales, check_problem_size
 from carbonlib.model.signal import Signal
 from carbonlib.notices import notify
+from carbonlib.sources import SignalSource, Source, as_loads, as_signal, as_start
 from carbonlib.text import FilePath
-from carbonops.readers.clock.utc import read_start
-from carbonops.readers.loads.reading import read_loads
-from carbonops.readers.signal.reading import SignalSource, read_signal
-from carbonops.readers.tables import Source
 
 
 def check_risk(beta: object, epsilon: object = 0.0) -> None:
@@ -59,7 +56,7 @@ def read_signals(
         raise InputError(
             "Prices are given, but have no weight. Set price under [weights] in the fleet."
         )
-    return read_signal(signal, fleet), None if price is None else read_signal(price, fleet)
+    return as_signal(signal, fleet), None if price is None else as_signal(price, fleet)
 
 
 def note_counted_hours(
@@ -100,17 +97,17 @@ class Inputs:
         start: object,
     ) -> "Inputs":
         fleet = read_fleet(fleet)
-        hourly = read_loads(loads, fleet)
+        hourly = as_loads(loads, fleet)
         signal, price = read_signals(fleet, signal, price)
         signals = [signal, price] if price else [signal]
-        first = read_start(start) or max((s.start for s in signals if s.start), default=None)
+        first = as_start(start) or max((s.start for s in signals if s.start), default=None)
         past = loads_before(hourly, first, chosen=start is not None)
         days = cut_days(past, first)
         samples = as_samples(days)
         check_problem_size(fleet, *samples.shape[:2])
         check_support(fleet, days)
         hours = fleet.horizon(samples.shape[1])
-        notes = (*hourly.attrs["notes"], *(note for s in signals for note in s.notes))
+        notes = (*hourly.attrs.get("notes", ()), *(note for s in signals for note in s.notes))
         note_counted_hours(fleet, signals, first, hours)
         signal = signal.known_at(first).window(hours, first)
         price = price and price.known_at(first).window(hours, first)

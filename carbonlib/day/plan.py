@@ -20,10 +20,9 @@ from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
+from carbonlib.sources import Source, as_loads
 from carbonlib.text import FilePath, decode, read_bytes
 from carbonlib.writing import csv_bytes, write_files
-from carbonops.readers.loads.reading import read_loads
-from carbonops.readers.tables import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -148,7 +147,7 @@ def read_plan(folder: FilePath) -> Plan:
 
 def days_for(plan: Plan, source: Source) -> pd.DataFrame:
     """These loads, cut into days like the plan's own."""
-    days = read_loads(source, plan.fleet)
+    days = as_loads(source, plan.fleet)
     timed = on_the_clock(days).index.nlevels == 1 or "clock" in days.attrs
     days = cut_days(days, plan.start if timed else None)
     hours = as_samples(days).shape[1]

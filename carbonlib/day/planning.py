@@ -15,9 +15,8 @@ from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
 from carbonlib.processes import Workers, parallel_map
+from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
-from carbonops.readers.signal.reading import SignalSource
-from carbonops.readers.tables import Source
 
 
 def plan_day(
@@ -91,7 +90,9 @@ def plan_day(
         solution = method.solve(problem)
         calibration = None
         if calibrate:
-            solution, calibration = calibrated(problem, solution, inputs.samples[split:])
+            held_out = inputs.samples[split:]
+            vcc, calibration = calibrated(problem, solution.schedule, solution.vcc, held_out)
+            solution = replace(solution, vcc=vcc)
     plan = training.plan(solution, beta, radius)
     return replace(
         plan,

@@ -17,9 +17,8 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.notices import notify
 from carbonlib.processes import Workers, parallel_map
+from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
-from carbonops.readers.signal.reading import SignalSource
-from carbonops.readers.tables import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

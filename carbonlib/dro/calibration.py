@@ -5,15 +5,14 @@ score: the least m that covers it, or infinity if it exceeds the capacity.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError
 from carbonlib.model.problem import Problem
 from carbonlib.model.scores import cluster_tolerance
-from carbonlib.model.slots import loads_of
+from carbonlib.model.slots import Schedule, loads_of
 from carbonlib.notices import notify
 
 IDLE_SHARE = 0.05
@@ -42,14 +41,12 @@ class Calibration:
         return None if self.margin is None else 1 - self.rank / (self.days + 1)
 
 
-def margin_scale(problem: Problem, solution: Solution) -> np.ndarray:
+def margin_scale(problem: Problem, schedule: Schedule, vcc: np.ndarray) -> np.ndarray:
     """(R, T, D): what a margin of 1 adds. It is relative, as room in idle hours would be wasted.
 
     The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
     less in proportion. An idle hour counts as IDLE_SHARE of its own cluster's mean.
     """
-    vcc = solution.vcc
-    schedule = solution.schedule
     load = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
 
     # These are (R, 1, D).
@@ -93,12 +90,10 @@ def held_out_count(days: int, beta: float) -> int:
 
 
 def calibrated(
-    problem: Problem, solution: Solution, held_out: np.ndarray
-) -> tuple[Solution, Calibration]:
+    problem: Problem, schedule: Schedule, vcc: np.ndarray, held_out: np.ndarray
+) -> tuple[np.ndarray, Calibration]:
     """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
-    schedule = solution.schedule
-    vcc = solution.vcc
-    scale = margin_scale(problem, solution)
+    scale = margin_scale(problem, schedule, vcc)
     load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
     is_overloaded = load > problem.capacity + cluster_tolerance(vcc) / 2
     margins_needed = np.where(is_overloaded, np.inf, (load - vcc) / scale)
@@ -109,7 +104,7 @@ def calibrated(
         notify(
             "Calibration failed: the capacity or a power limit leaves no room. No bound is claimed."
         )
-        return solution, Calibration(days=len(held_out), rank=rank, margin=None)
+        return vcc, Calibration(days=len(held_out), rank=rank, margin=None)
     curves = with_margin(vcc, scale, margin, problem.capacity)
     cut_off = ((curves >= problem.capacity) & (problem.capacity > 0)).sum()
     if cut_off and margin > 0:
@@ -117,4 +112,4 @@ def calibrated(
             f"The calibrated VCC stops at the capacity in {cut_off} cluster-hours. The bound allows for "
             "that: a held-out day above the capacity counts as violating whatever the margin."
         )
-    return replace(solution, vcc=curves), Calibration(days=len(held_out), rank=rank, margin=margin)
+    return curves, Calibration(days=len(held_out), rank=rank, margin=margin)

@@ -9,7 +9,7 @@ from carbonlib.model.fleet import Fleet
 MAX_JOBS = 50_000_000
 
 
-def _check_count(jobs: float, remedy: str) -> None:
+def check_job_count(jobs: float, remedy: str) -> None:
     if jobs > MAX_JOBS:
         raise InputError(f"That makes {jobs:,.0f} jobs, and the limit is {MAX_JOBS:,}. {remedy}")
 
@@ -29,7 +29,7 @@ def draw_jobs(
     rng = np.random.default_rng(seed)
     load = day.to_numpy(float)
     hour, job_class = np.nonzero(load)
-    _check_count(len(hour) * per_hour, "Lower per_hour.")
+    check_job_count(len(hour) * per_hour, "Lower per_hour.")
     sizes = np.maximum(rng.normal(1, spread, (len(hour), per_hour)), 0.01)
     volume = sizes * (load[hour, job_class] / sizes.sum(axis=1))[:, None]
     jobs = pd.DataFrame(

@@ -6,9 +6,8 @@ They draw the paper's sections VI and VII. Read ``theme`` first: all the others 
 from carbonlib.plots.curves import class_stack, loads, ramps
 from carbonlib.plots.layers import layers
 from carbonlib.plots.schedules import spatial_shares, timing
-from carbonlib.plots.tables import bars, boxes, cross_validation, lines
+from carbonlib.plots.tables import bars, boxes, cross_validation, lines, savings
 from carbonlib.plots.theme import canvas, in_words, save, use_theme
-from carbonops.replay.plot import savings
 
 __all__ = [
     "bars",

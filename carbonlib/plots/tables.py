@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from textwrap import fill
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
 from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, Legend, grid, legend, text
+
+if TYPE_CHECKING:
+    from carbonlib import Backtest
 
 Marks = Mapping[str, tuple[str, float]]  # {panel: (legend label, value)}
 
@@ -199,3 +202,8 @@ def cross_validation(result: CrossValidation) -> Figure:
         for axis in figure.axes:
             axis.axvline(position, color=GREY, linewidth=6, alpha=0.25)
     return figure
+
+
+def savings(result: "Backtest") -> Figure:
+    """Each policy's savings against no shifting, with their 95% intervals."""
+    return result.plot()

@@ -14,6 +14,7 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import curve_table
 from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.notices import notify
+from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.controller import inputs
@@ -26,8 +27,6 @@ from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import OwnPolicy, PolicyFunction, Settings
 from carbonops.readers.clock.utc import read_start
-from carbonops.readers.signal.reading import SignalSource
-from carbonops.readers.tables import Source
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.work import as_times

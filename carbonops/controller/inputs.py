@@ -11,10 +11,11 @@ from carbonlib.model.arrays import per_class
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes
 from carbonlib.model.signal import DAY, HOUR
+from carbonlib.sources import SignalSource
 from carbonops.controller.state import State
 from carbonops.readers.clock.utc import read_moment
 from carbonops.readers.options import Options
-from carbonops.readers.signal.reading import SignalSource, read_signal
+from carbonops.readers.signal.reading import read_signal
 from carbonops.scheduling.job import Job, clusters_that_fit
 
 LONGEST_SIGNAL = 31 * DAY  # hours ahead that are kept

@@ -8,10 +8,10 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.model.slots import Work
 from carbonlib.notices import notify
+from carbonlib.sources import Source
 from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.readers.loads.reading import read_demand, read_loads
-from carbonops.readers.tables import Source
 from carbonops.work import arrivals, as_work
 
 

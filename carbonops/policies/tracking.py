@@ -192,7 +192,7 @@ class Tracking(Following):
         solver = settings.solver.for_planner(self.planner)
         solution = solver.best_effort(replace(problem, headroom=float(headroom)))
 
-        scale = margin_scale(replace(problem, samples=samples), solution)
+        scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)
         self._plan = _Plan(memory.hour, solution.vcc, scale)
         self.schedule = solution.schedule.later(memory.hour)
         self._retime(memory, missed, solution)

@@ -11,14 +11,13 @@ from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, moment
 from carbonlib.processes import Workers
+from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.policies.catalogue import make_policy
 from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
-from carbonops.readers.signal.reading import SignalSource
-from carbonops.readers.tables import Source
 from carbonops.replay.checkpoints import Checkpoints
 from carbonops.replay.foresight import Foresight, cut_into_hours, hindsight
 from carbonops.replay.inputs import Inputs

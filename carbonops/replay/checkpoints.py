@@ -8,14 +8,16 @@ import joblib
 
 from carbonlib.notices import notify
 from carbonlib.text import FilePath
-from carbonlib.writing import write_files
+from carbonlib.writing import PACKAGE, write_files
+
+PACKAGES = [PACKAGE, Path(__file__).parents[1]]
 
 
 class Checkpoints:
-    """One pickle per day, named by a hash of every input and of this package's code."""
+    """One pickle per day, named by a hash of every input and of both packages' code."""
 
     def __init__(self, folder: FilePath, inputs: object) -> None:
-        sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+        sources = [path for package in PACKAGES for path in sorted(package.rglob("*.py"))]
         code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
         self.folder = Path(folder)
         self.key = joblib.hash((inputs, code))

@@ -15,10 +15,10 @@ from carbonlib.model.problem import check_problem_size
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify
+from carbonlib.sources import Source
 from carbonops.policies.history import History
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.loads.reading import read_demand, read_loads
-from carbonops.readers.tables import Source
 from carbonops.replay.clock import WEEK, Clock, weeks_to_signal
 from carbonops.replay.demand import Demand
 from carbonops.scenarios import align

@@ -3,11 +3,11 @@
 from textwrap import fill
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from carbonlib.plots.tables import finish, name_rows
 from carbonlib.plots.theme import GREY, SERIES, grid, in_words, text
-from carbonops.replay.result import Backtest, overloads
 
 MEASURE_WORDS = {
     "cost": "Total cost",
@@ -17,11 +17,10 @@ MEASURE_WORDS = {
 }
 
 
-def savings(result: Backtest) -> Figure:
-    """Each policy's savings against no shifting, with their 95% intervals."""
-    table = 100 * result.savings.drop("no_shifting", level="policy")
-    measures = result.savings.index.unique("measure")
-    height = 1.2 + 0.4 * len(result.table)
+def plot_savings(savings: pd.DataFrame, overloaded: pd.Index) -> Figure:
+    table = 100 * savings.drop("no_shifting", level="policy")
+    measures = savings.index.unique("measure")
+    height = 1.2 + 0.4 * len(savings.index.unique("policy"))
     figure, axes = grid(rows=1, columns=len(measures), height=height, data=table, sharey=True)
     for axis, measure in zip(axes[0], measures, strict=True):
         rows = table[table.index.get_level_values("measure") == measure].droplevel("measure")
@@ -43,7 +42,7 @@ def savings(result: Backtest) -> Figure:
         name_rows(axis, rows.index.map(in_words))
 
     title = "Savings against no shifting, with 95% intervals"
-    overloaded = [in_words(name) for name in overloads(result.table).index]
-    if overloaded:
-        title += "\n" + fill(text(f"Caution, overloaded: {', '.join(overloaded)}"), 100)
+    if len(overloaded):
+        names = ", ".join(map(in_words, overloaded))
+        title += "\n" + fill(text(f"Caution, overloaded: {names}"), 100)
     return finish(figure, {}, title)

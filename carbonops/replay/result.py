@@ -55,9 +55,9 @@ class Backtest:
             Path(folder, "recorded.csv").expanduser().unlink(missing_ok=True)  # an earlier run's
 
     def plot(self) -> "Figure":
-        from carbonlib import plots
+        from carbonops.replay.plot import plot_savings
 
-        return plots.savings(self)
+        return plot_savings(self.savings, overloaded=overloads(self.table).index)
 
     def _savings_as_text(self) -> pd.DataFrame:
         saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)

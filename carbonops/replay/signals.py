@@ -12,7 +12,8 @@ from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.notices import notify
-from carbonops.readers.signal.reading import SignalSource, read_signal
+from carbonlib.sources import SignalSource
+from carbonops.readers.signal.reading import read_signal
 from carbonops.replay.clock import Clock
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]

@@ -66,8 +66,6 @@ def read_start(
     """The first hour of a horizon, in UTC."""
     if start is None:
         return None
-    if isinstance(start, pd.Timestamp) and str(start.tz) == "UTC" and start == start.floor("h"):
-        return start
     time = read_moment(start, "The start", Options(timezone=timezone, date_order=date_order))
     if time != time.floor("h"):
         raise InputError(f"The start {start} is not a whole hour in UTC. Choose one that is.")

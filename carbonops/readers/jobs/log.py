@@ -8,6 +8,7 @@ from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import HOUR, moment
 from carbonlib.notices import collecting, notify, report
+from carbonlib.sources import Source
 from carbonlib.text import match
 from carbonops.readers.clock.day_parts import is_count, which_step
 from carbonops.readers.clock.period import check_span, in_period
@@ -33,7 +34,7 @@ from carbonops.readers.layout.choosing import (
 from carbonops.readers.layout.headers import says
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.tables import Source, Table, read_table
+from carbonops.readers.tables import Table, read_table
 from carbonops.readers.tables.numbers import read_amounts
 from carbonops.readers.tables.workload import UNDATED
 from carbonops.readers.units import SECOND, time_unit

@@ -5,8 +5,9 @@ import pandas as pd
 from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import report
+from carbonlib.sources import Source
 from carbonlib.text import match, without_unit
-from carbonops.readers.tables import Source, Table, read_table
+from carbonops.readers.tables import Table, read_table
 from carbonops.readers.tables.numbers import read_amounts, read_numbers
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order, notify
+from carbonlib.sources import Source, as_loads, is_tidy
 from carbonops.readers.clock.period import in_period, without_stragglers
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.columns import is_job_log
@@ -16,7 +16,7 @@ from carbonops.readers.jobs.log import log_from
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.loads.history import history_from
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.tables import Source, read_table
+from carbonops.readers.tables import read_table
 from carbonops.work import aggregate_jobs
 
 LABEL = "The load table"
@@ -95,8 +95,8 @@ def read_demand(
     chosen = options.columns or options.rows or options.classes or options.stamps or options.step
     log = None
     with collecting() as notes:
-        if isinstance(source, pd.DataFrame) and not chosen and _is_tidy(source, fleet):
-            loads = source[list(fleet.classes)].astype(float).rename_axis(columns="class")
+        if isinstance(source, pd.DataFrame) and not chosen and is_tidy(source, fleet):
+            loads = as_loads(source, fleet)
             loads = loads[in_period(loads.index, LABEL, options)]
         else:
             table = recognised(read_table(source, list(fleet.classes), LABEL))
@@ -107,25 +107,6 @@ def read_demand(
                 loads = history_from(table, fleet, options)
     loads.attrs["notes"] = in_order([*earlier.get("notes", ()), *notes])
     return Demand(loads, log)
-
-
-def _is_tidy(frame: pd.DataFrame, fleet: Fleet) -> bool:
-    """Whether the frame is already what ``read_loads`` returns. Its days then keep their labels."""
-    index = frame.index
-    if frame.empty or sorted(map(str, frame.columns)) != sorted(fleet.classes):
-        return False
-    if isinstance(index, pd.DatetimeIndex):
-        hours = pd.date_range(index[0].floor("h"), periods=len(index), freq="h")
-        regular = str(index.tz) == "UTC" and index.equals(hours)
-    elif index.names == ["day", "hour"]:
-        days = index.unique("day")
-        grid = pd.MultiIndex.from_product([days, range(len(index) // len(days))])
-        regular = (days.is_monotonic_increasing or days.dtype == "str") and index.equals(grid)
-    else:
-        return False
-    numbers = frame.select_dtypes("number").to_numpy(float)
-    usable = (numbers >= 0) & (numbers < np.inf)
-    return regular and usable.sum() == frame.size
 
 
 def _in_its_period(log: pd.DataFrame, name: str, earlier: Mapping[str, object]) -> pd.DataFrame:

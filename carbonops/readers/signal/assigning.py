@@ -8,8 +8,8 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.fleet import Fleet
+from carbonlib.sources import Source
 from carbonlib.text import match
-from carbonops.readers.tables import Source
 
 Value = TypeVar("Value")
 

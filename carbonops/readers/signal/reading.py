@@ -3,24 +3,22 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import pandas as pd
 
-from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.errors import InputError, check_choice
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
 from carbonlib.notices import collecting, in_order, notify
+from carbonlib.sources import SignalSource, as_signal
 from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.signal.assigning import assignments, by_cluster, from_arguments
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
-from carbonops.readers.tables import Source, read_table
+from carbonops.readers.tables import read_table
 from carbonops.readers.units import standard_unit
-
-SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
 
 OPPOSITES = {
     "life-cycle": "direct",
@@ -79,7 +77,7 @@ def read_signal(
 
 def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
     if isinstance(source, Signal):
-        return _for_fleet(source, fleet, extend=options.extend)
+        return replace(as_signal(source, fleet), extend=source.extend or options.extend)
     for measure in options.prefer:
         check_choice("measure", measure, MEASURES)
     if options.unit and not standard_unit(options.unit):
@@ -117,15 +115,6 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
         extend=options.extend,
         issued_by=partial(_issued_by, signals) if has_issues else None,
     )
-
-
-def _for_fleet(signal: Signal, fleet: Fleet, extend: bool) -> Signal:
-    clusters = list(fleet.clusters)
-    missing = [name for name in clusters if name not in signal.table]
-    if missing:
-        raise InputError(f"The signal lacks cluster {listing(missing)}. Read it with this fleet.")
-    table = signal.table if signal.table.columns.tolist() == clusters else signal.table[clusters]
-    return replace(signal, table=table, extend=signal.extend or extend)
 
 
 def _side_by_side(columns: dict[str, pd.Series]) -> pd.DataFrame:

@@ -5,21 +5,19 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.notices import notify
-from carbonlib.text import FilePath, check_bytes, decode, read_bytes
+from carbonlib.sources import Source
+from carbonlib.text import check_bytes, decode, read_bytes
 from carbonops.readers.tables.cells import Table, check_cells, check_distinct
 from carbonops.readers.tables.delimited import read_delimited
 from carbonops.readers.tables.foreign import refuse_foreign, refuse_hours_across
 from carbonops.readers.tables.header import HEAD, find_header, under_header
 from carbonops.readers.tables.replies import read_reply
 from carbonops.readers.tables.workload import read_workload
-
-Source: TypeAlias = FilePath | pd.DataFrame
 
 
 def read_table(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:

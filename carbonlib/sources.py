@@ -1,0 +1,68 @@
+"""The door to the readers. A tidy table is taken as it is, and anything else goes to ``carbonops``."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from carbonlib.errors import InputError, listing
+from carbonlib.model.fleet import Fleet
+from carbonlib.model.signal import Signal
+from carbonlib.text import FilePath
+
+Source: TypeAlias = FilePath | pd.DataFrame
+
+SignalSource: TypeAlias = Signal | Source | Mapping[str, Source] | list[str]
+
+
+def as_loads(source: Source, fleet: Fleet) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame) and is_tidy(source, fleet):
+        return source[list(fleet.classes)].astype(float).rename_axis(columns="class")
+    from carbonops.readers.loads.reading import read_loads
+
+    return read_loads(source, fleet)
+
+
+def as_signal(source: SignalSource, fleet: Fleet) -> Signal:
+    if not isinstance(source, Signal):
+        from carbonops.readers.signal.reading import read_signal
+
+        return read_signal(source, fleet)
+    clusters = list(fleet.clusters)
+    missing = [name for name in clusters if name not in source.table]
+    if missing:
+        raise InputError(f"The signal lacks cluster {listing(missing)}. Read it with this fleet.")
+    is_in_order = source.table.columns.tolist() == clusters
+    return source if is_in_order else replace(source, table=source.table[clusters])
+
+
+def as_start(start: object) -> pd.Timestamp | None:
+    """The first hour of a horizon, in UTC."""
+    if start is None:
+        return None
+    if isinstance(start, pd.Timestamp) and str(start.tz) == "UTC" and start == start.floor("h"):
+        return start
+    from carbonops.readers.clock.utc import read_start
+
+    return read_start(start)
+
+
+def is_tidy(frame: pd.DataFrame, fleet: Fleet) -> bool:
+    """Whether the frame is already what ``read_loads`` returns. Its days then keep their labels."""
+    index = frame.index
+    if frame.empty or sorted(map(str, frame.columns)) != sorted(fleet.classes):
+        return False
+    if isinstance(index, pd.DatetimeIndex):
+        hours = pd.date_range(index[0].floor("h"), periods=len(index), freq="h")
+        regular = str(index.tz) == "UTC" and index.equals(hours)
+    elif index.names == ["day", "hour"]:
+        days = index.unique("day")
+        grid = pd.MultiIndex.from_product([days, range(len(index) // len(days))])
+        regular = (days.is_monotonic_increasing or days.dtype == "str") and index.equals(grid)
+    else:
+        return False
+    numbers = frame.select_dtypes("number").to_numpy(float)
+    usable = (numbers >= 0) & (numbers < np.inf)
+    return regular and usable.sum() == frame.size
