@@ -2,13 +2,16 @@
 
 import codecs
 import gzip
+import json
 import os
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from carbonlib.errors import InputError
 from carbonlib.notices import notify
@@ -72,6 +75,32 @@ def decode(data: bytes, name: str, expected: Iterable[str] = ()) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def stored(file: FilePath, what: str, newest: int) -> Iterator[dict]:
+    """JSON of ours, of a format version up to the ``newest``. An error in using it means damage."""
+    text = decode(read_bytes(file), Path(file).name)
+    try:
+        document = json.loads(text)
+        version = document["format_version"]
+        if version > newest:
+            raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
+        yield document
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{file} is no saved {what}, or is damaged: {_reason(error)}. Restore it."
+        ) from None
+
+
+def _reason(error: Exception) -> str:
+    if not isinstance(error, ValidationError):
+        return f"{error} is missing" if isinstance(error, KeyError) else str(error)
+    first = error.errors()[0]
+    where = ".".join(map(str, first["loc"]))
+    return f"{where!r} is missing" if first["type"] == "missing" else f"{where!r}: {first['msg']}"
 
 
 def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:

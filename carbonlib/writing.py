@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and CSV in which users' text stays text."""
+"""Writing files whole or not at all, and never into the package; CSV and HTML that stay text."""
 
 import os
 import re
@@ -104,3 +104,8 @@ def write_csv(table: pd.DataFrame, path: FilePath) -> None:
     if (file.exists() and not file.is_file()) or file.suffix.lower() in (".xlsx", ".parquet"):
         raise InputError(f"Cannot write CSV to {path}. Give the name of a file, ending in .csv.")
     write_files(file.parent, {file.name: csv_bytes(table)})
+
+
+def inert_html(html: str) -> str:
+    """Escaped HTML that Jupyter will not typeset either, whatever dollar signs it holds."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html.replace("$", "<span>$</span>")}</div>'

@@ -1,10 +1,13 @@
-"""The result of planning a day."""
+"""A plan: what it holds and how it scores; then the folder that it is saved in, and its summary.
+
+In that folder, plan.json holds the whole plan. The CSV files repeat parts of it for people.
+"""
 
 import json
 from dataclasses import asdict, dataclass
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,8 +24,8 @@ from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
 from carbonlib.sources import Source, as_loads
-from carbonlib.text import FilePath, decode, read_bytes
-from carbonlib.writing import csv_bytes, write_files
+from carbonlib.text import FilePath, stored
+from carbonlib.writing import csv_bytes, inert_html, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,8 +38,20 @@ COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON ke
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanRecord:
-    """The contents of a ``Plan``, which are all that storing or describing it needs."""
+class Plan:
+    """A schedule and virtual capacity curves for one horizon. Made by ``plan_day``.
+
+    Attributes:
+        vcc: The capacity that each cluster offers, hours by clusters.
+        resource_vcc: The same for each further resource, in that resource's unit.
+        schedule: The fraction of each hour's load of each class that goes to each hour and cluster.
+        costs: The planned cost f(v) by part: ``signal``, ``peak`` and any others in use.
+        signal: What the plan was made for, over its horizon.
+        price: The same for the price, if it had one.
+        training_days: The number of days in the LP.
+        notes: The notices given while reading its inputs and planning.
+        own_uncertainty: Whether a user's model replaced the paper's, so that nothing is guaranteed.
+    """
 
     fleet: Fleet
     vcc: pd.DataFrame
@@ -77,23 +92,6 @@ class PlanRecord:
         kg = tariff.emissions_kg(self.vcc.to_numpy().ravel(), np.arange(len(self.vcc)))
         return None if kg is None else float(kg)
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Plan(PlanRecord):
-    """A schedule and virtual capacity curves for one horizon. Made by ``plan_day``.
-
-    Attributes:
-        vcc: The capacity that each cluster offers, hours by clusters.
-        resource_vcc: The same for each further resource, in that resource's unit.
-        schedule: The fraction of each hour's load of each class that goes to each hour and cluster.
-        costs: The planned cost f(v) by part: ``signal``, ``peak`` and any others in use.
-        signal: What the plan was made for, over its horizon.
-        price: The same for the price, if it had one.
-        training_days: The number of days in the LP.
-        notes: The notices given while reading its inputs and planning.
-        own_uncertainty: Whether a user's model replaced the paper's, so that nothing is guaranteed.
-    """
-
     def load(self, days: Source, resource: str | None = None) -> pd.DataFrame:
         """The load, or use of a resource, that the schedule gives on these days."""
         fleet = self.fleet
@@ -125,7 +123,7 @@ class Plan(PlanRecord):
 
     def save(self, folder: FilePath) -> None:
         """Write plan.json, vcc.csv and schedule.csv. ``read_plan`` reopens them."""
-        save_record(self, folder)
+        _save(self, folder)
 
     def plot(self, days: Source | None = None) -> "Figure":
         """Each cluster's VCC and signal, with the load of these days."""
@@ -134,15 +132,14 @@ class Plan(PlanRecord):
         return plots.loads({"": (self, None if days is None else self.load(days))})
 
     def __repr__(self) -> str:
-        return as_text(self)
+        lines = [f"{name + ':':14}{value}" for name, value in _facts(self).items()]
+        return "\n".join([*lines, "", _clusters(self).to_string(max_rows=20)])
 
     def _repr_html_(self) -> str:
-        return as_html(self)
-
-
-def read_plan(folder: FilePath) -> Plan:
-    """Reopen a plan that ``Plan.save`` or ``carbonlib plan`` wrote."""
-    return Plan(**vars(read_record(folder)))
+        cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
+        facts = [*_facts(self).items(), *(("Note", note) for note in self.notes)]
+        rows = "".join(f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in facts)
+        return inert_html(f"<table>{rows}</table>{_clusters(self).to_html(max_rows=20, border=0)}")
 
 
 def days_for(plan: Plan, source: Source) -> pd.DataFrame:
@@ -158,15 +155,7 @@ def days_for(plan: Plan, source: Source) -> pd.DataFrame:
     return days
 
 
-class SavedSignal(TypedDict):
-    unit: str
-    sources: dict[str, str]
-    notes: list[str]
-    start: str | None
-    values: dict[str, list[float]]  # by cluster
-
-
-def save_record(plan: PlanRecord, folder: FilePath) -> None:
+def _save(plan: Plan, folder: FilePath) -> None:
     document = {
         "format_version": FORMAT_VERSION if plan.own_uncertainty else 1,
         "cost": plan.cost,
@@ -195,25 +184,16 @@ def save_record(plan: PlanRecord, folder: FilePath) -> None:
         Path(folder, "resource_vcc.csv").expanduser().unlink(missing_ok=True)  # an earlier plan's
 
 
-def read_record(folder: FilePath) -> PlanRecord:
+def read_plan(folder: FilePath) -> Plan:
+    """Reopen a plan that ``Plan.save`` or ``carbonlib plan`` wrote."""
     folder = Path(folder).expanduser()
     file = folder if folder.is_file() else folder / "plan.json"
     if not file.exists():
         raise InputError(
             f"There is no plan.json in {folder}. Give the folder that a plan was saved to."
         )
-    text = decode(read_bytes(file), file.name)
-    try:
-        document = json.loads(text)
-        version = document["format_version"]
-        if version > FORMAT_VERSION:
-            raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
+    with stored(file, "plan", newest=FORMAT_VERSION) as document:
         plan = _to_plan(document)
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        reason = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"{file} is damaged: {reason}. Restore it, or plan again.") from None
     for name, content in _tables(plan).items():
         copy = file.with_name(name)
         if not copy.is_file() or copy.read_bytes().splitlines() != content.splitlines():
@@ -223,14 +203,14 @@ def read_record(folder: FilePath) -> PlanRecord:
     return plan
 
 
-def _tables(plan: PlanRecord) -> dict[str, bytes]:
+def _tables(plan: Plan) -> dict[str, bytes]:
     tables = {"vcc.csv": csv_bytes(plan.vcc), "schedule.csv": csv_bytes(plan.schedule)}
     if plan.resource_vcc:
         tables["resource_vcc.csv"] = csv_bytes(pd.concat(plan.resource_vcc, names=["resource"]))
     return tables
 
 
-def _from_signal(signal: Signal) -> SavedSignal:
+def _from_signal(signal: Signal) -> dict:
     return {
         "unit": signal.unit,
         "sources": dict(signal.sources),
@@ -240,7 +220,7 @@ def _from_signal(signal: Signal) -> SavedSignal:
     }
 
 
-def _to_plan(document: dict) -> PlanRecord:
+def _to_plan(document: dict) -> Plan:
     fleet = Fleet(**document["fleet"])
     schedule = pd.DataFrame(document["schedule"])[COLUMNS]
     hours = fleet.horizon(schedule["submit_hour"].max() + 1)
@@ -251,7 +231,7 @@ def _to_plan(document: dict) -> PlanRecord:
             raise ValueError(f"a curve does not have {hours} numbers")
         return curve_table(fleet, values)
 
-    def signal(saved: SavedSignal) -> Signal:
+    def signal(saved: dict) -> Signal:
         table = curve(saved["values"])
         if saved["start"]:
             table.index = pd.date_range(saved["start"], periods=hours, freq="h", name="time")
@@ -259,7 +239,7 @@ def _to_plan(document: dict) -> PlanRecord:
             table, unit=saved["unit"], sources=saved["sources"], notes=tuple(saved["notes"])
         )
 
-    plan = PlanRecord(
+    plan = Plan(
         fleet=fleet,
         vcc=curve(document["vcc"]),
         resource_vcc={name: curve(document["resource_vcc"][name]) for name in fleet.resources},
@@ -280,7 +260,7 @@ def _to_plan(document: dict) -> PlanRecord:
     return plan
 
 
-def _check_schedule(plan: PlanRecord) -> None:
+def _check_schedule(plan: Plan) -> None:
     fleet = plan.fleet
     slots = as_schedule(fleet, plan.schedule)
     c = slots.job_class
@@ -295,7 +275,7 @@ def _check_schedule(plan: PlanRecord) -> None:
         raise ValueError("the schedule's fractions do not sum to one")
 
 
-def _promise(plan: PlanRecord) -> str:
+def _promise(plan: Plan) -> str:
     if plan.own_uncertainty:
         return "No guarantee is claimed, as the model of uncertainty is yours. Score it on unseen days."
     calibration = plan.calibration
@@ -319,7 +299,7 @@ def _promise(plan: PlanRecord) -> str:
     )
 
 
-def _facts(plan: PlanRecord) -> dict[str, str]:
+def _facts(plan: Plan) -> dict[str, str]:
     start = f" from {moment(plan.start)}" if plan.start else ""
     parts = " + ".join(f"{name} {cost:.6g}" for name, cost in plan.costs.items())
     model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
@@ -339,7 +319,7 @@ def _facts(plan: PlanRecord) -> dict[str, str]:
     return {**facts, "Promise": _promise(plan)}
 
 
-def _clusters(plan: PlanRecord) -> pd.DataFrame:
+def _clusters(plan: Plan) -> pd.DataFrame:
     table = pd.DataFrame({"mean VCC": plan.vcc.mean(), "peak VCC": plan.vcc.max()})
     if plan.power is not None:
         table["peak kW"] = plan.power.max()
@@ -349,20 +329,3 @@ def _clusters(plan: PlanRecord) -> pd.DataFrame:
     if plan.signal.kind != "other":
         table["signal from"] = pd.Series(plan.signal.sources)
     return table.rename_axis(index=None, columns="VCC in load units").fillna("")
-
-
-def as_text(plan: PlanRecord) -> str:
-    lines = [f"{name + ':':14}{value}" for name, value in _facts(plan).items()]
-    return "\n".join([*lines, "", _clusters(plan).to_string(max_rows=20)])
-
-
-def as_html(plan: PlanRecord) -> str:
-    cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
-    facts = [*_facts(plan).items(), *(("Note", note) for note in plan.notes)]
-    rows = "".join(f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in facts)
-    return inert_html(f"<table>{rows}</table>{_clusters(plan).to_html(max_rows=20, border=0)}")
-
-
-def inert_html(html: str) -> str:
-    """Escaped HTML that Jupyter will not typeset either, whatever dollar signs it holds."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html.replace("$", "<span>$</span>")}</div>'

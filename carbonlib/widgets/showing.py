@@ -11,10 +11,11 @@ import ipywidgets as ui
 import pandas as pd
 from IPython import get_ipython
 
-from carbonlib.day.plan import Plan, inert_html
+from carbonlib.day.plan import Plan
 from carbonlib.errors import CarbonlibError
 from carbonlib.notices import collecting, quietly
 from carbonlib.plots.theme import Chart
+from carbonlib.writing import inert_html
 
 Parts = list[bytes | str]  # PNG images and HTML
 STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"

@@ -9,11 +9,11 @@ import ipywidgets as ui
 from IPython.display import Markdown
 from traitlets import Bunch
 
-from carbonlib.day.plan import inert_html
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.fleets import read_fleet
 from carbonlib.widgets.controls import Choice, make_controls, row
 from carbonlib.widgets.showing import Result, is_batch, render
+from carbonlib.writing import inert_html
 
 IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"
 ARMED = "waiting for the next file"

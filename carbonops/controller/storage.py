@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
-from carbonlib.text import FilePath, decode, read_bytes
+from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files
 from carbonops.controller import schema
 from carbonops.controller.format_1 import to_format_2
@@ -34,13 +33,8 @@ def save_state(state: State, file: FilePath) -> None:
 
 
 def read_state(file: FilePath, function: PolicyFunction | None) -> State:
-    text = decode(read_bytes(file), Path(file).name)
-    try:
-        document = json.loads(text)
-        version = document["format_version"]
-        if version > schema.FORMAT_VERSION:
-            raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
-        if version == 1:
+    with stored(file, "controller", newest=schema.FORMAT_VERSION) as document:
+        if document["format_version"] == 1:
             document = to_format_2(document)
         saved = schema.SavedController(**document)
         if saved.settings.policy == OWN_POLICY and function is None:
@@ -48,22 +42,6 @@ def read_state(file: FilePath, function: PolicyFunction | None) -> State:
         if saved.settings.policy != OWN_POLICY and function is not None:
             raise InputError(f"{file} runs {saved.settings.policy!r}. Leave out the policy.")
         return _restored(saved, function)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{file} is no controller's state, or is damaged: {_reason(error)}. Restore it."
-        ) from None
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, ValidationError):
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
-        return (
-            f"{where!r} is missing" if first["type"] == "missing" else f"{where!r}: {first['msg']}"
-        )
-    return f"{error} is missing" if isinstance(error, KeyError) else str(error)
 
 
 def _lists(array: np.ndarray) -> list:

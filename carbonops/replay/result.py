@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from carbonlib.day.plan import inert_html
 from carbonlib.text import FilePath
-from carbonlib.writing import csv_bytes, write_files
+from carbonlib.writing import csv_bytes, inert_html, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
