@@ -13,7 +13,7 @@ from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.jobs import class_codes
 from carbonlib.model.labels import as_curves, curve_table, curve_tables
-from carbonlib.model.scores import ramp_excess, score_days, tolerance
+from carbonlib.model.scores import excess_by_family, excess_over, score_days, tolerance
 from carbonlib.model.slots import Work, load_of
 from carbonlib.notices import notify
 from carbonlib.placing.queues import Queues
@@ -58,15 +58,15 @@ def simulate(
     is_placed = work.cluster >= 0
 
     vcc = as_curves(fleet, plan.vcc, plan.resource_vcc)
-    rounding = tolerance(vcc)
     limits = capacity(fleet, hours)
     cap = vcc if hard_cap else limits
+    rounding = tolerance(np.minimum(load_of(fleet, work[is_placed], hours), vcc))
     queues = Queues(fleet, work[is_placed], cap=cap + rounding, capacity=limits + rounding)
-    excess = np.zeros(plan.vcc.shape)
+    offered = np.zeros(vcc.shape)
     for hour in range(hours):
-        over = (queues.offered(hour) - vcc[:, hour]).max(axis=0)
-        excess[hour] = np.where(over > rounding, over, 0)
+        offered[:, hour] = queues.offered(hour)
         queues.step(hour)
+    excess = excess_over(vcc, offered).max(axis=0)
 
     started = queues.started
     start = np.full(len(jobs), hours)
@@ -85,13 +85,15 @@ def simulate(
     load = load_of(fleet, started, hours)
     tariff = Tariff.of(fleet, plan.signal, plan.price)
     scores = score_days(tariff, started, started.volume[None], vcc).iloc[0]
+    broken = excess_by_family(fleet, limits, load[None])
     totals = {
         "submitted": work.volume.sum(),
         "run": work.volume[has_run].sum(),
         "still_queued": queues.waiting.volume.sum() + work.volume[~is_placed].sum(),
         "violations": np.count_nonzero(excess),
         "max_excess": excess.max(),
-        "ramp_violations": (ramp_excess(fleet, load[0]) > rounding).sum(),
+        "ramp_violations": 0,
+        **{f"{family}_violations": np.count_nonzero(over) for family, over in broken.items()},
         "longest_queue": queue.max(),
         "missed_deadlines": is_late.sum(),
         "mean_delay": scores["mean_delay"],

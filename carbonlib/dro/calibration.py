@@ -11,7 +11,7 @@ import numpy as np
 
 from carbonlib.errors import InputError
 from carbonlib.model.problem import Problem
-from carbonlib.model.scores import cluster_tolerance
+from carbonlib.model.scores import excess_over
 from carbonlib.model.slots import Schedule, loads_of
 from carbonlib.notices import notify
 
@@ -95,7 +95,7 @@ def calibrated(
     """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
     scale = margin_scale(problem, schedule, vcc)
     load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
-    is_overloaded = load > problem.capacity + cluster_tolerance(vcc) / 2
+    is_overloaded = excess_over(problem.capacity, load) > 0
     margins_needed = np.where(is_overloaded, np.inf, (load - vcc) / scale)
     scores = margins_needed.max(axis=(1, 2, 3))
     rank = conformal_rank(len(held_out), problem.beta)

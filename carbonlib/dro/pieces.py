@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from carbonlib.dro.scaling import stream_units
-from carbonlib.model.limits import Affine, Limit
+from carbonlib.model.limits import Affine, Limit, last_cells
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import summing
 
@@ -66,15 +66,14 @@ class LimitRows:
     """All limits in one stack, ``weights @ load <= bound``. Each row becomes a piece."""
 
     def __init__(self, problem: Problem, limits: list[Limit], *, may_give_way: bool) -> None:
+        limits = [limit for limit in limits if limit.weights.shape[0]]
         self._problem = problem
         self._may_give_way = may_give_way
         self._weights = sp.vstack([limit.weights for limit in limits], format="csr")
         self._bound = cp.hstack([limit.bound for limit in limits])
         self.names = [limit.name for limit in limits for _ in range(limit.weights.shape[0])]
         self.shortfall = cp.Variable(len(self.names), nonneg=True)  # by which each row gives way
-
-        # A row belongs to the last cell of the (R, T, D) load that it weighs.
-        self.cell = np.maximum.reduceat(self._weights.indices, self._weights.indptr[:-1])
+        self.cell = last_cells(self._weights)
         self.row_unit = np.ones(len(self.names))  # in which a row's excess is counted
         if problem.scales:
             cluster = self.cell % len(problem.fleet.clusters)

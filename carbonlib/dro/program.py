@@ -18,7 +18,7 @@ from carbonlib.dro.pieces import LimitRows
 from carbonlib.dro.proposition import Form, WorstCaseCVaR
 from carbonlib.dro.scaling import ambiguity_set
 from carbonlib.dro.terms import CarriedLoad, further_costs, objective, peak_cost
-from carbonlib.model.limits import all_limits
+from carbonlib.model.limits import fleet_limits, virtual_capacity
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import summing
 
@@ -54,7 +54,9 @@ class Program:
         self.carried = CarriedLoad(problem)
 
         # (14): F is the largest of the pieces a_j(y) . s - b_j(v), one for each limit.
-        limits = [*all_limits(problem, vcc=unit * v), *self.added.limits]
+        limits = [virtual_capacity(problem.horizon, vcc=unit * v)]
+        limits += [limit for _, limit in fleet_limits(problem.horizon)]
+        limits += self.added.limits
         self.limits = LimitRows(problem, limits, may_give_way=penalty is not None)
         pieces = self.limits.pieces(y, known_load=self.carried.load)
 

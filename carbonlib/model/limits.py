@@ -1,22 +1,24 @@
-"""The random limits inside the one joint CVaR. Each function gives a family of them.
+"""The random limits inside the one joint CVaR.
 
 A limit is ``weights @ load <= bound``, where load is the (R, T, D) array laid flat and the bound is
-in load units. The reformulation knows no more of it than that: a new kind of limit is a new
-function here, listed in FAMILIES.
+in load units. The planner and the scorers know no more of it than that. So a new kind of limit is a
+new function here, listed in FAMILIES: it binds every plan, and is reported under its name.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from carbonlib.model.arrays import ramp_limits
-from carbonlib.model.problem import Problem
+from carbonlib.model.fleet import Fleet
 
-Affine: TypeAlias = np.ndarray | cp.Expression  # numbers, or an affine function of the decisions
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+Affine: TypeAlias = "np.ndarray | cp.Expression"  # numbers, or an affine function of the decisions
 
 
 @dataclass(frozen=True)
@@ -26,47 +28,61 @@ class Limit:
     bound: Affine  # (pieces,)
 
 
-def _cells(problem: Problem) -> np.ndarray:
-    """(R, T, D): the position of each cell in the flat load."""
-    return np.arange(problem.capacity.size).reshape(problem.capacity.shape)
+def last_cells(weights: sp.csr_array) -> np.ndarray:
+    """Where each row is said to be broken: in the last cell of the load that it weighs."""
+    return np.maximum.reduceat(weights.indices, weights.indptr[:-1])
 
 
-def _load_in(problem: Problem, cells: np.ndarray) -> sp.csr_array:
-    """Weights that give the load in each of these cells. Add and subtract them to make a limit."""
-    return sp.eye_array(problem.capacity.size, format="csr")[cells.ravel()]
+@dataclass(frozen=True)
+class Horizon:
+    """The hours on which limits are laid."""
+
+    fleet: Fleet
+    capacity: np.ndarray  # (R, T, D)
+    in_use: np.ndarray  # (R, T, D): False where no load can come, so that no limit is needed
+    last_load: np.ndarray | None = None  # (D,): in the hour before, if that is known
+
+    @property
+    def cells(self) -> np.ndarray:
+        """(R, T, D): the position of each cell in the flat load."""
+        return np.arange(self.capacity.size).reshape(self.capacity.shape)
+
+    def load_in(self, cells: np.ndarray) -> sp.csr_array:
+        """Weights that give the load in each of these cells. Add and subtract them to make a limit."""
+        return sp.eye_array(self.capacity.size, format="csr")[cells.ravel()]
 
 
-def virtual_capacity(problem: Problem, vcc: Affine) -> Iterator[Limit]:
+def virtual_capacity(horizon: Horizon, vcc: Affine) -> Limit:
     """L[t, d] <= v[t, d]: the paper's g_1 (equation 6)."""
-    cells = np.flatnonzero(problem.in_use[0])
-    yield Limit("capacity", _load_in(problem, cells), vcc[cells])
+    cells = np.flatnonzero(horizon.in_use[0])
+    return Limit("capacity", horizon.load_in(cells), vcc[cells])
 
 
-def further_resources(problem: Problem, vcc: Affine) -> Iterator[Limit]:
+def resource(horizon: Horizon) -> Iterator[Limit]:
     """The use of each further resource stays within the cluster's capacity for it."""
-    for r, name in enumerate(problem.fleet.resources, start=1):
-        is_limited = np.isfinite(problem.capacity[r]) & problem.in_use[r]
-        use = _load_in(problem, _cells(problem)[r][is_limited])
-        yield Limit(name, use, problem.capacity[r][is_limited])
+    for r, name in enumerate(horizon.fleet.resources, start=1):
+        is_limited = np.isfinite(horizon.capacity[r]) & horizon.in_use[r]
+        use = horizon.load_in(horizon.cells[r][is_limited])
+        yield Limit(name, use, horizon.capacity[r][is_limited])
 
 
-def ramps(problem: Problem, vcc: Affine) -> Iterator[Limit]:
+def ramp(horizon: Horizon) -> Iterator[Limit]:
     """-ramp_down / slope <= L[t + 1, d] - L[t, d] <= ramp_up / slope: the paper's g_2 (equation 10)."""
-    before = problem.carried.last_load if problem.carried else None
-    for d, steps in enumerate(ramp_limits(problem.fleet).T):
+    for d, steps in enumerate(ramp_limits(horizon.fleet).T):
         for name, sign, most in zip(["ramp up", "ramp down"], [1, -1], steps, strict=True):
             if most == np.inf:
                 continue
-            load = _load_in(problem, _cells(problem)[0, :, d])
-            yield Limit(name, sign * (load[1:] - load[:-1]), np.full(problem.hours - 1, most))
-            if before is not None:
-                yield Limit(name, sign * load[:1], np.array([most + sign * before[d]]))
+            load = horizon.load_in(horizon.cells[0, :, d])
+            yield Limit(name, sign * (load[1:] - load[:-1]), np.full(load.shape[0] - 1, most))
+            if horizon.last_load is not None:
+                yield Limit(name, sign * load[:1], np.array([most + sign * horizon.last_load[d]]))
 
 
-FAMILIES = [virtual_capacity, further_resources, ramps]
+FAMILIES = [resource, ramp]
 
 
-def all_limits(problem: Problem, vcc: Affine) -> list[Limit]:
-    """Every limit of the problem, for a VCC given as T * D numbers or variables."""
-    limits = (limit for family in FAMILIES for limit in family(problem, vcc))
-    return [limit for limit in limits if limit.weights.shape[0]]
+def fleet_limits(horizon: Horizon) -> Iterator[tuple[str, Limit]]:
+    """Each limit besides the VCC, with the name of its family."""
+    for family in FAMILIES:
+        for limit in family(horizon):
+            yield family.__name__, limit

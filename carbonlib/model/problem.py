@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.fleet import Fleet
+from carbonlib.model.limits import Horizon
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Slots, Work, allowed_slots, load_of, occupancy
 
@@ -83,10 +84,12 @@ class Problem:
         return is_open | has_no_open_slot[group]
 
     @cached_property
-    def in_use(self) -> np.ndarray:
-        """(R, T, D): False in a closed cluster-hour that no load is forced into: it needs no limit."""
+    def horizon(self) -> Horizon:
+        """A closed cluster-hour needs no limit, unless load is forced into it."""
         forced = self.occupancy @ self.mean_work > 0
-        return (self.capacity > 0) | forced.reshape(self.capacity.shape)
+        in_use = (self.capacity > 0) | forced.reshape(self.capacity.shape)
+        last_load = self.carried.last_load if self.carried else None
+        return Horizon(self.fleet, self.capacity, in_use, last_load)
 
     @cached_property
     def stream(self) -> np.ndarray:

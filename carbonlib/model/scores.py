@@ -3,29 +3,39 @@
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.arrays import capacity, grid_power, per_class, ramp_limits
+from carbonlib.model.arrays import capacity, grid_power, per_class
 from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.fleet import Fleet
+from carbonlib.model.limits import Horizon, fleet_limits, last_cells
 from carbonlib.model.slots import Slots, Volumes, loads_of, occupancy
 
-ROUNDING = 2e-5  # of the highest limit: a smaller excess is the solver's tolerance, not a violation
+ROUNDING = 2e-5  # of the highest load: a smaller excess is the solver's tolerance, not a violation
 
 
-def tolerance(curve: np.ndarray) -> float:
-    return ROUNDING * float(curve.max())
+def tolerance(load: np.ndarray) -> np.ndarray:
+    """(..., 1, D): that rounding, made finer for a cluster so small that it would hide a real excess."""
+    own = load.max(axis=-2, keepdims=True)
+    highest = own.max(axis=-1, keepdims=True)
+    return ROUNDING * np.clip(20 * own, highest / 1000, highest)
 
 
-def cluster_tolerance(curve: np.ndarray) -> np.ndarray:
-    """(D,): the same, but finer for a cluster so small that this would hide a real excess."""
-    own = curve.reshape(-1, curve.shape[-1]).max(axis=0)
-    return ROUNDING * np.clip(20 * own, own.max() / 100, own.max())
+def excess_over(curve: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """By how much (..., T, D) load exceeds a curve, and 0 where it does not. This defines a violation."""
+    gap = load - curve
+    return np.where(gap > tolerance(np.minimum(load, curve)), gap, 0)
 
 
-def ramp_excess(fleet: Fleet, load: np.ndarray) -> np.ndarray:
-    """By how much the step into each hour of (..., T, D) load exceeds a ramp limit."""
-    up, down = ramp_limits(fleet)
-    step = np.diff(load, axis=-2, prepend=load[..., :1, :])
-    return np.maximum(step - up, -step - down)
+def excess_by_family(fleet: Fleet, limits: np.ndarray, load: np.ndarray) -> dict[str, np.ndarray]:
+    """(N, T, D) each: the same for the fleet's other limits, given its capacities and (N, R, T, D) load."""
+    by_day = load.reshape(len(load), -1).T
+    rounding = np.broadcast_to(tolerance(load), load.shape).reshape(len(load), -1).T
+    found: dict[str, np.ndarray] = {}
+    for family, limit in fleet_limits(Horizon(fleet, limits, in_use=np.full(limits.shape, True))):
+        gap = limit.weights @ by_day - limit.bound[:, None]
+        excess = np.where(gap > abs(limit.weights) @ rounding, gap, 0)
+        cells = found.setdefault(family, np.zeros(by_day.shape))
+        np.maximum.at(cells, last_cells(limit.weights), excess)
+    return {family: cells.T.reshape(load.shape).max(axis=1) for family, cells in found.items()}
 
 
 def account(
@@ -73,15 +83,15 @@ def score_days(
     fleet = tariff.fleet
     hours = len(tariff.signal)
     load = loads_of(fleet, slots, volumes, hours)
-    ceiling = capacity(fleet, hours) if vcc is None else vcc
-    excess = np.maximum((load - ceiling).max(axis=1), ramp_excess(fleet, load[:, 0]))
-    is_over = excess > cluster_tolerance(load if vcc is None else vcc)
+    limits = capacity(fleet, hours)
+    above_curve = excess_over(limits if vcc is None else vcc, load).max(axis=1)
+    excess = np.max([above_curve, *excess_by_family(fleet, limits, load).values()], axis=0)
     days = account(tariff, slots, volumes, load=load[:, 0], hours=np.arange(hours))
     scores = days.rename(columns={"cost": "realised_cost"}).filter(like="_cost")
     return scores.assign(
-        violated=is_over.any(axis=(1, 2)),
-        violating_cluster_hours=is_over.mean(axis=(1, 2)),
-        max_excess=np.where(is_over, excess, 0).max(axis=(1, 2)),
+        violated=excess.any(axis=(1, 2)),
+        violating_cluster_hours=(excess > 0).mean(axis=(1, 2)),
+        max_excess=excess.max(axis=(1, 2)),
         mean_delay=(days["delay"] / days["submitted"]).fillna(0),
         **days.filter(["peak_kw", "emissions_kg"]),
     )

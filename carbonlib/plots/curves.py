@@ -14,8 +14,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
 from carbonlib.model.arrays import capacity
-from carbonlib.model.labels import as_curves
-from carbonlib.model.scores import tolerance
+from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import moment
 from carbonlib.plots.theme import (
     ALERT,
@@ -159,9 +158,10 @@ def _cluster_panel(
         entries["Load, one line a day"] = _many_lines(axis, values)
     if plan and marked:
         highest = values.max(axis=0)
-        vcc = plan.vcc[cluster].to_numpy()
-        rounding = tolerance(as_curves(plan.fleet, plan.vcc, plan.resource_vcc))
-        over = np.flatnonzero(highest > vcc + rounding)
+        shown = [name for name in plan.vcc if name in load]
+        days = load[shown].to_numpy().reshape(*values.shape, -1)
+        excess = excess_over(plan.vcc[shown].to_numpy(), days)[:, :, shown.index(cluster)]
+        over = np.flatnonzero(excess.any(axis=0))
         if len(over):
             (entries["Load above the VCC"],) = axis.plot(
                 over + 0.5, highest[over], ".", color=ALERT, markersize=4, zorder=4

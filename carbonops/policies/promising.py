@@ -21,7 +21,7 @@ import numpy as np
 from carbonlib.errors import CarbonlibError
 from carbonlib.model.arrays import home_shares, per_class
 from carbonlib.model.problem import Carried, Problem
-from carbonlib.model.scores import tolerance
+from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
 from carbonlib.notices import notify
@@ -45,7 +45,7 @@ class Promiser:
     def learn(self, promise: Promise, load: np.ndarray) -> None:
         """From a day's promise, and the (24, D) load that ran."""
         if self.factor is not None:
-            violated = bool((load > promise.vcc + tolerance(load)).any())
+            violated = bool(excess_over(promise.vcc, load).any())
             factor = self.factor * exp(STEP * (violated - self.settings.beta))
             self.factor = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
 

@@ -10,7 +10,7 @@ from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
 from carbonlib.dro.solving import variant
 from carbonlib.model.problem import Carried, Problem
-from carbonlib.model.scores import tolerance
+from carbonlib.model.scores import ROUNDING, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
 from carbonlib.placing.rules import at_home
@@ -113,7 +113,7 @@ class Tracking(Following):
         if self.promise and self._plan and self._scale.all():
             offered = memory.last_day + self._held_back
             score = ((offered - self.promise.planned) / self._scale).max()
-            violated = (offered > self.promise.vcc + tolerance(offered)).any()
+            violated = excess_over(self.promise.vcc, offered).any()
             self._adaptive.update(float(score), bool(violated))
         limits = memory.capacity()[0, :DAY]
         self.promise = Promise(memory.today, vcc=limits.copy(), planned=limits.copy())
@@ -141,7 +141,7 @@ class Tracking(Following):
             return due
         now = memory.hour % DAY
         room = self._cap - committed_load(memory)[:, now:]
-        rounding = tolerance(self._cap[0, 0])
+        rounding = ROUNDING / 2 * self._cap[0, 0]  # too little to count as a violation
         line = [(job, part) for job, parts in due.items() for part in parts]
         admitted: Placements = {}
         for job_id, part in sorted(line, key=lambda pair: pair[1].hour):
@@ -149,7 +149,7 @@ class Tracking(Following):
             use = memory.use[job.job_class]
             shares = np.clip(job.estimate - np.arange(min(np.ceil(job.estimate), DAY)), 0, 1)
             window = room[:, : len(shares), part.cluster]
-            size = part_that_fits(part.size, use, window / shares, rounding)
+            size = part_that_fits(part.size, use, window / shares, rounding[part.cluster])
             if memory.whole_jobs and size < part.size:
                 size = 0
             if size > 0:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.arrays import ramp_limits
+from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
-from carbonlib.model.scores import account, ramp_excess, tolerance
+from carbonlib.model.scores import account, excess_by_family, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import load_of, summing
 from carbonops.policies.policy import Promise
@@ -35,8 +35,8 @@ class Ledger:
     last_arrival: int  # the hour from which the replay took no more work
 
     def load(self, outcome: Outcome) -> np.ndarray:
-        """(hours, D): the mean load in each hour, whoever submitted it."""
-        return load_of(self.tariff.fleet, self._capped(outcome.runs), len(self.tariff.signal))[0]
+        """(R, hours, D): the mean load in each hour, whoever submitted it."""
+        return load_of(self.tariff.fleet, self._capped(outcome.runs), len(self.tariff.signal))
 
     def by_day(self, outcome: Outcome) -> pd.DataFrame:
         fleet = self.tariff.fleet
@@ -50,7 +50,7 @@ class Ledger:
 
         hourly = self.load(outcome)
         calendar = np.arange(self.days * DAY).reshape(self.days, DAY)
-        load = hourly[calendar]
+        load = hourly[0, calendar]
         costs = account(self.tariff, runs, volumes, load, calendar, undone=work @ never)
         columns = {
             "peak": load.max(axis=1).sum(axis=1),
@@ -61,9 +61,9 @@ class Ledger:
             "missed": work @ late,
             "unfinished": work @ (never | (late & (runs.run_hour > self.last_arrival))),
         }
-        if np.isfinite(ramp_limits(fleet)).any():
-            excess = ramp_excess(fleet, hourly)[calendar]
-            columns["ramp_violated"] = excess.max(axis=(1, 2)) > tolerance(hourly)
+        limits = capacity(fleet, hourly.shape[1], daily_from=0)
+        for family, excess in excess_by_family(fleet, limits, hourly[None]).items():
+            columns[f"{family}_violated"] = excess[0, calendar].any(axis=(1, 2))
         power = costs.filter(["peak_kw", "emissions_kg"])
         return costs.filter(like="cost").assign(**columns, **power).rename_axis("day")
 
@@ -77,10 +77,9 @@ def _promises_kept(promises: list[Promise], load: np.ndarray) -> dict[str, objec
         return {"violated": False, "violated_without_margin": False, "overloaded_plans": 0}
     vcc = np.array([promise.vcc for promise in promises])
     planned = np.array([promise.planned for promise in promises])
-    rounding = np.array([tolerance(day) for day in load])
     return {
-        "violated": (load - vcc).max(axis=(1, 2)) > rounding,
-        "violated_without_margin": (load - planned).max(axis=(1, 2)) > rounding,
+        "violated": excess_over(vcc, load).any(axis=(1, 2)),
+        "violated_without_margin": excess_over(planned, load).any(axis=(1, 2)),
         "overloaded_plans": [promise.overloaded_plans for promise in promises],
         "vcc": vcc.sum(axis=(1, 2)),
         "load": load.sum(axis=(1, 2)),
@@ -92,15 +91,15 @@ def totals(days: pd.DataFrame) -> pd.Series:
     shares = {
         "violated": "violating_days",
         "violated_without_margin": "violating_days_without_margin",
-        "ramp_violated": "ramp_days",
+        **{name: name.replace("_violated", "_days") for name in days.filter(like="_violated")},
     }
     per_work = {"delay": "mean_delay", "missed": "missed_deadlines", "unfinished": "unfinished"}
     total = days.sum().astype(float)
     total[days.columns.intersection([*shares, "peak", "peak_kw"])] /= len(days)
     total[list(per_work)] /= total["work"] or 1
     if "vcc" in total:
-        total["vcc_above_load"] = total.pop("vcc") / (total.pop("load") or np.nan) - 1
-    return total.rename(shares | per_work)
+        total["vcc"] = total["vcc"] / (total.pop("load") or np.nan) - 1
+    return total.rename(shares | per_work | {"vcc": "vcc_above_load"})
 
 
 def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay", "added_delay"]
-SHARES = ["violating_days", "vcc_above_load", "ramp_days", "missed_deadlines", "unfinished"]
+SHARES = "_days$|vcc_above_load|missed_deadlines|unfinished"  # a pattern of column names
 RECORDED = "What really happened, by the log's start times, beside the replay's baseline:"
 OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
 LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
@@ -85,7 +85,7 @@ def _as_text(totals: pd.DataFrame) -> pd.DataFrame:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
     amounts = totals.filter(AMOUNTS).map(figure)
-    shares = totals.filter(SHARES).map("{:.1%}".format).replace("nan%", "")
+    shares = totals.filter(regex=SHARES).map("{:.1%}".format).replace("nan%", "")
     return pd.concat([amounts, shares], axis=1).rename_axis(None)
 
 
