@@ -1,27 +1,34 @@
-"""Running the notebooks with Papermill, several at a time."""
+"""Running the notebooks with Papermill, several at a time and each in a fresh kernel."""
 
 import json
 import logging
+import os
 import re
+import sys
 import tempfile
-from collections.abc import Iterable, Mapping
-from concurrent.futures import BrokenExecutor, as_completed
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import as_completed
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import joblib
-from joblib.externals.loky import ProcessPoolExecutor
 
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
-from carbonlib.kernels import blank_kernel, drop_kernel
 from carbonlib.notices import notify, progress
 from carbonlib.parameters import check_value, literals, typed
-from carbonlib.processes import KILLED
+from carbonlib.processes import in_processes
 from carbonlib.text import FilePath
 from carbonlib.writing import NOTEBOOKS, check_folder, write_files
 
-# The slow ones go first, so that no core idles at the end; and apart, where they share solves.
-FIRST = ["12", "03", "05", "13", "15", "16", "17", "08", "14", "04", "11", "10"]
-CELL_TIME_LIMIT = 1800  # seconds
+if TYPE_CHECKING:
+    from jupyter_client import AsyncKernelManager
+
+TIME_LIMIT = 1800  # seconds for a cell
+PATIENCE = 120  # seconds for a kernel to answer, on a machine that may be busy
+STARTS = 4  # tries at starting one
+LONGEST_SOCKET = 100  # bytes in the path of a Unix socket
 
 
 def run_notebooks(
@@ -39,26 +46,11 @@ def run_notebooks(
     folder = Path(out).expanduser().resolve()
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
-    failures: list[str] = []
+    longest_first = sorted(settings.items(), key=lambda item: -_seconds(item[0]))  # no core idles
     notify(f"Running {len(settings)} of the notebooks, {at_once} at a time.")
-    with tempfile.TemporaryDirectory() as scratch:
-        pool = ProcessPoolExecutor(at_once)
-        runs = {
-            pool.submit(_run, path, values, Path(scratch, path.stem), cores // at_once): path
-            for path, values in sorted(settings.items(), key=lambda item: _turn(item[0]))
-        }
-        try:
-            for run in progress("Running notebooks", iterable=as_completed(runs), total=len(runs)):
-                notebook = runs[run]
-                failure = run.result()
-                _keep(Path(scratch, notebook.stem, "out"), folder, only_copy=bool(failure))
-                if failure:
-                    copy = folder / "executed" / notebook.name
-                    failures.append(f"{notebook.name} failed in {failure} (see {copy})")
-        except BrokenExecutor:
-            raise CarbonlibError(KILLED) from None
-        finally:
-            pool.shutdown(kill_workers=True)  # after an interrupt, with their kernels
+    run = partial(_run, folder, cores // at_once)
+    runs = in_processes(run, longest_first, at_once, purpose="notebooks", order=as_completed)
+    failures = list(filter(None, progress("Running notebooks", iterable=runs, total=len(settings))))
     if failures:
         raise CarbonlibError("\n".join(sorted(failures)))
     return [folder / "executed" / path.name for path in settings]
@@ -79,8 +71,9 @@ def _settings(notebooks: list[Path], given: Mapping[str, object]) -> dict[Path, 
     return settings
 
 
-def _turn(path: Path) -> int:
-    return [*FIRST, path.name[:2]].index(path.name[:2])
+def _seconds(path: Path) -> float:
+    """About how long the notebook takes, if its metadata says."""
+    return json.loads(path.read_bytes())["metadata"].get("carbonlib", {}).get("seconds", 0)
 
 
 def _chosen(numbers: Iterable[int | str]) -> list[Path]:
@@ -103,34 +96,73 @@ def _defaults(path: Path) -> dict[str, object]:
     return literals(source)
 
 
-def _run(path: Path, parameters: dict[str, object], scratch: Path, cores: int) -> str | None:
-    """Run one notebook, in a worker process; return what failed, if anything did."""
+def _run(folder: Path, cores: int, task: tuple[Path, dict[str, object]]) -> str | None:
+    """Run one notebook and return what failed, if anything did. Its earlier figures then stay."""
+    path, parameters = task
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, "executed", path.name)
+        copy.parent.mkdir()
+        failure = _execute(path, copy, {**parameters, "out": scratch}, cores)
+        files = [copy] if failure else sorted(filter(Path.is_file, Path(scratch).rglob("*")))
+        write_files(folder, {str(file.relative_to(scratch)): file.read_bytes() for file in files})
+    return failure and f"{path.name} failed in {failure} (see {folder / 'executed' / path.name})"
+
+
+def _execute(path: Path, copy: Path, parameters: dict[str, object], cores: int) -> str | None:
     import papermill
+    from nbclient.exceptions import DeadKernelError
 
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    copies = scratch / "out" / "executed"
-    copies.mkdir(parents=True)
-    files = path, copies / path.name  # Papermill takes each for a template
-    try:
-        papermill.execute_notebook(
-            *(str(file).replace("{", "{{").replace("}", "}}") for file in files),
-            {**parameters, "out": str(scratch / "out")},
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    templates = [str(file).replace("{", "{{").replace("}", "}}") for file in (path, copy)]
+    for _ in range(STARTS):
+        try:
+            with _kernel(cores) as manager:
+                papermill.execute_notebook(
+                    *templates,
+                    parameters,
+                    kernel_name="python3",
+                    km=manager,
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                    execution_timeout=TIME_LIMIT,
+                    start_timeout=PATIENCE,
+                    iopub_timeout=PATIENCE,
+                )
+            return None
+        except papermill.PapermillExecutionError as error:
+            cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
+            return f"cell [{error.exec_count}]: {cause}"
+        except (TimeoutError, DeadKernelError) as error:
+            return f"a cell that did not finish: {error}"
+        except RuntimeError as error:  # over TCP, another program may have taken a port
+            failure = f"starting its kernel: {error}"
+    return failure
+
+
+@contextmanager
+def _kernel(cores: int) -> Iterator["AsyncKernelManager"]:
+    """One of this interpreter, whatever kernels the user has. Where it can, it needs no ports."""
+    from jupyter_client import AsyncKernelManager
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_core.utils import run_sync
+
+    options = ["-f", "{connection_file}", "--log-level=CRITICAL", "--HistoryManager.enabled=False"]
+    spec = {
+        "argv": [sys.executable, "-m", "ipykernel_launcher", *options],
+        "env": {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores)},
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        write_files(scratch, {"python3/kernel.json": json.dumps(spec).encode()})
+        socket = str(Path(scratch, "k"))
+        has_sockets = os.name == "posix" and len(os.fsencode(socket)) < LONGEST_SOCKET
+        manager = AsyncKernelManager(
             kernel_name="python3",
-            km=blank_kernel(scratch, cores),
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            execution_timeout=CELL_TIME_LIMIT,
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[scratch]),
+            connection_file=f"{socket}.json",
+            **{"transport": "ipc", "ip": socket} if has_sockets else {},
         )
-    except papermill.PapermillExecutionError as error:
-        cause = re.sub(r"\x1b\[[\d;]*m", "", f"{error.ename}: {error.evalue}")
-        return f"cell [{error.exec_count}]: {cause}"
-    except (TimeoutError, RuntimeError) as error:  # a cell overran, or the kernel died
-        drop_kernel()
-        return f"a cell that did not finish: {error}"
-    return None
-
-
-def _keep(results: Path, folder: Path, only_copy: bool) -> None:
-    """A notebook that fails leaves its earlier figures as they were."""
-    files = sorted(filter(Path.is_file, results.glob("executed/*" if only_copy else "**/*")))
-    write_files(folder, {str(file.relative_to(results)): file.read_bytes() for file in files})
+        try:
+            yield manager
+        finally:
+            if manager.has_kernel:
+                run_sync(manager.shutdown_kernel)(now=True)

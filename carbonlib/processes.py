@@ -1,36 +1,100 @@
-"""Running independent tasks on all local cores or on a Dask cluster."""
+"""Work in other processes: on this machine, where Ctrl-C ends it at once, or on a Dask cluster."""
 
+import operator
 import os
-import pickle
-import subprocess
-import sys
+import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Executor, wait
 from contextlib import contextmanager
 from functools import partial
-from queue import SimpleQueue
-from typing import TYPE_CHECKING, BinaryIO, TypeVar
+from pathlib import Path
+from typing import TypeVar
 
 import joblib
+import psutil
+from joblib.externals.loky import ProcessPoolExecutor
 
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.notices import notify, progress, quietly
 
-if TYPE_CHECKING:
-    from distributed import Client, Future
-
-
+Result = TypeVar("Result")
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
-KILLED = "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
+
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+ONE_CORE = {**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"}
+IDLE_LIMIT = 600  # seconds, after which a process that has no work ends
 WORKERS_WAIT = 60  # seconds
 
-Result = TypeVar("Result")
-Call = tuple[Callable[..., object], tuple[object, ...]]  # a function and its arguments
+# Kept for the next call. By process id too, as a forked child must not use its parent's.
+_idle: dict[tuple[int, int, str], list[ProcessPoolExecutor]] = {}
 
-# By the parent's process id, as a forked child must not share them, and by the name of a pool.
-_idle: dict[tuple[int, str], list[subprocess.Popen[bytes]]] = {}
+
+class KilledError(CarbonlibError):
+    def __str__(self) -> str:
+        return "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
+
+
+def in_processes(
+    function: Callable, items: list, count: int, *, purpose: str = "", order: Callable = iter
+) -> Iterator:
+    """``map`` on so many processes. Any error or interruption ends them, as does our own end.
+
+    With ``order=as_completed``, results come as they are ready.
+    """
+    idle = _idle.setdefault((os.getpid(), count, purpose), [])
+    task = partial(_as_if_here, Path.cwd(), dict(os.environ), function)
+    executor = idle.pop() if idle else _start(count)
+    try:
+        try:
+            futures = [executor.submit(task, item) for item in items]
+        except BrokenExecutor:  # it was killed while idle
+            executor = _start(count)
+            futures = [executor.submit(task, item) for item in items]
+        for future in order(futures):
+            while not wait([future], timeout=1).done:  # on Windows, an endless wait misses Ctrl-C
+                pass
+            yield future.result()
+    except BaseException as error:
+        executor.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            raise KilledError from None
+        raise
+    idle.append(executor)
+
+
+def killable(call: Callable[[], Result], purpose: str = "") -> Result:
+    """``call()``, in a process of its own."""
+    (result,) = in_processes(operator.call, [call], count=1, purpose=purpose)
+    return result
+
+
+def _start(count: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(
+        count, timeout=IDLE_LIMIT, env=ONE_CORE, initializer=_obey, initargs=[os.getpid()]
+    )
+
+
+def _obey(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+
+    def end_with_parent() -> None:
+        try:
+            psutil.Process(parent).wait()
+        finally:
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, lambda number, frame: None)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _as_if_here(folder: Path, environment: dict, function: Callable, item: object) -> object:
+    """A kept process must not go by the folder and settings of an earlier call."""
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment | ONE_CORE)
+    return function(item)
 
 
 def _quiet(function: Callable, item: object) -> object:
@@ -40,67 +104,20 @@ def _quiet(function: Callable, item: object) -> object:
 
 @contextmanager
 def pool(workers: Workers) -> Iterator[Mapper]:
-    """A ``map(function, items)`` that keeps the order. Each task runs on one thread."""
+    """A ``map(function, items)`` that keeps the order, and gives no notices."""
     if isinstance(workers, str):
-        with _dask_client(workers) as client:
-
-            def on_cluster(function: Callable, items: list) -> Iterable:
-                # The scheduler runs a lost worker's tasks again elsewhere.
-                futures = [client.submit(partial(_quiet, function, i), pure=False) for i in items]
-                return (_result(future) for future in futures)
-
-            yield on_cluster
+        with _dask(workers) as cluster:  # which runs a lost worker's tasks again elsewhere
+            yield lambda function, items: cluster.map(partial(_quiet, function), items)
         return
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}. Give at least 1, or a Dask scheduler's address.")
+    count = workers or joblib.cpu_count()
 
     def locally(function: Callable, items: list) -> Iterable:
-        count = (workers or joblib.cpu_count()) if len(items) > 1 else 1
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            run = joblib.Parallel(count, return_as="generator", batch_size=1, max_nbytes=None)
-            try:
-                yield from run(joblib.delayed(_quiet)(function, item) for item in items)
-            except BrokenExecutor:
-                raise CarbonlibError(KILLED) from None
+        task = partial(_quiet, function)
+        return in_processes(task, items, count) if min(count, len(items)) > 1 else map(task, items)
 
     yield locally
-
-
-def _dask_client(address: str) -> "Client":
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "A scheduler address needs Dask. Install carbonlib's extra 'dask'."
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
-    try:
-        if not client.nthreads():
-            notify(
-                f"The Dask scheduler at {address} has no workers. Waiting {WORKERS_WAIT} s for one."
-            )
-            client.wait_for_workers(1, WORKERS_WAIT)
-        for run in (client.run_on_scheduler, client.run):
-            run(lambda: bool(__import__("carbonlib")))
-    except (TimeoutError, ImportError) as error:
-        client.close()
-        lack = (
-            "carbonlib on itself and its workers" if isinstance(error, ImportError) else "a worker"
-        )
-        raise InputError(f"The Dask scheduler at {address} needs {lack}. Add that.") from None
-    return client
-
-
-def _result(future: "Future") -> object:
-    from distributed import KilledWorker
-
-    try:
-        return future.result()
-    except KilledWorker:
-        raise CarbonlibError(KILLED) from None
 
 
 def parallel_map(function: Callable, items: Iterable, workers: Workers, label: str) -> list:
@@ -109,53 +126,29 @@ def parallel_map(function: Callable, items: Iterable, workers: Workers, label: s
         return list(progress(label, iterable=run(function, items), total=len(items)))
 
 
-def killable(function: Callable[..., Result], *arguments: object, pool: str = "solvers") -> Result:
-    """``function(*arguments)``, in a process that any interruption of this call ends."""
-    idle = _idle.setdefault((os.getpid(), pool), [])
-    process = idle.pop() if idle else _start()
-    if process.poll() is not None:
-        process = _start()
-    assert process.stdin and process.stdout
+@contextmanager
+def _dask(address: str) -> Iterator[Executor]:
     try:
-        pickle.dump((function, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
-        process.stdin.flush()
-        result = pickle.load(process.stdout)
-    except BaseException:
-        process.kill()
-        process.communicate()
-        raise
-    idle.append(process)
-    return result
+        from distributed import Client, KilledWorker
 
-
-def _start() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-    )
-
-
-def _serve() -> None:
-    """The child. Its main thread only listens, and so notices at once that the parent has gone."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a function prints must not mix with the answers
-    calls: SimpleQueue[Call] = SimpleQueue()
-    threading.Thread(target=_answer, args=[calls, answers], daemon=True).start()
-    try:
-        while True:
-            calls.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)  # the parent has gone, or Ctrl-C has reached us too
-
-
-def _answer(calls: SimpleQueue[Call], answers: BinaryIO) -> None:
-    try:
-        while True:
-            function, arguments = calls.get()
-            pickle.dump(function(*arguments), answers)
-            answers.flush()
-    finally:
-        os._exit(1)
+        client = Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        raise InputError("A scheduler address needs Dask. Install the extra 'dask'.") from None
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
+    scheduler = f"The Dask scheduler at {address}"
+    with client:
+        try:
+            if not client.nthreads():
+                notify(f"{scheduler} has no workers. Waiting {WORKERS_WAIT} s for one.")
+                client.wait_for_workers(1, WORKERS_WAIT)
+            for run in (client.run_on_scheduler, client.run):
+                run(lambda: bool(__import__("carbonlib")))
+        except TimeoutError:
+            raise InputError(f"{scheduler} needs a worker. Add one.") from None
+        except ImportError:
+            raise InputError(f"{scheduler} needs carbonlib, as do its workers. Add it.") from None
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker:
+            raise KilledError from None

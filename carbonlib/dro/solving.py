@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +10,8 @@ import pandas as pd
 
 from carbonlib.dro import SOLVERS
 from carbonlib.dro.fast import solvers
+from carbonlib.dro.fast.rows import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
-from carbonlib.dro.fast.solvers import solve_on_demand
 from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
@@ -21,7 +20,6 @@ from carbonlib.errors import InfeasibleError, InputError, SolverError, check_cho
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import heartbeat, notify
-from carbonlib.solved import once
 
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
@@ -88,13 +86,6 @@ class Solver:
 
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
-        if self.has_hooks:  # a function cannot be compared with another
-            return self._attempt(problem, penalty)
-        data = [getattr(problem, part.name) for part in fields(problem) if part.name != "fleet"]
-        key = [problem.fleet.model_dump_json(), data, self.name, self.form, penalty]
-        return once(key, partial(self._attempt, problem, penalty))
-
-    def _attempt(self, problem: Problem, penalty: float | None) -> Solution | None:
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         deadline = time.monotonic() + (self.time_limit or np.inf)
         program = Program(

@@ -1,14 +1,16 @@
 """Local processes and a real Dask cluster give what a serial run gives."""
 
 import os
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 from distributed import LocalCluster
 from helpers import random_days, random_signal
 
 import carbonlib as cl
-from carbonlib.processes import parallel_map
+from carbonlib.processes import killable, parallel_map
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,25 @@ def test_a_worker_killed_midway_changes_nothing(fleet, scheduler, tmp_path):
 def test_local_workers_use_one_thread_each():
     threads = parallel_map(lambda _: os.environ["OPENBLAS_NUM_THREADS"], range(2), 2, "")
     assert threads == ["1", "1"]
+
+
+def test_kept_workers_follow_the_folder_and_the_environment(tmp_path, monkeypatch):
+    def look(_):
+        return Path.cwd(), os.environ.get("CARBONLIB_MIRROR")
+
+    monkeypatch.setenv("CARBONLIB_MIRROR", "before")
+    parallel_map(look, range(2), 2, "")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("CARBONLIB_MIRROR")
+    assert parallel_map(look, range(2), 2, "") == [(tmp_path, None)] * 2
+
+
+def test_a_worker_that_was_killed_while_idle_is_replaced():
+    worker = psutil.Process(killable(os.getpid))
+    worker.kill()
+    while worker.is_running():  # until the pool has noticed
+        time.sleep(0.05)
+    assert killable(os.getpid) != worker.pid
 
 
 def test_an_error_in_a_worker_arrives_whole(fleet):

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import socket
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import nbformat
 import pandas as pd
 import pytest
 from helpers import ROOT, random_days, random_signal
+from jupyter_client.connect import LocalPortCache
 from matplotlib.text import Text
 
 import carbonlib as cl
@@ -204,8 +206,8 @@ def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
     assert cl.run_notebooks(out=folder / "out")[0].exists()
 
 
-def test_a_notebook_inherits_neither_variables_nor_a_dead_kernel(tmp_path, monkeypatch):
-    fresh = "assert 'left' not in dir(); left = 1"
+def test_a_notebook_inherits_neither_state_nor_a_dead_kernel(tmp_path, monkeypatch):
+    fresh = "import math; assert not hasattr(math, 'left'); math.left = 1"
     kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
     for number, source in enumerate([fresh, fresh, "import os; os._exit(1)", fresh]):
         cell = nbformat.v4.new_code_cell(source)
@@ -216,6 +218,41 @@ def test_a_notebook_inherits_neither_variables_nor_a_dead_kernel(tmp_path, monke
     with pytest.raises(cl.CarbonlibError) as error:
         cl.run_notebooks(out=tmp_path / "out")
     assert re.findall(r"(\w+).ipynb failed", str(error.value)) == ["22_a"]
+
+
+@pytest.fixture
+def which_transport(tmp_path):
+    """Run a notebook in this process, and give the transport that its kernel had."""
+    source = (
+        "from ipykernel import get_connection_info as info; print(info(unpack=True)['transport'])"
+    )
+    kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)], metadata=kernel)
+    nbformat.write(notebook, tmp_path / "00_a.ipynb")
+
+    def run():
+        assert batch._execute(tmp_path / "00_a.ipynb", tmp_path / "ran.ipynb", {}, cores=1) is None
+        return nbformat.read(tmp_path / "ran.ipynb", 4).cells[-1].outputs[0].text.strip()
+
+    return run
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no Unix sockets")
+def test_a_kernel_needs_no_port(which_transport):
+    assert which_transport() == "ipc"
+
+
+def test_a_kernel_whose_port_was_taken_is_started_again(which_transport, monkeypatch):
+    def first_a_taken_one(cache, ip):
+        return ports.pop() if ports else find(cache, ip)
+
+    with socket.create_server(("127.0.0.1", 0)) as other_program:
+        ports = [other_program.getsockname()[1]]
+        find = LocalPortCache.find_available_port
+        monkeypatch.setattr(LocalPortCache, "find_available_port", first_a_taken_one)
+        monkeypatch.setattr(LocalPortCache, "return_port", lambda cache, port: None)
+        monkeypatch.setattr(batch, "LONGEST_SOCKET", 0)
+        assert which_transport() == "tcp" and not ports
 
 
 def test_a_figure_that_is_changed_after_saving_is_laid_out_again(tmp_path):

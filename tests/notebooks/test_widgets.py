@@ -14,7 +14,6 @@ from playwright.sync_api import expect
 
 import carbonlib as cl
 from carbonlib import widgets
-from carbonlib.dro.fast import solvers
 from carbonlib.widgets import ahead
 
 
@@ -67,18 +66,6 @@ def test_nothing_outlives_the_kernel():
             break
         time.sleep(0.1)
     assert children and not left
-
-
-def test_a_notebook_solves_no_problem_twice(monkeypatch, tmp_path):
-    def counted(*arguments, **options):
-        solves.append(1)
-        return run(*arguments, **options)
-
-    run, solves = solvers.run, []
-    monkeypatch.setattr(solvers, "run", counted)
-    monkeypatch.setenv("CARBONLIB_SOLVED", str(tmp_path))
-    costs = [cl.plan_day(*case("robust"), epsilon=epsilon).cost for epsilon in (0, 0.0, 0.02, 0)]
-    assert len(solves) == 2 and costs[0] == costs[1] == costs[3] < costs[2]
 
 
 def test_uploads_and_paths_reach_the_function_as_files():

@@ -18,7 +18,7 @@ from carbonlib.dro.fast.backends import (
     run_clarabel,
     run_highs,
 )
-from carbonlib.processes import killable
+from carbonlib.processes import KilledError, killable
 
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
@@ -46,7 +46,7 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the caller checks for itself
             lp.unpack_results(answer, chain, inverse)
-    except (cp.SolverError, ValueError, EOFError, BrokenPipeError):  # the last two: it died
+    except (cp.SolverError, ValueError, KilledError):
         return cp.SOLVER_ERROR
     return lp.status
 
@@ -56,7 +56,7 @@ def call(solver: str, form: StandardForm, options: Options) -> object:
     function = run_highs if solver == "highs" else run_clarabel
     if form.A.nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
         return function(form, options)
-    return killable(function, form, options)
+    return killable(partial(function, form, options))
 
 
 def _standard_form(data: dict) -> StandardForm:

@@ -1,9 +1,11 @@
 """A real Ctrl-C stops a large solve. How soon is measured in the benchmarks."""
 
+import os
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -98,10 +100,8 @@ def test_the_solvers_process_ends_with_a_parent_that_is_killed():
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 def test_a_solver_that_dies_hands_over_to_the_other(solver, monkeypatch):
-    def dying(function, *arguments):
-        if solver in function.__name__:
-            return killable(sys.exit, 1)
-        return killable(function, *arguments)
+    def dying(call):
+        return killable(partial(os._exit, 1) if solver in call.func.__name__ else call)
 
     killable = solvers.killable
     monkeypatch.setattr(solvers, "SMALL", 0)
