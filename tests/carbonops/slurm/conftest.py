@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import one_cluster
-from sites import Site
+from slurm_site import Site
 
 import carbonlib as cl
 

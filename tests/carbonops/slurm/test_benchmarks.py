@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sites import PATIENT
+from slurm_site import PATIENT
 
 from carbonops.scheduling.backfill import Backfill, Request
 

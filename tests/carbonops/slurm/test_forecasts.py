@@ -6,11 +6,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
-from handoff.config import read_config
-from handoff.forecasts import newest_signal, newest_signals
 from helpers import ROOT
 
 import carbonlib as cl
+from carbonops.slurm.config import read_config
+from carbonops.slurm.forecasts import newest_signal, newest_signals
 
 NOW, HOUR, TOKEN = pd.Timestamp("2024-05-01 10:05Z"), pd.Timedelta(hours=1), "s3cret-token"
 EXAMPLE = ROOT / "deploy" / "slurm" / "config.toml"

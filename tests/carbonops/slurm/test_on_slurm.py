@@ -11,7 +11,7 @@ import carbonlib_slurm as script
 import pandas as pd
 import pytest
 from helpers import ROOT
-from sites import PATIENT
+from slurm_site import PATIENT
 
 import carbonlib as cl
 

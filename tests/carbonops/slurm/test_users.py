@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from sites import PATIENT
+from slurm_site import PATIENT
 
 pytestmark = pytest.mark.slurm
 BOTH = {"dirty", "clean"}

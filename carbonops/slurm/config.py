@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, ValidationError
 
 import carbonlib as cl
-from handoff import log
+from carbonops.slurm import log
 
 SECONDS_IN_A_DAY = 86400
 

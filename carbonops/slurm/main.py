@@ -8,11 +8,10 @@ import sys
 from pathlib import Path
 from types import FrameType
 
-from handoff import log, loop
-from handoff.commands import Slurm
-from handoff.config import read_config
-
 import carbonlib as cl
+from carbonops.slurm import log, loop
+from carbonops.slurm.commands import Slurm
+from carbonops.slurm.config import read_config
 
 COMMANDS = {"run": loop.run, "lift": loop.lift, "uncap": loop.uncap}
 

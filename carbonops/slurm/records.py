@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
-from handoff import log
-from handoff.files import replace_file
-from handoff.machine import Hold, Job
+from carbonops.slurm import log
+from carbonops.slurm.files import replace_file
+from carbonops.slurm.machine import Hold, Job
 
 FORMAT_VERSION = 1
 

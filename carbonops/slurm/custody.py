@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 import carbonlib as cl
-from handoff import log
-from handoff.commands import Slurm
-from handoff.config import Config
-from handoff.machine import CLOSED_PARTITION, Job, Partition
-from handoff.records import Record, Records, Terms
+from carbonops.slurm import log
+from carbonops.slurm.commands import Slurm
+from carbonops.slurm.config import Config
+from carbonops.slurm.machine import CLOSED_PARTITION, Job, Partition
+from carbonops.slurm.records import Record, Records, Terms
 
 # Reasons for which waiting does not help.
 HOPELESS = re.compile(

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import carbonlib as cl
-from handoff import log
-from handoff.machine import (
+from carbonops.slurm import log
+from carbonops.slurm.machine import (
     ACCOUNT_FIELDS,
     JOB_FIELDS,
     NODE_FIELDS,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import pandas as pd
 
 import carbonlib as cl
-from handoff import log
-from handoff.custody import HOPELESS, Custody
-from handoff.forecasts import newest_signals
-from handoff.machine import Job
+from carbonops.slurm import log
+from carbonops.slurm.custody import HOPELESS, Custody
+from carbonops.slurm.forecasts import newest_signals
+from carbonops.slurm.machine import Job
 
 HOURS_AHEAD = 48  # for which other jobs' time limits are followed
 

@@ -12,10 +12,10 @@ import math
 import pandas as pd
 
 import carbonlib as cl
-from handoff import log, planning
-from handoff.commands import NO_CAP, Slurm
-from handoff.config import Config
-from handoff.custody import Custody
+from carbonops.slurm import log, planning
+from carbonops.slurm.commands import NO_CAP, Slurm
+from carbonops.slurm.config import Config
+from carbonops.slurm.custody import Custody
 
 
 def run(config: Config, slurm: Slurm) -> None:

@@ -10,9 +10,9 @@ import requests
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
-from handoff import log
-from handoff.config import Cluster, Config
-from handoff.files import replace_file
+from carbonops.slurm import log
+from carbonops.slurm.config import Cluster, Config
+from carbonops.slurm.files import replace_file
 
 HOUR = pd.Timedelta(hours=1)
 PAUSE = pd.Timedelta(minutes=30)  # after a failure; no provider's forecast changes more often
