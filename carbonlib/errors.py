@@ -1,7 +1,8 @@
 """The errors that carbonlib raises. Each message gives the cause and a remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -43,6 +44,13 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     quoted = [repr(str(item)) for item in items]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def spans(numbers: Iterable[int]) -> Iterator[str]:
+    """3, 4, 5 and 9 as "3-5" and "9"."""
+    for _, pairs in groupby(enumerate(sorted(set(numbers))), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in pairs)
+        yield f"{first}-{rest[-1]}" if rest else str(first)
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

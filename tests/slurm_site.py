@@ -2,10 +2,10 @@
 
 import time
 
-import carbonlib_slurm as script
 import pandas as pd
 
 import carbonlib as cl
+from carbonops.cli import main
 
 FLEET = """
 clusters.dirty.capacity = 40
@@ -54,10 +54,10 @@ class Site:
         controller.save(self.folder / "state" / "controller.json")
 
     def arguments(self, command="run"):
-        return [command, str(self.folder / "config.toml"), "--apply"]
+        return ["slurm", command, str(self.folder / "config.toml"), "--apply"]
 
     def run(self, command="run"):
-        return script.main(self.arguments(command))
+        return main(self.arguments(command))
 
     def submit(self, *options, seconds=1, user="daemon"):
         common = ["--parsable", "--output=/dev/null", "--time=1", f"--wrap=sleep {seconds}"]

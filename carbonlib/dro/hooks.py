@@ -63,7 +63,7 @@ class Model:
             raise InputError("A constraint must be a convex cvxpy constraint, such as vcc <= 3.")
         self._added.constraints.append(constraint)
 
-    def add_limit(self, name: str, weights: ArrayLike, bound: Affine | float) -> None:
+    def add_limit(self, name: str, weights: ArrayLike, bound: "Affine | float") -> None:
         """Put ``sum(weights[j] * load) <= bound[j]`` on the random load, inside the joint CVaR.
 
         ``weights`` has shape (limits, hours, clusters). ``bound`` is in load units.

@@ -16,7 +16,7 @@ from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
 from carbonlib.dro.solution import Solution, largest_violation, remove_noise, solution_of
-from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice
+from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice, spans
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import heartbeat, notify
@@ -148,20 +148,14 @@ def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
     groups = shortfall.groupby(["cluster", "limit"])
     for (cluster, limit), rows in sorted(groups, key=lambda group: -group[1]["shortfall"].sum()):
         worst = rows.loc[rows["shortfall"].idxmax()]
+        hours = ", ".join(spans(rows["hour"]))
         lines.append(
-            f"  cluster {cluster!r}, {limit}: short in hours {_spans(rows['hour'])}, by up to "
+            f"  cluster {cluster!r}, {limit}: short in hours {hours}, by up to "
             f"{worst['shortfall']:.3g} (hour {worst['hour']}) and {rows['shortfall'].sum():.3g} in all"
         )
     if len(lines) > most:
         lines[most:] = [f"  and {len(lines) - most} more"]
     return "\n".join(lines) or "  too little to measure: the limits are only just missed"
-
-
-def _spans(hours: pd.Series) -> str:
-    """Such as "3-5, 9"."""
-    ordered = np.unique(hours)
-    spans = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
 def chosen_policies(names: Iterable[str], known: Sequence[str], always: Sequence[str]) -> list[str]:

@@ -16,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse(argv)
         from carbonops.cli.commands import COMMANDS  # only now, so that --help loads no pandas
 
-        COMMANDS[arguments.command](arguments)
+        return COMMANDS[arguments.command](arguments) or 0
     except (CarbonlibError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
@@ -26,4 +26,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
-    return 0

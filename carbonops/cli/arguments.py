@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from pathlib import Path
 from typing import NoReturn
 
 from carbonlib.day import POLICIES
@@ -92,6 +93,16 @@ def make_parser() -> _Parser:
 
     add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
     add("sets", nargs="*", metavar="SET", help="google, helios, carbon, kth or atlas (all)")
+
+    add = command("slurm", "Make the jobs that opt in on a Slurm cluster wait for clean hours.")
+    add(
+        "action",
+        choices=["init", "run", "lift", "uncap"],
+        help="init writes sample settings and units; lift gives back every job and ends the caps; "
+        "uncap only ends the caps",
+    )
+    add("path", type=Path, metavar="PATH", help="config.toml; for init, a folder")
+    add("--apply", action="store_true", help="without it, only print what to do")
     return parser
 
 

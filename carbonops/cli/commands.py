@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
@@ -12,9 +13,9 @@ import carbonlib as cl
 from carbonlib.day import POLICIES
 from carbonlib.notices import notify
 from carbonlib.text import MAX_BYTES, match
-from carbonlib.writing import check_folder, write_files
+from carbonlib.writing import check_folder
 from carbonops.cli.reading import options_for
-from carbonops.cli.starter import starter_files
+from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.signal.reading import signal_from
@@ -101,12 +102,20 @@ def download(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    folder = Path(arguments.folder).expanduser()
-    files = starter_files()
-    new = {name: content for name, content in files.items() if not os.path.lexists(folder / name)}
-    write_files(folder, new)
-    kept = f", and kept the {len(files) - len(new)} already there" if new != files else ""
-    print(f"Copied {len(new)} files to {folder}{kept}. Open them with 'carbonlib lab' there.")
+    copied = copy_missing(study_files(), arguments.folder)
+    print(f"{copied}. Open them with 'carbonlib lab' there.")
+
+
+def slurm(arguments: Namespace) -> int:
+    if arguments.action == "init":
+        copied = copy_missing(slurm_files(arguments.path), arguments.path)
+        print(f"{copied}. Edit fleet.toml and config.toml, then try 'carbonlib slurm run' on that.")
+        return 0
+    if os.name != "posix":
+        raise cl.InputError("Slurm does not run on this system. Use a machine of the cluster.")
+    from carbonops.slurm.main import main
+
+    return main(arguments.action, arguments.path, apply=arguments.apply)
 
 
 def lab(arguments: Namespace) -> None:
@@ -161,7 +170,7 @@ def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
     return signal_from(arguments.forecast, fleet, alike)
 
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "plan": plan,
     "place": place,
     "backtest": backtest,
@@ -169,4 +178,5 @@ COMMANDS = {
     "download": download,
     "init": init,
     "lab": lab,
+    "slurm": slurm,
 }

@@ -7,9 +7,9 @@ import shlex
 import subprocess
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 
 import carbonlib as cl
+from carbonlib.errors import spans
 from carbonops.slurm import log
 from carbonops.slurm.machine import (
     ACCOUNT_FIELDS,
@@ -178,12 +178,6 @@ def _job_lists(ids: list[str]) -> Iterator[str]:
         for job_id in some:
             array, _, task = job_id.partition("_")
             tasks.setdefault(array, []).extend([int(task)] if task else [])
-        yield ",".join(f"{job}_[{_ranges(own)}]" if own else job for job, own in tasks.items())
-
-
-def _ranges(numbers: list[int]) -> str:
-    ranges = []
-    for _, pairs in groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0]):
-        run = [number for _, number in pairs]
-        ranges.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
-    return ",".join(ranges)
+        yield ",".join(
+            f"{job}_[{','.join(spans(own))}]" if own else job for job, own in tasks.items()
+        )

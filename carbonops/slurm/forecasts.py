@@ -10,9 +10,9 @@ import requests
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
+from carbonlib.writing import write_files
 from carbonops.slurm import log
 from carbonops.slurm.config import Cluster, Config
-from carbonops.slurm.files import replace_file
 
 HOUR = pd.Timedelta(hours=1)
 PAUSE = pd.Timedelta(minutes=30)  # after a failure; no provider's forecast changes more often
@@ -84,7 +84,7 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
             content = (
                 response.content.replace(token.encode(), b"TOKEN") if token else response.content
             )
-        replace_file(reply, content)
+        write_files(folder, {reply.name: content})
         if not _reaches(_read(reply, name), now):
             raise cl.InputError("The reply has no value for this hour or a later one.")
     except (cl.CarbonlibError, OSError) as error:
@@ -92,7 +92,7 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
             reply.replace(reply.with_suffix(".rejected"))
         if not cluster.file:
             until = Pause(until=(now + pause).timestamp())
-            replace_file(folder / "pause.json", until.model_dump_json().encode())
+            write_files(folder, {"pause.json": until.model_dump_json().encode()})
         return str(error).replace(token, "TOKEN") if token else str(error)
     reply.replace(reply.with_suffix(".good"))
     return ""

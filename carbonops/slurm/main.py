@@ -1,10 +1,8 @@
-"""Run a carbonlib Controller on Slurm. A timer calls `run` every few minutes; see docs/slurm.md."""
+"""Carrying out one of the commands of ``carbonlib slurm``, alone and with a telling exit status."""
 
-import argparse
 import fcntl
 import logging
 import signal
-import sys
 from pathlib import Path
 from types import FrameType
 
@@ -25,23 +23,13 @@ class ErrorCount(logging.Handler):
         self.count += record.levelno >= logging.ERROR
 
 
-def main(arguments: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "command",
-        choices=COMMANDS,
-        help="lift gives back every job and ends the caps; uncap only ends the caps",
-    )
-    parser.add_argument("config", type=Path)
-    parser.add_argument("--apply", action="store_true", help="without it, only print what to do")
-    given = parser.parse_args(arguments)
-
+def main(command: str, config: Path, *, apply: bool) -> int:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     errors = ErrorCount()
     log.addHandler(errors)
     handler_before = signal.signal(signal.SIGTERM, _stop)
     try:
-        _run_alone(given.command, given.config, Slurm(apply=given.apply))
+        _run_alone(command, config, Slurm(apply=apply))
     except (cl.CarbonlibError, OSError) as error:
         log.error("Error: %s", error)
     finally:
@@ -66,7 +54,3 @@ def _stop(number: int, frame: FrameType | None) -> None:
     """As an exception, so that the caps are lifted on the way out."""
     log.error("Stopped by SIGTERM.")
     raise SystemExit(128 + number)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
+from carbonlib.writing import write_files
 from carbonops.slurm import log
-from carbonops.slurm.files import replace_file
 from carbonops.slurm.machine import Hold, Job
 
 FORMAT_VERSION = 1
@@ -85,7 +85,7 @@ class Records(BaseModel):
             return cls()
 
     def save(self, file: Path) -> None:
-        replace_file(file, self.model_dump_json().encode())
+        write_files(file.parent, {file.name: self.model_dump_json().encode()})
 
 
 class _Version(BaseModel):

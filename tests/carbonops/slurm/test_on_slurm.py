@@ -7,13 +7,13 @@ import subprocess
 import sys
 import time
 
-import carbonlib_slurm as script
 import pandas as pd
 import pytest
 from helpers import ROOT
 from slurm_site import PATIENT
 
 import carbonlib as cl
+from carbonops.cli import main
 
 pytestmark = pytest.mark.slurm
 
@@ -59,7 +59,7 @@ def test_a_job_that_opts_in_with_begin_runs_though_the_timer_is_dead(site):
 
 def test_a_dry_run_changes_nothing(site, caplog):
     job = site.submit(*PATIENT)
-    assert script.main(site.arguments()[:-1]) == 0
+    assert main(site.arguments()[:-1]) == 0
     assert caplog.text.count(f"Would run scontrol release {job}") == 1
     assert site.show(job, "Reason") == "JobHeldUser" and site.cap("flex_clean") == ""
     assert not list((site.folder / "state").glob("*.json"))
@@ -99,21 +99,23 @@ def test_a_second_run_at_once_does_nothing(site):
 
 
 KILLED = """
-import os, sys, carbonlib_slurm as script
-change = script.Slurm._change
+import os, sys
+from carbonops.cli import main
+from carbonops.slurm.commands import Slurm
+change = Slurm._change
 def dying(self, *command):
     if sys.argv[2] in command:
-        script.Slurm._change = change
+        Slurm._change = change
         os.kill(os.getpid(), int(sys.argv[1]))
     return change(self, *command)
-script.Slurm._change = dying
-script.main(sys.argv[3:])
+Slurm._change = dying
+main(sys.argv[3:])
 """
 
 
 def killed(site, how, before):
     command = [sys.executable, "-c", KILLED, str(how.value), before, *site.arguments()]
-    return subprocess.run(command, cwd=ROOT / "deploy" / "slurm").returncode
+    return subprocess.run(command).returncode
 
 
 @pytest.mark.parametrize("before", ["release", "StartTime=now"])
@@ -211,15 +213,21 @@ def test_a_partition_that_is_down_gets_nothing_and_keeps_its_cap(site):
     assert (status, site.partitions(job), site.cap("flex_clean")) == (0, {"dirty"}, "cpu=40")
 
 
+def test_the_released_script_still_runs(site):
+    job = site.submit(*PATIENT)
+    script = ROOT / "deploy" / "slurm" / "carbonlib_slurm.py"
+    subprocess.run([sys.executable, script, *site.arguments()[1:]], check=True)
+    assert job in in_hand(site).index
+
+
 def test_systemd_accepts_the_units(tmp_path):
-    for unit in (ROOT / "deploy" / "slurm").glob("carbonlib-slurm.*"):
-        text = unit.read_text().replace("/opt/carbonlib/bin/python", sys.executable)
-        (tmp_path / unit.name).write_text(text)
-    command = ["systemd-analyze", "verify", *tmp_path.iterdir()]
+    folder = tmp_path / "100% mine"
+    assert main(["slurm", "init", str(folder)]) == 0
+    command = ["systemd-analyze", "verify", *folder.glob("carbonlib-slurm.*")]
     verified = subprocess.run(command, capture_output=True, text=True)
     assert (verified.returncode, verified.stderr) == (0, "")
 
-    calendar = (tmp_path / "carbonlib-slurm.timer").read_text()
+    calendar = (folder / "carbonlib-slurm.timer").read_text()
     times = calendar.partition("OnCalendar=")[2].partition("\n")[0]
     before_change = "--base-time=2026-10-25 00:57:00 UTC"
     command = ["env", "TZ=Europe/Berlin", "systemd-analyze", "calendar", before_change, times]
