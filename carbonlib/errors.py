@@ -1,9 +1,13 @@
 """The errors that carbonlib raises. Each message gives the cause and a remedy."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from decimal import Decimal
 from difflib import get_close_matches
 from itertools import groupby
-from typing import TYPE_CHECKING
+from math import inf, isfinite, nan
+from numbers import Real
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,3 +69,27 @@ def check_choice(what: str, word: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if word not in choices:
         raise InputError(f"Unknown {what} {word!r}. {suggestion(word, choices)}")
+
+
+def number(name: str, value: object, *, least: float = 0, most: float = inf) -> float:
+    """An argument as a finite float, whatever numeric type it has."""
+    amount = float(value) if isinstance(value, Real | Decimal) else nan
+    if isfinite(amount) and least <= amount <= most and not isinstance(value, bool):
+        return amount
+    raise InputError(f"{name} is {_shown(value)}. Give a number {_range(least, most)}.")
+
+
+def whole_number(name: str, value: object, *, least: int = 0, most: float = inf) -> int:
+    """An argument as an int, whatever numeric type it has: 2.0 will do."""
+    with suppress(InputError):
+        if number(name, value, least=least, most=most).is_integer():
+            return int(cast(int, value))
+    raise InputError(f"{name} is {_shown(value)}. Give a whole number {_range(least, most)}.")
+
+
+def _shown(value: object) -> str:
+    return f"{value!r:.40}" if isinstance(value, str) else f"{value!s:.40}"
+
+
+def _range(least: float, most: float) -> str:
+    return f"of {least:g} or more" if most == inf else f"from {least:g} to {most:g}"
