@@ -3,7 +3,11 @@ from carbonlib.day.compare import Comparison as Comparison, compare as compare
 from carbonlib.day.placer import Placer as Placer
 from carbonlib.day.plan import Plan as Plan, read_plan as read_plan
 from carbonlib.day.planning import plan_day as plan_day, sweep as sweep
-from carbonlib.day.simulation import Simulation as Simulation, simulate as simulate
+from carbonlib.day.simulation import (
+    Simulation as Simulation,
+    draw_jobs as draw_jobs,
+    simulate as simulate,
+)
 from carbonlib.day.validation import (
     CrossValidation as CrossValidation,
     cross_validate as cross_validate,
@@ -19,7 +23,6 @@ from carbonlib.errors import (
 from carbonlib.fleets import read_fleet as read_fleet
 from carbonlib.model.days import add_demand_response as add_demand_response
 from carbonlib.model.fleet import Fleet as Fleet
-from carbonlib.model.jobs import draw_jobs as draw_jobs
 from carbonlib.model.signal import Signal as Signal
 from carbonlib.writing import write_csv as write_csv
 from carbonops.controller.controller import (

@@ -8,7 +8,7 @@ import pandas as pd
 
 from carbonlib.day.plan import COLUMNS, Plan
 from carbonlib.errors import InputError, PlacementError, check_choice, listing
-from carbonlib.model.jobs import class_codes, require_columns
+from carbonlib.model.labels import class_codes, require_columns
 from carbonlib.notices import notify
 from carbonlib.placing.many import choose_all
 from carbonlib.placing.tracking import Stream

@@ -8,13 +8,13 @@ import pandas as pd
 
 from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan
+from carbonlib.errors import InputError
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import class_codes
-from carbonlib.model.labels import as_curves, curve_table, curve_tables
+from carbonlib.model.labels import as_curves, class_codes, curve_table, curve_tables
 from carbonlib.model.scores import excess_by_family, excess_over, score_days, tolerance
-from carbonlib.model.slots import Work, load_of
+from carbonlib.model.slots import Work, check_job_count, load_of
 from carbonlib.notices import notify
 from carbonlib.placing.queues import Queues
 
@@ -144,3 +144,32 @@ def _status(has_run: np.ndarray, is_placed: np.ndarray, could_fit: np.ndarray) -
             f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
         )
     return status
+
+
+def draw_jobs(
+    day: pd.DataFrame, per_hour: int = 200, spread: float = 0.1, seed: int = 0
+) -> pd.DataFrame:
+    """Discrete jobs that add up to one day's load (hours by classes), in order of arrival.
+
+    Each class submits ``per_hour`` jobs in every hour with load. Sizes are normal with a deviation
+    of ``spread`` times their mean, kept positive, and scaled to the hour's load.
+    """
+    if isinstance(day.index, pd.MultiIndex) and len(day.index.unique(0)) > 1:
+        raise InputError("draw_jobs takes one day. Choose it with days.loc[day].")
+    if per_hour < 1 or spread < 0:
+        raise InputError("Give per_hour of at least 1, and a spread that is not negative.")
+    rng = np.random.default_rng(seed)
+    load = day.to_numpy(float)
+    hour, job_class = np.nonzero(load)
+    check_job_count(len(hour) * per_hour, "Lower per_hour.")
+    sizes = np.maximum(rng.normal(1, spread, (len(hour), per_hour)), 0.01)
+    volume = sizes * (load[hour, job_class] / sizes.sum(axis=1))[:, None]
+    jobs = pd.DataFrame(
+        {
+            "submit_hour": hour.repeat(per_hour),
+            "class": pd.Categorical.from_codes(job_class.repeat(per_hour), list(day.columns)),
+            "volume": volume.ravel(),
+        }
+    )
+    arrival = jobs["submit_hour"] + rng.random(len(jobs))
+    return jobs.iloc[np.argsort(arrival, kind="stable")].reset_index(drop=True)

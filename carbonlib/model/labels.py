@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.arrays import resource_units
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.slots import Schedule, Slots
@@ -53,3 +54,23 @@ def as_schedule(fleet: Fleet, table: pd.DataFrame) -> Schedule:
         job_class=pd.Index(list(fleet.classes)).get_indexer(table["class"]),
         cluster=pd.Index(list(fleet.clusters)).get_indexer(table["cluster"]),
     )
+
+
+def class_codes(names: pd.Series, fleet: Fleet) -> np.ndarray:
+    """Each job's class as its position in the fleet."""
+    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    position_of = {name: position for position, name in enumerate(fleet.classes)}
+    positions = np.array([position_of.get(name, -1) for name in distinct], int)
+    if (positions < 0).any():
+        unknown = positions.argmin()
+        raise InputError(
+            f"Job {np.argmax(codes == unknown) + 1} has the unknown class {distinct[unknown]!r}. "
+            f"{suggestion(distinct[unknown], fleet.classes)}"
+        )
+    return positions[codes]
+
+
+def require_columns(table: pd.DataFrame, columns: list[str], reader: str) -> None:
+    missing = [column for column in columns if column not in table]
+    if missing:
+        raise InputError(f"The jobs lack the column {listing(missing)}. Read them with {reader}.")

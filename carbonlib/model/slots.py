@@ -9,11 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from carbonlib.errors import InputError
 from carbonlib.model.arrays import allowed, per_class, usage
 from carbonlib.model.fleet import Fleet
 
 Floats = NDArray[np.float64]  # marks a column of floats; the others hold integers
 Volumes: TypeAlias = np.ndarray | sp.csr_array  # (N, slots): what each day puts in each slot
+
+
+MAX_JOBS = 50_000_000
 
 
 @cache
@@ -173,3 +177,8 @@ def summing(group: np.ndarray, groups: int) -> sp.csr_array:
     """The matrix that sums a vector's entries by group. Its transpose repeats them."""
     entry = np.arange(len(group))
     return sp.csr_array((np.ones(len(group)), (group, entry)), shape=(groups, len(group)))
+
+
+def check_job_count(jobs: float, remedy: str) -> None:
+    if jobs > MAX_JOBS:
+        raise InputError(f"That makes {jobs:,.0f} jobs, and the limit is {MAX_JOBS:,}. {remedy}")

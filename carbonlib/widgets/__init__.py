@@ -7,7 +7,7 @@ from IPython import get_ipython
 
 from carbonlib.parameters import check_parameters
 from carbonlib.widgets import ahead
-from carbonlib.widgets.showing import is_batch
+from carbonlib.widgets.parts import is_batch
 from carbonlib.widgets.sliders import explore
 from carbonlib.widgets.uploads import upload
 

@@ -13,8 +13,17 @@ from IPython.display import HTML, Image, Markdown, display
 from traitlets import Bunch
 
 from carbonlib.widgets import ahead
-from carbonlib.widgets.controls import Choice, first_value, make_controls, row
-from carbonlib.widgets.showing import Parts, Result, is_batch, message, render
+from carbonlib.widgets.parts import (
+    Choice,
+    Parts,
+    Result,
+    first_value,
+    is_batch,
+    make_controls,
+    message,
+    render,
+    row,
+)
 
 Values = tuple[tuple[str, object], ...]
 

@@ -11,8 +11,7 @@ from traitlets import Bunch
 
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.fleets import read_fleet
-from carbonlib.widgets.controls import Choice, make_controls, row
-from carbonlib.widgets.showing import Result, is_batch, render
+from carbonlib.widgets.parts import Choice, Result, is_batch, make_controls, render, row
 from carbonlib.writing import inert_html
 
 IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"

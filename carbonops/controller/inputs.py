@@ -9,7 +9,7 @@ import pandas as pd
 from carbonlib.errors import InputError, check_choice, listing
 from carbonlib.model.arrays import per_class
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import class_codes
+from carbonlib.model.labels import class_codes
 from carbonlib.model.signal import DAY, HOUR
 from carbonlib.sources import SignalSource
 from carbonops.controller.state import State

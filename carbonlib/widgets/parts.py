@@ -1,9 +1,10 @@
-"""Showing what a function returns, or how it failed."""
+"""Controls for a function's arguments; and showing what it returns, or how it failed."""
 
+import inspect
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from html import escape
 
@@ -17,8 +18,45 @@ from carbonlib.notices import collecting, quietly
 from carbonlib.plots.theme import Chart
 from carbonlib.writing import inert_html
 
+Value = bool | float | str
+Choice = bool | str | Iterable  # for a checkbox, a text box, and a slider or menu
+
 Parts = list[bytes | str]  # PNG images and HTML
 STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"
+
+
+def first_value(function: Callable[..., object], name: str, choice: Choice) -> Value:
+    if isinstance(choice, bool | str):
+        return choice
+    default = inspect.signature(function).parameters[name].default
+    return next(iter(choice)) if default is inspect.Parameter.empty else default
+
+
+def make_controls(
+    function: Callable[..., object], choices: Mapping[str, Choice]
+) -> dict[str, ui.ValueWidget]:
+    controls = {}
+    for name, choice in choices.items():
+        control = _control(choice, value=first_value(function, name, choice))
+        control.description = name.replace("_", " ")
+        control.style.description_width = "initial"
+        controls[name] = control
+    return controls
+
+
+def _control(choice: Choice, value: Value) -> ui.ValueWidget:
+    if isinstance(choice, bool):
+        return ui.Checkbox(choice)
+    if isinstance(choice, str):
+        return ui.Text(choice, continuous_update=False)
+    if isinstance(value, str):
+        return ui.Dropdown(options=list(dict.fromkeys([*choice, value])), value=value)
+    labelled = [(f"{number:g}", number) for number in sorted({*choice, value})]
+    return ui.SelectionSlider(options=labelled, value=value, continuous_update=False)
+
+
+def row(widgets: Iterable[ui.Widget]) -> ui.HBox:
+    return ui.HBox(list(widgets), layout={"flex_flow": "row wrap"})
 
 
 def is_batch() -> bool:
