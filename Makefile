@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINS := pyproject.toml requirements.txt
 
-.PHONY: figures test test-slurm lab site bench notebooks lock
+.PHONY: figures lint check test test-slurm lab site bench notebooks lock
 
 figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
 	$(BIN)/carbonlib figures $(ARGS) --out figures
@@ -10,11 +10,16 @@ figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3
 lab: .venv/.lab
 	$(BIN)/carbonlib lab . $(ARGS)
 
-test: .venv/.test  ## nbval runs on copies, which have the solutions and checks added
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check: lint  ## For a contributor: all but the slow tests, the browser and the notebooks' runs
+	$(BIN)/pytest -n auto -m "not slurm and not slow"
+
+test: lint  ## nbval runs on copies, which have the solutions and checks added
 	$(BIN)/pytest -n auto
 	rm -rf build/nbval && $(BIN)/python tools/checked_copies.py build/nbval/notebooks
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks

@@ -4,11 +4,11 @@ An independent implementation of Hall, Micheli, Belgioioso, Radovanović and Dö
 Computing for Data Centers with Probabilistic Performance Guarantees".
 
 The paper is in three packages: ``model`` (section III), ``dro`` (IV) and ``placing`` (V). Its core is
-three files: ``dro/program.py``, ``dro/proposition.py`` and ``placing/tracking.py``. The other
-packages are built on them, and docs/extending.md has a map.
+three files: ``dro/program.py``, ``dro/proposition.py`` and ``placing/tracking.py``. ``day`` gives
+them labels. Whatever serves a real fleet, day after day, is in the package ``carbonops``.
 
-The public names are listed in ``__init__.pyi``, and each is imported when it is first used. The
-modules ``examples``, ``plots`` and ``widgets`` are public too.
+The public names of both are listed in ``__init__.pyi``, and each is imported when it is first used.
+The modules ``examples``, ``plots`` and ``widgets`` are public too.
 """
 
 import ast

@@ -103,9 +103,10 @@ def _run(folder: Path, cores: int, task: tuple[Path, dict[str, object]]) -> str 
         copy = Path(scratch, "executed", path.name)
         copy.parent.mkdir()
         failure = _execute(path, copy, {**parameters, "out": scratch}, cores)
-        files = [copy] if failure else sorted(filter(Path.is_file, Path(scratch).rglob("*")))
+        files = sorted(filter(Path.is_file, (copy.parent if failure else Path(scratch)).rglob("*")))
         write_files(folder, {str(file.relative_to(scratch)): file.read_bytes() for file in files})
-    return failure and f"{path.name} failed in {failure} (see {folder / 'executed' / path.name})"
+    see = f" (see {folder / 'executed' / path.name})" if files else ""
+    return failure and f"{path.name} failed in {failure}{see}"
 
 
 def _execute(path: Path, copy: Path, parameters: dict[str, object], cores: int) -> str | None:

@@ -1,10 +1,11 @@
 """Telling the user things: notices (the ``carbonlib`` logger) and progress (standard error)."""
 
+import itertools
 import logging
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -63,19 +64,20 @@ def progress(label: str, **options: object) -> tqdm:
 
 
 @contextmanager
-def heartbeat(label: str) -> Iterator[None]:
-    """Show the time elapsed during a call that cannot report its own progress."""
+def ticking(tick: Callable[[int], object]) -> Iterator[None]:
+    """Call ``tick(seconds)`` each second, during a call that cannot report its own progress."""
     done = threading.Event()
-    with progress(label, bar_format="{desc}: {elapsed}") as bar:
 
-        def beat() -> None:
-            while not done.wait(1):
-                bar.update(0)
+    def count() -> None:
+        for seconds in itertools.count(1):
+            if done.wait(1):
+                return
+            tick(seconds)
 
-        thread = threading.Thread(target=beat, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+    clock = threading.Thread(target=count, daemon=True)
+    clock.start()
+    try:
+        yield
+    finally:
+        done.set()
+        clock.join()

@@ -22,8 +22,8 @@ Result = TypeVar("Result")
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
 
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-ONE_CORE = {**ONE_THREAD, "LOKY_MAX_CPU_COUNT": "1"}
+THREAD_COUNTS = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"]
+ONE_CORE = dict.fromkeys(THREAD_COUNTS, "1")
 IDLE_LIMIT = 600  # seconds, after which a process that has no work ends
 WORKERS_WAIT = 60  # seconds
 
@@ -45,13 +45,13 @@ def in_processes(
     """
     idle = _idle.setdefault((os.getpid(), count, purpose), [])
     task = partial(_as_if_here, Path.cwd(), dict(os.environ), function)
-    executor = idle.pop() if idle else _start(count)
+    executor = idle.pop() if idle else None
+    if executor is None or not _answers(executor):
+        executor = ProcessPoolExecutor(
+            count, timeout=IDLE_LIMIT, env=ONE_CORE, initializer=_obey, initargs=[os.getpid()]
+        )
     try:
-        try:
-            futures = [executor.submit(task, item) for item in items]
-        except BrokenExecutor:  # it was killed while idle
-            executor = _start(count)
-            futures = [executor.submit(task, item) for item in items]
+        futures = [executor.submit(task, item) for item in items]
         for future in order(futures):
             while not wait([future], timeout=1).done:  # on Windows, an endless wait misses Ctrl-C
                 pass
@@ -70,10 +70,12 @@ def killable(call: Callable[[], Result], purpose: str = "") -> Result:
     return result
 
 
-def _start(count: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(
-        count, timeout=IDLE_LIMIT, env=ONE_CORE, initializer=_obey, initargs=[os.getpid()]
-    )
+def _answers(executor: Executor) -> bool:
+    """False if a process was killed while idle."""
+    try:
+        return executor.submit(bool, 1).result()
+    except BrokenExecutor:
+        return False
 
 
 def _obey(parent: int) -> None:

@@ -32,7 +32,7 @@ MANUAL = [
     "extending",
 ]
 LINKED = ["LICENSE", "CITATION.cff", "data", "deploy", "docs", "figures", "notebooks"]
-SOURCE_LINK = re.compile(r"\]\((\.\./|)(carbonlib/[\w/]+)\.(py|toml)\)")
+SOURCE_LINK = re.compile(r"\]\((\.\./|)(carbon(?:lib|ops)/[\w/]+)\.(py|toml)\)")
 
 
 def last_code(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:

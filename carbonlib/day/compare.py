@@ -1,22 +1,21 @@
 """A plan beside its baselines, on the same days and by the same accounting."""
 
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
-from carbonlib.day.plan import Plan, days_for
+from carbonlib.day.plan import Plan, curves_of, days_for
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies, perfect_foresight, variant
+from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
-from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule
-from carbonlib.model.scores import score_days, summarise
+from carbonlib.model.labels import as_days, as_samples, as_schedule
+from carbonlib.model.problem import Problem
+from carbonlib.model.scores import excess_over, score_days, summarise
 from carbonlib.model.slots import Work, loads_of, summing
 from carbonlib.notices import notify
 from carbonlib.placing.rules import RULES
@@ -72,82 +71,63 @@ def compare(
         price=plan.price,
         start=plan.start,
     )
-    known_days = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]
-
     solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
-    solvers = {name: solver.for_planner(name) for name in names[1:] if name in PLANNERS}
-    if uncertainty:
-        names.insert(1, OWN)
-        solvers[OWN] = solver
-    problem = past.problem(plan.beta)
-    tasks = [partial(own.best_effort, variant(name, problem)) for name, own in solvers.items()]
-    tasks += [partial(perfect_foresight, day, solver) for day in known_days]
-    solutions = parallel_map(operator.call, tasks, workers, label="Solving baselines")
-    foreseen = solutions[len(solvers) :]
+    planners = {OWN: solver} if uncertainty else {}
+    planners |= {
+        name: solver.for_planner(name) for name in names if name in set(PLANNERS) - {"robust"}
+    }
 
-    plans = {"robust": plan}
-    for name, solution in zip(solvers, solutions, strict=False):
-        baseline = past.plan(solution, beta=plan.beta, epsilon=0)
-        plans[name] = replace(baseline, own_uncertainty=name == OWN)
+    def plan_of(name: str) -> Plan:
+        solution = planners[name].best_effort(variant(name, past.problem(plan.beta)))
+        return replace(past.plan(solution, plan.beta, epsilon=0), own_uncertainty=name == OWN)
 
-    outcomes = {}
-    for name in names:
-        if name in RULES:
-            work = [RULES[name](day) for day in known_days]
-        elif name in plans:
-            schedule = as_schedule(plan.fleet, plans[name].schedule)
-            work = [schedule.applied(day.samples[0]) for day in known_days]
-        else:
-            pairs = zip(foreseen, known_days, strict=True)
-            work = [solution.schedule.applied(day.samples[0]) for solution, day in pairs]
-        outcomes[name] = _outcome(past.tariff, work, plans.get(name), unseen.index.unique("day"))
-        if name in RULES:
-            _note_overload(name, outcomes[name].load, capacity=known_days[0].capacity[0])
-    return _comparison(outcomes, plans)
+    def foreseen(day: Problem) -> Work:
+        return perfect_foresight(day, solver).schedule.applied(day.samples[0])
+
+    made = parallel_map(plan_of, planners, workers, label="Solving baselines")
+    plans = {"robust": plan, **dict(zip(planners, made, strict=True))}
+
+    # Each policy's work, day by day.
+    known_days = [replace(past, samples=day[None]).problem() for day in as_samples(unseen)]
+    work = {}
+    for name, own in plans.items():
+        schedule = as_schedule(plan.fleet, own.schedule)
+        work[name] = [schedule.applied(day) for day in as_samples(unseen)]
+    work |= {name: list(map(RULES[name], known_days)) for name in names if name in RULES}
+    work["perfect_foresight"] = parallel_map(foreseen, known_days, workers, label="Foreseeing")
+    return _comparison(past.tariff, work, plans, days=unseen.index.unique("day"))
 
 
-class Outcome(NamedTuple):
-    """One policy on all the days."""
-
-    scores: pd.DataFrame
-    load: pd.DataFrame
-
-
-def _outcome(tariff: Tariff, work_by_day: list[Work], plan: Plan | None, days: pd.Index) -> Outcome:
+def _comparison(
+    tariff: Tariff, work_by_day: dict[str, list[Work]], plans: dict[str, Plan], days: pd.Index
+) -> Comparison:
     fleet = tariff.fleet
-    work = Work.joined(work_by_day)
-    day = np.repeat(range(len(days)), [len(part) for part in work_by_day])
-    volumes = summing(day, len(days)) * work.volume
-    vcc = as_curves(fleet, plan.vcc, plan.resource_vcc) if plan else None
-    load = loads_of(fleet, work, volumes, hours=len(tariff.signal))[:, 0]
-    return Outcome(
-        scores=score_days(tariff, work, volumes, vcc).set_axis(days),
-        load=as_days(load, pd.Index(list(fleet.clusters), name="cluster"), days),
-    )
+    hours = len(tariff.signal)
+    scores = {}
+    loads = {}
+    for name, parts in work_by_day.items():
+        work = Work.joined(parts)
+        day = np.repeat(range(len(days)), [len(part) for part in parts])
+        volumes = summing(day, len(days)) * work.volume
+        vcc = curves_of(plans[name]) if name in plans else None
+        scores[name] = score_days(tariff, work, volumes, vcc).set_axis(days)
+        load = loads_of(fleet, work, volumes, hours)[:, 0]
+        loads[name] = as_days(load, pd.Index(list(fleet.clusters), name="cluster"), days)
+        if name in RULES and excess_over(capacity(fleet, hours)[0], load).any():
+            notify(
+                f"{name} overloads a cluster, so it could not be run, and savings against it mislead."
+            )
 
-
-def _note_overload(name: str, load: pd.DataFrame, capacity: np.ndarray) -> None:
-    if (as_samples(load) > capacity * (1 + 1e-6)).any():
-        notify(
-            f"{name} overloads a cluster, so it could not be run, and savings against it mislead."
-        )
-
-
-def _comparison(outcomes: dict[str, Outcome], plans: dict[str, Plan]) -> Comparison:
-    best = outcomes["perfect_foresight"].scores["realised_cost"]
-    by_day = {}
+    best = scores["perfect_foresight"]["realised_cost"]
     rows = {}
-    for name, outcome in outcomes.items():
+    for name, own in scores.items():
         planned = plans[name].cost if name in plans else np.nan
-        scores = outcome.scores.copy()
-        scores.insert(0, "realised_gap", (scores["realised_cost"] - best) / best.abs())
-        scores.insert(0, "planned_gap", (planned - best) / best.abs())
-        by_day[name] = scores
-        rows[name] = summarise(scores, planned)
-    loads = {name: outcome.load for name, outcome in outcomes.items()}
+        own.insert(0, "realised_gap", (own["realised_cost"] - best) / best.abs())
+        own.insert(0, "planned_gap", (planned - best) / best.abs())
+        rows[name] = {"planned_cost": planned, **summarise(own)}
     return Comparison(
-        table=pd.DataFrame(rows).T.rename_axis("policy"),
-        by_day=pd.concat(by_day, names=["policy"]),
+        table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"),
+        by_day=pd.concat(scores, names=["policy"]),
         load=pd.concat(loads, names=["policy"]),
         plans=plans,
     )

@@ -18,7 +18,7 @@ from carbonlib.model.arrays import allowed, grid_power, per_class, resource_unit
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import cut_days, on_the_clock
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_curves, as_days, as_samples, as_schedule, curve_table
+from carbonlib.model.labels import as_days, as_samples, as_schedule, curve_table
 from carbonlib.model.scores import score_days, summarise
 from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
@@ -109,8 +109,7 @@ class Plan:
         days = days_for(self, days)
         schedule = as_schedule(self.fleet, self.schedule)
         tariff = Tariff.of(self.fleet, self.signal, self.price)
-        vcc = as_curves(self.fleet, self.vcc, self.resource_vcc)
-        scores = score_days(tariff, schedule, schedule.volumes(as_samples(days)), vcc)
+        scores = score_days(tariff, schedule, schedule.volumes(as_samples(days)), curves_of(self))
         return scores.set_axis(days.index.unique("day"))
 
     def score(self, days: Source) -> pd.Series:
@@ -119,7 +118,7 @@ class Plan:
         ``violating_days`` and ``violating_cluster_hours`` are the shares on which a VCC or a ramp
         limit is exceeded, and ``max_excess`` is the largest excess, in load units.
         """
-        return summarise(self.score_by_day(days), self.cost)
+        return pd.Series({"planned_cost": self.cost, **summarise(self.score_by_day(days))})
 
     def save(self, folder: FilePath) -> None:
         """Write plan.json, vcc.csv and schedule.csv. ``read_plan`` reopens them."""
@@ -140,6 +139,12 @@ class Plan:
         facts = [*_facts(self).items(), *(("Note", note) for note in self.notes)]
         rows = "".join(f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in facts)
         return inert_html(f"<table>{rows}</table>{_clusters(self).to_html(max_rows=20, border=0)}")
+
+
+def curves_of(plan: Plan) -> np.ndarray:
+    """(R, T, D): the VCC of each resource, in load units."""
+    curves = [plan.vcc, *(plan.resource_vcc[name] for name in plan.fleet.resources)]
+    return np.array(curves) / resource_units(plan.fleet)
 
 
 def days_for(plan: Plan, source: Source) -> pd.DataFrame:

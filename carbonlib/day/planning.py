@@ -111,10 +111,10 @@ def sweep(
     value. Values that cannot be keys, such as fleets, are given as ``{label: value}``.
     """
     labelled = dict(values) if isinstance(values, Mapping) else {value: value for value in values}
-    calls = [{**settings, name: value, "workers": 1} for value in labelled.values()]
-    plans = parallel_map(_plan, calls, workers, label=f"Sweeping {name}")
+
+    def plan_with(value: object) -> Plan:
+        arguments: dict = {**settings, name: value, "workers": 1}
+        return plan_day(**arguments)
+
+    plans = parallel_map(plan_with, labelled.values(), workers, label=f"Sweeping {name}")
     return dict(zip(labelled, plans, strict=True))
-
-
-def _plan(arguments: dict) -> Plan:
-    return plan_day(**arguments)

@@ -1,4 +1,4 @@
-"""Playing one day of discrete jobs through the placer and the clusters' queues."""
+"""One day of discrete jobs: playing them through the placer and the queues, and drawing them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.placer import Placer
-from carbonlib.day.plan import Plan
+from carbonlib.day.plan import Plan, curves_of
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_curves, class_codes, curve_table, curve_tables
+from carbonlib.model.labels import class_codes, curve_table, curve_tables
 from carbonlib.model.scores import excess_by_family, excess_over, score_days, tolerance
 from carbonlib.model.slots import Work, check_job_count, load_of
 from carbonlib.notices import notify
@@ -57,7 +57,7 @@ def simulate(
     work = _as_work(jobs, fleet)
     is_placed = work.cluster >= 0
 
-    vcc = as_curves(fleet, plan.vcc, plan.resource_vcc)
+    vcc = curves_of(plan)
     limits = capacity(fleet, hours)
     cap = vcc if hard_cap else limits
     rounding = tolerance(np.minimum(load_of(fleet, work[is_placed], hours), vcc))

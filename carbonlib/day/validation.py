@@ -1,5 +1,6 @@
 """Choosing epsilon by cross-validation."""
 
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from carbonlib.dro.solving import Solver
 from carbonlib.errors import InfeasibleError, InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
+from carbonlib.model.scores import summarise
 from carbonlib.notices import notify
 from carbonlib.processes import Workers, parallel_map
 from carbonlib.sources import SignalSource, Source
@@ -28,8 +30,13 @@ Folds = int | Literal["loo"]
 # Default radii, in multiples of beta times the load's day-to-day deviation. The radius pads the
 # VCC by lambda * epsilon / beta, so these mean the same whatever beta and the unit of load.
 RADII = (0, 1, 2, 3, 4, 6, 8, 11, 16, 32, 64)
-RISKS = ["violating_days", "violating_cluster_hours", "max_excess"]
-COLUMNS = ["planned_cost", "realised_cost", *RISKS]
+COLUMNS = [
+    "planned_cost",
+    "realised_cost",
+    "violating_days",
+    "violating_cluster_hours",
+    "max_excess",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +81,13 @@ def cross_validate(
     check_risk(beta)
     inputs = Inputs.read(fleet, loads, signal, price, start)
     method = Solver(name=solver, time_limit=time_limit, extend=extend)
-    return _cross_validate(
-        inputs, beta=beta, epsilons=epsilons, folds=folds, method=method, workers=workers
-    )
+    return _validated(inputs, method, beta=beta, epsilons=epsilons, folds=folds, workers=workers)
 
 
 def choose_epsilon(
     inputs: Inputs, beta: float, folds: Folds, method: Solver, workers: Workers
 ) -> float:
-    result = _cross_validate(
-        inputs, beta=beta, epsilons=None, folds=folds, method=method, workers=workers
-    )
+    result = _validated(inputs, method, beta=beta, epsilons=None, folds=folds, workers=workers)
     table = result.table.dropna()
     if table.empty:
         method.solve(inputs.problem(beta, 0.0))  # raises with the shortfall, if all days fail too
@@ -106,13 +109,13 @@ def choose_epsilon(
     return result.epsilon
 
 
-def _cross_validate(
+def _validated(
     inputs: Inputs,
+    method: Solver,
     *,
     beta: float,
     epsilons: Iterable[float] | None,
     folds: Folds,
-    method: Solver,
     workers: Workers,
 ) -> CrossValidation:
     days = len(inputs.samples)
@@ -130,27 +133,22 @@ def _cross_validate(
     for radius in radii:
         check_risk(beta, radius)
     blocks = np.array_split(np.arange(days), days if folds == "loo" else min(folds, days))
-    tasks = [(radius, block) for radius in radii for block in blocks]
-    scores = parallel_map(partial(_fold, inputs, beta, method), tasks, workers, "Cross-validating")
 
+    def score(radius: float, held_out: np.ndarray) -> pd.DataFrame | None:
+        training = inputs.on(np.delete(np.arange(days), held_out))
+        solution = method.attempt(training.problem(beta, radius))
+        if solution is None:
+            return None
+        plan = training.plan(solution, beta, radius)
+        by_day = plan.score_by_day(as_days(inputs.samples[held_out], list(inputs.fleet.classes)))
+        return by_day.assign(planned_cost=plan.cost)
+
+    tasks = [partial(score, radius, block) for radius in radii for block in blocks]
+    scores = iter(parallel_map(operator.call, tasks, workers, label="Cross-validating"))
     rows = {}
-    for n, radius in enumerate(radii):
-        of_radius = scores[n * len(blocks) : (n + 1) * len(blocks)]
-        if all(score is not None for score in of_radius):
-            by_day = pd.concat(of_radius)
-            rows[radius] = {**by_day.mean(), "max_excess": by_day["max_excess"].max()}
+    for radius in radii:
+        of_radius = [next(scores) for _ in blocks]
+        if all(by_day is not None for by_day in of_radius):
+            rows[radius] = summarise(pd.concat(of_radius))
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(index=radii, columns=COLUMNS)
     return CrossValidation(table.rename_axis("epsilon"), beta)
-
-
-def _fold(
-    inputs: Inputs, beta: float, method: Solver, task: tuple[float, np.ndarray]
-) -> pd.DataFrame | None:
-    radius, held_out = task
-    training = inputs.on(np.delete(np.arange(len(inputs.samples)), held_out))
-    solution = method.attempt(training.problem(beta, radius))
-    if solution is None:
-        return None
-    plan = training.plan(solution, beta, radius)
-    scores = plan.score_by_day(as_days(inputs.samples[held_out], list(inputs.fleet.classes)))
-    return scores.assign(planned_cost=plan.cost, violating_days=scores["violated"])[COLUMNS]

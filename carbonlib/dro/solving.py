@@ -1,4 +1,7 @@
-"""From a Problem to a checked Solution, or to an error that explains why there is none."""
+"""From a Problem to a checked Solution, or to an error that explains why there is none.
+
+The baselines that solve the same LP, each for a changed problem, are at the end.
+"""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -19,7 +22,7 @@ from carbonlib.dro.solution import Solution, largest_violation, remove_noise, so
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice, spans
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
-from carbonlib.notices import heartbeat, notify
+from carbonlib.notices import notify, progress, ticking
 
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
@@ -99,7 +102,8 @@ class Solver:
         able = SOLVERS if program.is_linear else ("clarabel",)
         names = sorted(able, key=lambda name: name != self.name)
         for name in names:
-            with heartbeat(f"Solving with {name}"):
+            bar = progress(f"Solving with {name}", bar_format="{desc}: {elapsed}")
+            with bar, ticking(bar.update):
                 status = solve_on_demand(program, solver=name, deadline=deadline)
             if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
                 return None

@@ -1,6 +1,6 @@
 """Between the arrays inside and the labelled tables that users get."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,10 +32,6 @@ def curve_tables(fleet: Fleet, curves: np.ndarray) -> tuple[pd.DataFrame, dict[s
     """(R, T, D) curves as a table of load, and one for each further resource in its own unit."""
     load, *others = (curve_table(fleet, curve) for curve in curves * resource_units(fleet))
     return load, dict(zip(fleet.resources, others, strict=True))
-
-
-def as_curves(fleet: Fleet, load: pd.DataFrame, others: Mapping[str, pd.DataFrame]) -> np.ndarray:
-    return np.array([load, *(others[name] for name in fleet.resources)]) / resource_units(fleet)
 
 
 def slot_table(fleet: Fleet, slots: Slots) -> pd.DataFrame:

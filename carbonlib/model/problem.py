@@ -1,4 +1,7 @@
-"""The data of the scheduling problem (paper, section III-E). ``dro.program`` states it."""
+"""The data of the scheduling problem (paper, section III-E). ``dro.program`` states it.
+
+The largest sizes accepted are at the end. Each is checked before the memory for it is taken.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -97,8 +97,8 @@ def score_days(
     )
 
 
-def summarise(by_day: pd.DataFrame, planned_cost: float) -> pd.Series:
+def summarise(by_day: pd.DataFrame) -> pd.Series:
     """Means over the days, but for the largest excess."""
     means = by_day.mean().rename({"violated": "violating_days"})
     means["max_excess"] = by_day["max_excess"].max()
-    return pd.concat([pd.Series({"planned_cost": planned_cost}), means])
+    return means

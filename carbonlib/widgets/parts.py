@@ -1,11 +1,8 @@
 """Controls for a function's arguments; and showing what it returns, or how it failed."""
 
 import inspect
-import itertools
 import os
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
 import ipywidgets as ui
@@ -14,7 +11,7 @@ from IPython import get_ipython
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import CarbonlibError
-from carbonlib.notices import collecting, quietly
+from carbonlib.notices import collecting, quietly, ticking
 from carbonlib.plots.theme import Chart
 from carbonlib.writing import inert_html
 
@@ -81,8 +78,10 @@ class Result(ui.VBox):
 
     def show(self, compute: Callable[[], Parts], caption: str = "", at_hand: bool = False) -> None:
         """The ``caption`` says what the result is of, as a control may have moved on meanwhile."""
+        if not at_hand:
+            self._dim()
         try:
-            with nullcontext() if at_hand else self._working():
+            with ticking(self._count):
                 parts = compute()
         except KeyboardInterrupt:
             parts = [Failure(message("Stopped."))]
@@ -104,27 +103,13 @@ class Result(ui.VBox):
         for widget in old:
             widget.close()
 
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        """Dim what is shown, and count the seconds."""
+    def _dim(self) -> None:
         self.status.value = "<b>Working…</b>"
         self.detail.value = ""
         self.body.add_class("carbonlib-stale")
-        done = threading.Event()
 
-        def count() -> None:
-            for seconds in itertools.count(1):
-                if done.wait(1):
-                    return
-                self.detail.value = f"<progress></progress> {seconds} s"
-
-        clock = threading.Thread(target=count, daemon=True)
-        clock.start()
-        try:
-            yield
-        finally:
-            done.set()
-            clock.join()
+    def _count(self, seconds: int) -> None:
+        self.detail.value = f"<progress></progress> {seconds} s"
 
 
 def _widget(part: bytes | str) -> ui.Widget:

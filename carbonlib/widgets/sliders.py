@@ -1,4 +1,4 @@
-"""Sliders and menus that call a function."""
+"""Sliders and menus that call a function; and for a static page, a slider over stored answers."""
 
 import os
 from base64 import b64encode

@@ -14,9 +14,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = parse(argv)
-        from carbonops.cli.commands import COMMANDS  # only now, so that --help loads no pandas
+        from carbonops.cli import commands  # only now, so that --help loads no pandas
 
-        return COMMANDS[arguments.command](arguments) or 0
+        return getattr(commands, arguments.command)(arguments) or 0
     except (CarbonlibError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1

@@ -1,13 +1,9 @@
-"""Each command reads files, calls one function and saves."""
+"""A function for each command, under its name. Each reads files, calls the library and saves."""
 
 import os
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict
-
-import pandas as pd
 
 import carbonlib as cl
 from carbonlib.day import POLICIES
@@ -21,19 +17,6 @@ from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.signal.reading import signal_from
 
 FIRST_NOTEBOOK = "notebooks/00_start_here.ipynb"
-
-
-class Shared(TypedDict):
-    """The arguments that planning and backtesting have in common."""
-
-    signal: cl.Signal
-    price: cl.Signal | None
-    start: pd.Timestamp | None
-    beta: float
-    epsilon: float
-    solver: str
-    time_limit: float | None
-    workers: int | str | None
 
 
 def plan(arguments: Namespace) -> None:
@@ -139,7 +122,8 @@ def lab(arguments: Namespace) -> None:
     LabApp.launch_instance([f"--ServerApp.root_dir={folder}", uploads, *arguments.jupyter])
 
 
-def _shared(arguments: Namespace, fleet: cl.Fleet) -> Shared:
+def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
+    """The arguments that planning and backtesting have in common."""
     check_folder(arguments.out)
     of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
     if any(of_price) and not arguments.price:
@@ -148,16 +132,11 @@ def _shared(arguments: Namespace, fleet: cl.Fleet) -> Shared:
     price = None
     if arguments.price:
         price = signal_from(arguments.price, fleet, options_for("price", arguments, fleet))
-    return Shared(
-        signal=signal,
-        price=price,
-        start=read_start(arguments.start, arguments.timezone, arguments.date_order),
-        beta=arguments.beta,
-        epsilon=arguments.epsilon,
-        solver=arguments.solver,
-        time_limit=arguments.time_limit,
-        workers=arguments.workers,
-    )
+    as_typed = ["beta", "epsilon", "solver", "time_limit", "workers"]
+    start = read_start(arguments.start, arguments.timezone, arguments.date_order)
+    return {"signal": signal, "price": price, "start": start} | {
+        name: vars(arguments)[name] for name in as_typed
+    }
 
 
 def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
@@ -168,15 +147,3 @@ def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
     options = options_for("signal", arguments, fleet)
     alike = replace(options, borrowed=True, prefer=["forecast", *arguments.prefer])
     return signal_from(arguments.forecast, fleet, alike)
-
-
-COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
-    "plan": plan,
-    "place": place,
-    "backtest": backtest,
-    "figures": figures,
-    "download": download,
-    "init": init,
-    "lab": lab,
-    "slurm": slurm,
-}

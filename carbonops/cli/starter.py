@@ -13,7 +13,6 @@ STUDY = [
     "notebooks/*.ipynb",
     "data/example/*",
     "data/README.md",
-    "data/*.csv",
     "docs/*.*",
     "deploy/slurm/*.toml",
 ]

@@ -76,7 +76,7 @@ class Records(BaseModel):
             saved = file.read_bytes()
             version = _Version.model_validate_json(saved).format_version
             if version > FORMAT_VERSION:
-                raise cl.InputError(f"{file} is from a later version of this script. Upgrade it.")
+                raise cl.InputError(f"{file} is from a later version of carbonlib. Upgrade it.")
             return cls.model_validate_json(saved)
         except FileNotFoundError:
             return cls()

@@ -1,7 +1,6 @@
 """Local processes and a real Dask cluster give what a serial run gives."""
 
 import os
-import time
 from pathlib import Path
 
 import psutil
@@ -76,8 +75,6 @@ def test_kept_workers_follow_the_folder_and_the_environment(tmp_path, monkeypatc
 def test_a_worker_that_was_killed_while_idle_is_replaced():
     worker = psutil.Process(killable(os.getpid))
     worker.kill()
-    while worker.is_running():  # until the pool has noticed
-        time.sleep(0.05)
     assert killable(os.getpid) != worker.pid
 
 

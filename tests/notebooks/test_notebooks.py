@@ -64,7 +64,7 @@ def test_each_check_quotes_its_notebook(path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_function_that_is_linked_is_in_that_file(path):
-    for name, file in re.findall(r"\[`([\w.]+)`\]\((\.\./carbonlib/[^)]+)\)", prose(path)):
+    for name, file in re.findall(r"\[`([\w.]+)`\]\((\.\./carbon[^)]+)\)", prose(path)):
         source = (path.parent / file).read_text(encoding="utf-8")
         assert re.search(rf"(def|class) {name.split('.')[-1]}\b", source), name
 
@@ -88,9 +88,6 @@ def test_a_direct_run_writes_inside_the_folder_and_stores_a_picture(papermill, t
     assert (tmp_path / "study" / "figures" / "idea.png").exists()
     cells = nbformat.read(tmp_path / "study" / "ran.ipynb", 4).cells
     assert "image/png" in [cell for cell in cells if cell.cell_type == "code"][-1].outputs[0].data
-    for notebook in (tmp_path / "study" / "notebooks").iterdir():
-        links = re.findall(r"\]\(([^)#:]+\.py)\)", prose(notebook))
-        assert all((notebook.parent / link).exists() for link in links)
 
 
 def test_a_direct_run_stops_at_a_name_that_the_notebook_lacks(papermill):

@@ -1,5 +1,6 @@
 """Starting light, and in a folder of one's own."""
 
+import re
 import subprocess
 import sys
 
@@ -54,6 +55,16 @@ def test_init_copies_what_is_missing_and_overwrites_nothing(command, tmp_path):
     (fleet := tmp_path / "data" / "example" / "fleet.toml").unlink()
     assert "Copied 1 files" in command("init", tmp_path)[1]
     assert notebooks[0].read_text() == "mine" and cl.read_fleet(fleet).horizon() == 34
+
+
+def test_every_link_in_such_a_folder_leads_somewhere(command, tmp_path):
+    command("init", tmp_path)
+    links = [
+        page.parent / link
+        for page in [*tmp_path.rglob("*.md"), *tmp_path.rglob("*.ipynb")]
+        for link in re.findall(r"\]\(([\w./-]+)[)#]", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 100 and [link for link in links if not link.exists()] == []
 
 
 @pytest.mark.parametrize(
