@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from carbonlib.errors import InputError, check_choice
 from carbonops.readers.units import time_span
@@ -42,9 +43,20 @@ class Options:
         if self.step is not None and self.step_hours is None:
             raise InputError(f"Unknown step {self.step!r}. Give one like 30min, 1h, s or ms.")
 
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], **others: Any) -> Self:
+        """From the ``locals()`` of a public reader, whose keywords are named as these fields are."""
+        given = {name: arguments[name] for name in arguments.keys() - {"source", "fleet"}}
+        return cls(**given | others)
+
     @property
     def step_hours(self) -> float | None:
         return time_span(str(self.step)) if self.step else None
+
+    def refuse(self, name: str, reason: str) -> None:
+        """Stop if this option was given for a file that it does not apply to."""
+        if getattr(self, name) and not self.borrowed:
+            raise InputError(f"{reason}. Leave {name!r} out.")
 
     def typed(self, name: str, value: str) -> str:
         """An option for this input, as it is typed in a shell."""

@@ -1,8 +1,9 @@
 """Which columns of a series say when: a stamp, or a day with its hour, period or clock time."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY, HOUR
@@ -15,7 +16,7 @@ from carbonops.readers.clock.day_parts import (
 )
 from carbonops.readers.clock.stamps import are_dates, as_numbers, read_stamps
 from carbonops.readers.clock.utc import zone_column
-from carbonops.readers.layout.choosing import given_column, only_one, undecided
+from carbonops.readers.layout.choosing import column_for, given_column, only_one, undecided
 from carbonops.readers.layout.headers import OTHER_TIME, is_end, is_time
 from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
@@ -30,8 +31,7 @@ MIDNIGHT = r"[ T](?:0?0:00(?::00(?:\.0+)?)? ?(?:Z|UTC|[+-][\d:]+)?|12:00(?::00)?
 MOST_PARTS = 12  # of an hour
 
 
-@dataclass(frozen=True, kw_only=True)
-class TimeColumns:
+class TimeColumns(NamedTuple):
     time: str  # a stamp, a clock time, an hour or a period
     day: str | None
     part: str | None  # of the hour, such as its quarter
@@ -42,7 +42,7 @@ class TimeColumns:
 
     @property
     def all(self) -> list[str]:
-        return [column for column in vars(self).values() if column]
+        return [column for column in self if column]
 
 
 def with_whole_dates(table: Table) -> Table:
@@ -69,8 +69,7 @@ def find_time_columns(table: Table, options: Options, exclude: Collection[str]) 
     """``exclude`` has the columns that are known to be something else."""
     issued = None
     if options.input != "loads":
-        issued = given_column(table, "issued", options)
-        issued = issued or only_one(table, "issued", table.headed(ISSUED), options)
+        issued = column_for(table, "issued", table.headed(ISSUED), options)
     zone = zone_column(table, options)
     durations = table.headed(r"duration( \w+)?")
     free = table.without([*exclude, *durations, issued, zone])
@@ -91,16 +90,9 @@ def find_time_columns(table: Table, options: Options, exclude: Collection[str]) 
         day = _day(free.without([time]), dates or stamped, options)
         part = _part(free.without([time, day]), time, options)
     elif not is_end(time):
-        end = given_column(table, "end", options) or _end(table, time, stamped, options)
-    return TimeColumns(
-        time=time,
-        day=day,
-        part=part,
-        end=end,
-        duration=only_one(table, "duration", durations, options),
-        zone=zone,
-        issued=issued,
-    )
+        end = _end(table, time, stamped, options)
+    duration = only_one(table, "duration", durations, options)
+    return TimeColumns(time, day, part, end, duration, zone, issued)
 
 
 def dated_columns(table: Table) -> list[str]:
@@ -223,25 +215,21 @@ def _is_finer(table: Table, one: str, other: str) -> bool:
 
 
 def _day(table: Table, dates: list[str], options: Options) -> str | None:
-    if named := given_column(table, "day", options):
-        return named
     dates = [column for column in dates if column in table.cells]
     dates = _starts(_varying(table, dates))
     in_utc = [column for column in dates if _stated_zone(table, column) == "UTC"]
     candidates = in_utc or dates or table.headed("day|date") or table.headed("scenario")
-    return only_one(table, "day", candidates, options)
+    return column_for(table, "day", candidates, options)
 
 
 def _part(table: Table, time: str, options: Options) -> str | None:
     """A column that numbers the parts of an hour."""
-    if named := given_column(table, "part", options):
-        return named
     candidates = [
         column
         for column in table.headed(rf"{PERIOD_HEADER}|minutes?")
         if is_count(table, column) and 1 < table.cells[column].nunique() <= MOST_PARTS
     ]
-    return None if is_headed(time, PERIOD_HEADER) else only_one(table, "part", candidates, options)
+    return column_for(table, "part", [] if is_headed(time, PERIOD_HEADER) else candidates, options)
 
 
 def _end(table: Table, time: str, stamped: list[str], options: Options) -> str | None:
@@ -249,4 +237,4 @@ def _end(table: Table, time: str, stamped: list[str], options: Options) -> str |
     ends = [column for column in stamped if is_end(column)]
     ends = [column for column in ends if _stated_zone(table, column) in (zone, None)]
     alike = [column for column in ends if _stated_zone(table, column) == zone]
-    return only_one(table, "end", alike or ends, options)
+    return column_for(table, "end", alike or ends, options)

@@ -60,15 +60,16 @@ def on_dates(
         day_length = (in_utc(day + DAY * HOUR, order=None).utc - midnight.utc) / HOUR
     start = _without_appended_hour(parts.start, day, series)
     day_end = (start + parts.step).round(6).groupby(day).transform("max")
-    _refuse_wrong_lengths(
-        table,
-        columns,
-        day=day,
-        day_end=day_end,
-        day_length=day_length,
-        zone=midnight.zone,
-        options=options,
-    )
+    if day_end.max() > DAY + 1:
+        raise which_step(table, columns.time, written_hours(table, columns.time), options)
+    odd = _has_wrong_length(day, day_end, day_length, zone_is_assumed=ASSUMED in midnight.zone)
+    if odd.any():
+        line = odd.idxmax()
+        raise InputError(
+            f"{table.name}: {day[line]:%Y-%m-%d} has {day_end[line]:g} hours in column "
+            f"{columns.time!r}, but the clocks do not change so in {midnight.zone}. Give the file's "
+            f"zone with {which_zone(options)}."
+        )
 
     since_midnight = pd.to_timedelta((start * 3600).round(), "s")
     is_elapsed = (day_length != DAY) & (day_end == day_length)
@@ -93,28 +94,14 @@ def _without_appended_hour(start: pd.Series, day: pd.Series, series: pd.Series) 
     return start.mask(is_extra & (after == before + 1) & (before < 4), before + start % 1)
 
 
-def _refuse_wrong_lengths(
-    table: Table,
-    columns: TimeColumns,
-    day: pd.Series,
-    day_end: pd.Series,
-    day_length: pd.Series,
-    zone: str,
-    options: Options,
-) -> None:
+def _has_wrong_length(
+    day: pd.Series, day_end: pd.Series, day_length: pd.Series, zone_is_assumed: bool
+) -> pd.Series:
     """A day of 23 or 25 hours needs a zone in which it has them."""
-    if day_end.max() > DAY + 1:
-        raise which_step(table, columns.time, written_hours(table, columns.time), options)
     odd = (day_end > DAY) & (day_end > day_length)
     is_short = (day_end == DAY - 1) & (day < day.max())
-    for changing in CHANGING if ASSUMED in zone else []:
+    for changing in CHANGING if zone_is_assumed else []:
         dates = day[is_short].dt.tz_localize(changing)
         next_dates = (day[is_short] + DAY * HOUR).dt.tz_localize(changing)
         odd[is_short] |= next_dates - dates < DAY * HOUR
-    if odd.any():
-        line = odd.idxmax()
-        raise InputError(
-            f"{table.name}: {day[line]:%Y-%m-%d} has {day_end[line]:g} hours in column "
-            f"{columns.time!r}, but the clocks do not change so in {zone}. Give the file's zone with "
-            f"{which_zone(options)}."
-        )
+    return odd

@@ -16,20 +16,23 @@ HAS_OFFSET = (
     r":\d\d(?:[.,]\d+)? ?(?:[AP]M )?(?:Z|[+-]\d\d(?::?\d\d)?)$"
     r"|T\d{4,6}(?:Z|[+-][\d:]+)$|\d [+-]\d\d:\d\d$"
 )
+# Patterns with their replacements, applied in this order to upper-case text.
 TIDYING = [
-    ("[\\s\xa0\u202f]+", " "),
-    (r"(\d) ?([AP])\. ?M\.?", r"\1 \2M"),  # 6 p.m.
-    (r"( \d\d?) ?([AP]M)\b", r"\1:00 \2"),
-    (r"( \d\d?)[AB](:\d\d)", r"\1\2"),  # the repeated hour: its order tells it apart
-    (r"(:\d\d) ?(?:DST|X|\*)$", r"\1"),
-    (r"(\d \d\d) ?[X*]$", r"\1"),
-    ("(:\\d\\d.*?) [-\u2013\u2014] .*$", r"\1"),  # of an interval, its start
-    (r"(Z|[+-]\d\d:?\d\d)\[.*\]$", r"\1"),
-    (r" ?[(\[]([A-Z/_]+)[)\]]( \d{4})?$", r" \1\2"),
-    (r"(:\d\d),(\d)", r"\1.\2"),
-    (r" ?(?:UTC|GMT)([+-])(\d)$", r"\g<1>0\2"),
-    (r" ?(?:UTC|GMT)([+-]\d+:?\d*).*$", r"\1"),
-    (r"(:\d\d(?:\.\d+)? ?[+-]\d\d:?\d\d) [A-Z]{2,5}$", r"\1"),
+    ("[\\s\xa0\u202f]+", " "),  # any run of spaces -> one
+    (r"(\d) ?([AP])\. ?M\.?", r"\1 \2M"),  # 6 P.M. -> 6 PM
+    (r"( \d\d?) ?([AP]M)\b", r"\1:00 \2"),  # 6 PM -> 6:00 PM
+    # Marks on the hour that the clocks repeat, which the order of the rows tells apart.
+    (r"( \d\d?)[AB](:\d\d)", r"\1\2"),  # 2A:00 -> 2:00
+    (r"(:\d\d) ?(?:DST|X|\*)$", r"\1"),  # 02:00 DST -> 02:00
+    (r"(\d \d\d) ?[X*]$", r"\1"),  # 2024-11-03 02X -> 2024-11-03 02
+    # An interval, a fraction of a second, and zones.
+    ("(:\\d\\d.*?) [-\u2013\u2014] .*$", r"\1"),  # 10:00 - 11:00 -> 10:00
+    (r"(Z|[+-]\d\d:?\d\d)\[.*\]$", r"\1"),  # +01:00[EUROPE/PARIS] -> +01:00
+    (r" ?[(\[]([A-Z/_]+)[)\]]( \d{4})?$", r" \1\2"),  # 10:00 (CET) -> 10:00 CET
+    (r"(:\d\d),(\d)", r"\1.\2"),  # 10:00:00,5 -> 10:00:00.5
+    (r" ?(?:UTC|GMT)([+-])(\d)$", r"\g<1>0\2"),  # 10:00 UTC+2 -> 10:00+02
+    (r" ?(?:UTC|GMT)([+-]\d+:?\d*).*$", r"\1"),  # 10:00 GMT+0100 (CET) -> 10:00+0100
+    (r"(:\d\d(?:\.\d+)? ?[+-]\d\d:?\d\d) [A-Z]{2,5}$", r"\1"),  # 10:00 +0100 CET -> 10:00 +0100
 ]
 ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?"
 SERIAL_OF_1970 = 25569  # as a spreadsheet counts days

@@ -45,19 +45,38 @@ class Timing:
 def read_timing(table: Table, columns: TimeColumns, options: Options, series: pd.Series) -> Timing:
     """``series`` numbers the rows that belong together."""
     time = columns.time
-    if not (is_clock(table, time) or is_count(table, time)):
-        return _stamped(table, columns, options, series)
-    days = read_days(table, columns.day, options) if columns.day else None
-    labels = days.clock if isinstance(days, Stamps) else days
-    parts = read_day_parts(table, time, labels, _said_to_end(table, time, options), options)
-    if columns.part:
-        parts = within_the_hour(table, columns.part, parts)
-    parts = parts._replace(start=parts.start.round(9))
-    if not isinstance(days, Stamps) or _are_own_days(days.clock, parts, options):
-        return _counted(table, columns, labels, parts, options)
-    times = on_dates(table, columns, days, parts, options=options, series=series)
-    return _timed(
-        table, columns, times.utc, zone=times.zone, ends=parts.ends, series=series, options=options
+    ends = _said_to_end(table, time, options)
+    if is_clock(table, time) or is_count(table, time):
+        days = read_days(table, columns.day, options) if columns.day else None
+        labels = days.clock if isinstance(days, Stamps) else days
+        parts = read_day_parts(table, time, labels, ends, options)
+        if columns.part:
+            parts = within_the_hour(table, columns.part, parts)
+        parts = parts._replace(start=parts.start.round(9))
+        if not isinstance(days, Stamps) or _are_own_days(days.clock, parts, options):
+            return _counted(table, columns, labels, parts, options)
+        times, zone = on_dates(table, columns, days, parts, options=options, series=series)
+        ends = parts.ends
+    else:
+        options.refuse("step", f"{table.name}, column {time!r} has dates, and counts no steps")
+        stamps = read_stamps(table, time, options.date_order or layout_of(table).date_order)
+        usual = _usual_step(stamps.clock, series)
+        if ends is None:
+            ends = not columns.end and _seem_to_end(table, time, stamps, usual, options)
+        times, zone = to_utc(table, time, stamps, options, series, back=usual if ends else NO_STEP)
+
+    step = _usual_step(times, series) / HOUR
+    lengths = _lengths(table, columns, options)
+    alone = np.isnan(lengths) & ~series.duplicated(keep=False)  # with no step of their own
+    edge = "end" if ends else "start"
+    return Timing(
+        index=pd.DatetimeIndex(times, name="time"),
+        length=np.where(alone, step, lengths),
+        description=(
+            f"times from {_named(columns)} in {zone}, "
+            f"each the {edge} of a {60 * step:.3g}-minute step"
+        ),
+        only_dates=not (columns.day or has_hours(table, columns.time)),
     )
 
 
@@ -70,23 +89,6 @@ def _said_to_end(table: Table, header: str, options: Options) -> bool | None:
     if layout_of(table).stamps:
         return layout_of(table).stamps == "end"
     return True if re.search(ENDS_IN_TITLE, plain(table.title)) else None
-
-
-def _stamped(table: Table, columns: TimeColumns, options: Options, series: pd.Series) -> Timing:
-    time = columns.time
-    if options.step and not options.borrowed:
-        raise InputError(
-            f"{table.name}, column {time!r} has dates, and counts no steps. Leave 'step' out."
-        )
-    stamps = read_stamps(table, time, options.date_order or layout_of(table).date_order)
-    step = _usual_step(stamps.clock, series)
-    ends = _said_to_end(table, time, options)
-    if ends is None:
-        ends = not columns.end and _seem_to_end(table, time, stamps, step, options)
-    times = to_utc(table, time, stamps, options, series, back=step if ends else NO_STEP)
-    return _timed(
-        table, columns, times.utc, zone=times.zone, ends=ends, series=series, options=options
-    )
 
 
 def _seem_to_end(
@@ -116,30 +118,6 @@ def _seem_to_end(
         notify(f"{doubt}. It was read as the start; see {options.flag('stamps', 'end')}.")
         return False
     raise InputError(f"{doubt}. Say which it is: {which_end(options)}.")
-
-
-def _timed(
-    table: Table,
-    columns: TimeColumns,
-    times: pd.Series,
-    zone: str,
-    ends: bool,
-    series: pd.Series,
-    options: Options,
-) -> Timing:
-    step = _usual_step(times, series) / HOUR
-    lengths = _lengths(table, columns, options)
-    alone = np.isnan(lengths) & ~series.duplicated(keep=False)  # with no step of their own
-    edge = "end" if ends else "start"
-    return Timing(
-        index=pd.DatetimeIndex(times, name="time"),
-        length=np.where(alone, step, lengths),
-        description=(
-            f"times from {_named(columns)} in {zone}, "
-            f"each the {edge} of a {60 * step:.3g}-minute step"
-        ),
-        only_dates=not (columns.day or has_hours(table, columns.time)),
-    )
 
 
 def _are_own_days(dates: pd.Series, parts: DayParts, options: Options) -> bool:

@@ -10,7 +10,7 @@ from carbonlib.errors import InputError
 from carbonlib.model.signal import HOUR
 from carbonlib.notices import notify
 from carbonops.readers.clock.stamps import Stamps, read_stamps
-from carbonops.readers.layout.choosing import given_column, only_one
+from carbonops.readers.layout.choosing import column_for
 from carbonops.readers.layout.known import layout_of
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
@@ -114,14 +114,12 @@ def to_utc(
 
 
 def zone_column(table: Table, options: Options) -> str | None:
-    if named := given_column(table, "zone", options):
-        return named
     zones = rf"\w+/[\w/]+|UTC.*|{'|'.join([*OFFSETS, *AMBIGUOUS])}"  # a grid has zones too
     candidates = table.headed(r"(utc |tz )?offset") or table.headed("time ?zone|tz")
     candidates = candidates or [
         column for column in table.headed("zone") if table.sample(column).str.fullmatch(zones).all()
     ]
-    return only_one(table, "zone", candidates, options)
+    return column_for(table, "zone", candidates, options)
 
 
 def zone_of_header(table: Table, header: str, options: Options) -> Zone:

@@ -13,7 +13,13 @@ from carbonlib.text import match
 from carbonops.readers.clock.columns import dated_columns, one_stamp
 from carbonops.readers.clock.stamps import as_numbers
 from carbonops.readers.jobs.runtimes import stated_unit
-from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
+from carbonops.readers.layout.choosing import (
+    column_for,
+    given_column,
+    only_one,
+    undecided,
+    users_column,
+)
 from carbonops.readers.layout.headers import LABEL, is_end, says
 from carbonops.readers.names import bracketed, is_headed, words
 from carbonops.readers.options import Options
@@ -88,7 +94,7 @@ def id_column(table: Table, options: Options) -> str | None:
         candidates = [
             column for column in table.cells if table.text(column).str.fullmatch(STEP_OR_TASK).any()
         ]
-    return given_column(table, "id", options) or only_one(table, "id", candidates, options)
+    return column_for(table, "id", candidates, options)
 
 
 def find_job_columns(table: Table, job_id: str | None, options: Options) -> JobColumns:

@@ -20,17 +20,12 @@ from carbonops.readers.jobs.columns import ROLES, JobColumns, find_job_columns, 
 from carbonops.readers.jobs.repeats import each_once
 from carbonops.readers.jobs.runtimes import (
     UNIT_NAMES,
-    Runtimes,
     read_limits,
     read_runtimes,
     runtime_unit,
     without_invalid,
 )
-from carbonops.readers.layout.choosing import (
-    check_choices,
-    chosen_rows,
-    users_column,
-)
+from carbonops.readers.layout.choosing import check_choices, chosen_rows, users_column
 from carbonops.readers.layout.headers import says
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
@@ -60,18 +55,7 @@ def read_job_log(
     Where the log has them, ``time_limit`` (hours) and the recorded ``start_time`` follow; and with
     that the ``cluster``, if a column names the fleet's. The options are those of ``read_loads``.
     """
-    options = Options(
-        timezone=timezone,
-        date_order=date_order,
-        decimal=decimal,
-        step=step,
-        columns=columns,
-        rows=rows,
-        classes=classes,
-        since=since,
-        until=until,
-        runtime_unit=runtime_unit,
-    )
+    options = Options.of(locals())
     table = recognised(read_table(source, list(fleet.classes), "The job log"))
     return log_from(table, fleet, options)
 
@@ -87,8 +71,7 @@ def log_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
 def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     table = slurm.with_resources(table, options)
     check_choices([table], ROLES, options)
-    if options.stamps and not options.borrowed:
-        raise InputError(f"{table.name} is a job log, which has no steps. Leave out 'stamps'.")
+    options.refuse("stamps", f"{table.name} is a job log, which has no steps")
     if table.cells.empty:
         raise InputError(f"{table.name} has a header but no jobs. Export it again.")
     job_id = id_column(table, options)
@@ -104,13 +87,13 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     reason = "was skipped by the clocks in this zone. Check --timezone."
     table.refuse(columns.submit, submitted.utc.isna(), reason)
     classes, class_column = read_classes(table, fleet, options)
-    runtimes = _runtimes(table, columns, unit, options)
+    runtimes, runtime_source = _runtimes(table, columns, unit, options)
     log = pd.DataFrame(
         {
             "submit_time": submitted.utc,
             "class": classes,
             "size": read_amounts(table, columns.size, options.decimal),
-            "runtime": runtimes.hours,
+            "runtime": runtimes,
         }
     )
     if columns.limit:
@@ -135,7 +118,7 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         report(
             f"{table.name}: job log ({table.form}) of {len(log):,} jobs; submission from "
             f"{columns.submit!r} in {submitted.zone}; size from {columns.size!r}, in your load unit; "
-            f"runtime from {runtimes.source}{limits}; {classed}{others}; "
+            f"runtime from {runtime_source}{limits}; {classed}{others}; "
             f"{moment(first)} to {moment(last)}."
         )
     return log
@@ -145,8 +128,7 @@ def _counting_unit(table: Table, columns: JobColumns, options: Options) -> float
     """The hours that 1 stands for, if submissions are counted from the start of a trace."""
     submit = columns.submit
     if not table.is_numeric(submit) or not (options.step or is_count(table, submit)):
-        if options.step and not options.borrowed:
-            raise InputError(f"{table.name}, column {submit!r} has dates. Leave 'step' out.")
+        options.refuse("step", f"{table.name}, column {submit!r} has dates")
         return None
     unit = options.step_hours or time_unit(submit)
     assumed = ""
@@ -180,13 +162,14 @@ def _with_times(table: Table, columns: list[str]) -> Table:
     return table.only(pd.concat(has_number, axis=1).all(axis=1))
 
 
-def _runtimes(table: Table, columns: JobColumns, unit: float | None, options: Options) -> Runtimes:
+def _runtimes(
+    table: Table, columns: JobColumns, unit: float | None, options: Options
+) -> tuple[pd.Series, str]:
     if not (columns.start and columns.end):
         return read_runtimes(table, str(columns.runtime), options)
     # To some schedulers, a wall time is the one that was asked for.
-    in_doubt = says(columns.runtime or "", "wall ?time") and not users_column(
-        table, "runtime", options
-    )
+    is_wall_time = says(columns.runtime or "", "wall ?time")
+    in_doubt = is_wall_time and not users_column(table, "runtime", options)
     if columns.runtime and not in_doubt:
         return read_runtimes(table, columns.runtime, options)
 
@@ -195,21 +178,21 @@ def _runtimes(table: Table, columns: JobColumns, unit: float | None, options: Op
     ended = _times(ran, columns.end, unit, options).utc
     hours = (ended - began) / HOUR
     if columns.runtime:
-        written = read_runtimes(table, columns.runtime, options)
-        if ((written.hours - hours).abs() > 0.1 * hours + 0.02).mean() > 0.5:
+        written, source = read_runtimes(table, columns.runtime, options)
+        if ((written - hours).abs() > 0.1 * hours + 0.02).mean() > 0.5:
             raise InputError(
                 f"{table.name}: {columns.runtime!r} is not the time from {columns.start!r} to "
                 f"{columns.end!r}, so it may be a limit. For the time between those, add "
                 f"{options.typed('column', f'limit={columns.runtime}')}. If it is the runtime, add "
                 f"{options.flag('column', f'runtime={columns.runtime}')}."
             )
-        return written
+        return written, source
     ran.refuse(columns.end, ~(hours >= 0), "is before the job's start. Check --timezone.")
     missing = len(table.cells) - len(hours)
     if missing:
         notify(f"{table.name}: {missing} jobs lack a start or an end, and add no load.")
     hours = hours.reindex(table.cells.index, fill_value=0)
-    return Runtimes(hours, source=f"{columns.start!r} to {columns.end!r}")
+    return hours, f"{columns.start!r} to {columns.end!r}"
 
 
 def _as_recorded(

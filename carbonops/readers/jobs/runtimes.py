@@ -1,7 +1,5 @@
 """How long jobs ran, and how long they were allowed to."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
 from carbonlib.errors import InputError
@@ -16,11 +14,6 @@ from carbonops.readers.units import MINUTE, SECOND, time_unit
 WEEK = 7 * 24
 YEAR = 366 * 24
 UNIT_NAMES = {1: " in hours", MINUTE: " in minutes", SECOND: " in seconds"}
-
-
-class Runtimes(NamedTuple):
-    hours: pd.Series
-    source: str  # for the report
 
 
 def stated_unit(header: str, is_limit: bool = False) -> float | None:
@@ -51,7 +44,8 @@ def without_invalid(table: Table, column: str) -> Table:
     return table.only(~invalid) if invalid.any() else table
 
 
-def read_runtimes(table: Table, column: str, options: Options) -> Runtimes:
+def read_runtimes(table: Table, column: str, options: Options) -> tuple[pd.Series, str]:
+    """Hours, and their source in words."""
     unit = runtime_unit(table, column, options)
     hours = read_durations(table, column, unit, options.decimal, sacct=table.provider == "sacct")
     table.refuse(column, ~(hours >= 0), "is not a duration of 0 or more. Correct it.")
@@ -65,7 +59,7 @@ def read_runtimes(table: Table, column: str, options: Options) -> Runtimes:
         _doubt_hours(table, column, hours)
     table.refuse(column, hours > YEAR, f"is over a year. {WHICH_UNIT}")
     unit_name = UNIT_NAMES.get(unit or 1, "") if bare else ""
-    return Runtimes(hours, source=f"{column!r}{unit_name}")
+    return hours, f"{column!r}{unit_name}"
 
 
 def _doubt_hours(table: Table, column: str, hours: pd.Series) -> None:

@@ -37,6 +37,11 @@ def given_column(table: Table, role: str, options: Options) -> str | None:
     return only_one(table, role, table.headed(header), options) if header else None
 
 
+def column_for(table: Table, role: str, candidates: Sequence[str], options: Options) -> str | None:
+    """The column that was given a role, or else its one candidate."""
+    return given_column(table, role, options) or only_one(table, role, candidates, options)
+
+
 def only_one(
     table: Table,
     role: str,

@@ -9,11 +9,13 @@ from carbonops.readers.tables import Table
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """What is true of every file from one source. What a file itself says outranks it."""
+    """What is true of every file from one source. What a file itself says outranks it.
 
-    headers: list[str] = field(
-        default_factory=list
-    )  # a table with all of these is one; JSON has none
+    A table with all of the ``headers`` has this layout; JSON needs none. ``notes`` has what users
+    should know, under the measure that it is about, or under "" for all.
+    """
+
+    headers: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # {role: header}
     units: dict[str, str] = field(default_factory=dict)  # {header of a signal: its unit}
     unit: str = ""  # of the signal, unless the user gives one
@@ -22,9 +24,7 @@ class Layout:
     stamps: str = ""  # "start" or "end" of their step
     date_order: str | None = None
     side_rows: dict[str, str] = field(default_factory=dict)  # {header: labels read only on request}
-    notes: dict[str, str] = field(
-        default_factory=dict
-    )  # {a measure, or "": what users should know}
+    notes: dict[str, str] = field(default_factory=dict)
 
 
 UNKNOWN = Layout()

@@ -27,22 +27,19 @@ def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     if table.cells.empty:
         raise InputError(f"{table.name} has a header but no rows. Export it again.")
     check_choices([table], ROLES, options)
-    if options.runtime_unit and not options.borrowed:
-        raise InputError(
-            f"{table.name} is no job log, so it has no runtimes. Leave their unit out."
-        )
+    options.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
     table = with_whole_dates(chosen_rows(table, options))
     named = [column for column in table.cells if match(column, fleet.classes)]
     when = find_time_columns(table, options, exclude=named)
     columns = find_load_columns(table, when, fleet, options)
-    split = split_series(
+    found, timing = split_series(
         table, when, list(columns.classes), options, label=columns.label, machines=columns.machines
     )
 
     parts: dict[str, list[Readings]] = {name: [] for name in fleet.classes}
     for pick, name in columns.classes.items():
-        parts[name] += split.series[pick]
-        for readings in split.series[pick]:
+        parts[name] += found[pick]
+        for readings in found[pick]:
             _refuse_overlap(readings, pick.column, when, options)
     hourly = {}
     where = {}
@@ -58,14 +55,14 @@ def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     unit = "in your load unit"
     if columns.machines or len(columns.classes) > len(hourly):
         unit += ", summed for each class"
-    report_series(table, split.description, unit, loads.index)
+    report_series(table, timing.description, unit, loads.index)
     if stamped and when.day and not options.fill_gaps:
         loads = _without_missing_dates(loads, table.name)
     for name in fleet.classes:
         if options.fill_gaps:
             loads[name] = interpolated(loads[name], where[name], ends=True)
         _refuse_gaps(loads[name], where[name])
-    loads.attrs = {"clock": split.timing.clock} if split.timing.clock else {}
+    loads.attrs = {"clock": timing.clock} if timing.clock else {}
     return loads
 
 

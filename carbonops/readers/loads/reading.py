@@ -60,21 +60,7 @@ def read_loads(
         since, until: The period to use, up to but not including ``until``.
         runtime_unit: ``"s"``, ``"min"`` or ``"h"``, for runtimes whose header names none.
     """
-    options = Options(
-        timezone=timezone,
-        fill_gaps=fill_gaps,
-        date_order=date_order,
-        decimal=decimal,
-        stamps=stamps,
-        step=step,
-        columns=columns,
-        rows=rows,
-        classes=classes,
-        since=since,
-        until=until,
-        runtime_unit=runtime_unit,
-    )
-    return read_demand(source, fleet, options).loads
+    return read_demand(source, fleet, Options.of(locals())).loads
 
 
 def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:

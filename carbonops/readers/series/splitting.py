@@ -4,7 +4,7 @@ Every column gets a part: time, label, value, or none. One that has none must ma
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,6 @@ class Pick:
     label: str | None = None
 
 
-@dataclass(frozen=True)
-class Split:
-    series: dict[Pick, list[Readings]]  # one for each machine
-    timing: Timing
-    description: str
-
-
 def split_series(
     table: Table,
     when: TimeColumns,
@@ -43,7 +36,7 @@ def split_series(
     options: Options,
     label: str | None,
     machines: Sequence[str] = (),
-) -> Split:
+) -> tuple[dict[Pick, list[Readings]], Timing]:
     """``label`` is the column of the picks' labels. The columns ``machines`` split each further."""
     columns = list(dict.fromkeys(pick.column for pick in picks))
     keys = [label, *machines] if label else list(machines)
@@ -82,7 +75,7 @@ def split_series(
         description += f" by {listing(keys)}"
     if unused:
         description += f" (not used: {listing(unused, 6)})"
-    return Split(found, timing, f"{description}; {timing.description}")
+    return found, replace(timing, description=f"{description}; {timing.description}")
 
 
 def report_series(table: Table, description: str, unit: str, hours: pd.Index) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -10,13 +9,6 @@ from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.model.fleet import Fleet
 from carbonlib.sources import Source
 from carbonlib.text import match
-
-Value = TypeVar("Value")
-
-
-class Assignment(NamedTuple):
-    source: Source
-    clusters: list[str]
 
 
 def from_arguments(arguments: list[str], fleet: Fleet) -> str | dict[str, str]:
@@ -39,7 +31,7 @@ def cluster_pairs(texts: list[str], fleet: Fleet) -> dict[str, str]:
         if not signs:
             raise InputError(f"{text!r} names no cluster. Write CLUSTER={text}.")
         cut = max((sign for sign in signs if match(text[:sign], fleet.clusters)), default=signs[0])
-        cluster = _cluster(text[:cut], fleet)
+        cluster = cluster_named(text[:cut], fleet)
         value = text[cut + 1 :]
         if pairs.setdefault(cluster, value) != value:
             raise InputError(
@@ -48,27 +40,25 @@ def cluster_pairs(texts: list[str], fleet: Fleet) -> dict[str, str]:
     return pairs
 
 
-def by_cluster(given: Mapping[str, Value], fleet: Fleet) -> dict[str, Value]:
-    """The mapping with its keys spelt as the fleet spells its clusters."""
-    return {_cluster(name, fleet): value for name, value in given.items()}
-
-
-def assignments(source: Source | Mapping[str, Source], fleet: Fleet) -> list[Assignment]:
+def assignments(
+    source: Source | Mapping[str, Source], fleet: Fleet
+) -> list[tuple[Source, list[str]]]:
     """Each distinct file, with the clusters that it serves."""
     if not isinstance(source, Mapping):
-        return [Assignment(source, list(fleet.clusters))]
-    files = by_cluster(source, fleet)
+        return [(source, list(fleet.clusters))]
+    files = {cluster_named(name, fleet): file for name, file in source.items()}
     missing = [name for name in fleet.clusters if name not in files]
     if missing:
         raise InputError(f"No signal for cluster {listing(missing)}. Add --signal CLUSTER=FILE.")
-    distinct: dict[object, Assignment] = {}
+    distinct: dict[object, tuple[Source, list[str]]] = {}
     for cluster, file in files.items():
         key = id(file) if isinstance(file, pd.DataFrame) else str(file)
-        distinct.setdefault(key, Assignment(file, [])).clusters.append(cluster)
+        _, served = distinct.setdefault(key, (file, []))
+        served.append(cluster)
     return list(distinct.values())
 
 
-def _cluster(name: str, fleet: Fleet) -> str:
+def cluster_named(name: str, fleet: Fleet) -> str:
     if cluster := match(name, fleet.clusters):
         return cluster
     raise InputError(f"The fleet has no cluster {name!r}. {suggestion(name, fleet.clusters)}")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
@@ -27,13 +26,6 @@ SIGNAL_ITSELF = rf".*\b(intensity|[ma]oer|{PRICE})"
 Places = Mapping[str, str]  # {cluster: the name under which the file has it}
 
 
-class SignalColumns(NamedTuple):
-    table: Table
-    picks: dict[str, Pick]  # for each cluster
-    label: str | None  # in a long table, the column of the places
-    measure: str
-
-
 def place_in(text: str, names: Sequence[str]) -> str | None:
     """The name in a header such as ``Belgien [€/MWh] Original``, or a label such as ``BZN|BE``."""
     for spelling in (text, re.split(r"\s*[(\[]", text)[0], text.rpartition("|")[2]):
@@ -44,8 +36,11 @@ def place_in(text: str, names: Sequence[str]) -> str | None:
 
 def find_signal_columns(
     table: Table, when: TimeColumns, places: Places, fleet: Fleet, options: Options, assigned: bool
-) -> SignalColumns:
-    """``assigned`` says that the user gave this file to these clusters by name."""
+) -> tuple[Table, dict[str, Pick], str | None, str]:
+    """The table, each cluster's series, the column of places in a long table, and the measure.
+
+    ``assigned`` says that the user gave this file to these clusters by name.
+    """
     names = [*places.values(), *fleet.clusters]
     free = table.without(when.all)
     headers = {}
@@ -58,10 +53,10 @@ def find_signal_columns(
     wide = {
         column: name for column, name in headers.items() if name and table.cells[column].count()
     }
-    choose = partial(_one_place, table, places=places, options=options)
+    choose = partial(_one_place, table, options=options)
     if wide:
         picks = {cluster: Pick(choose(cluster, wide, list(free.cells))) for cluster in places}
-        return SignalColumns(table, picks, label=None, measure="")
+        return table, picks, None, ""
 
     label = _label(free, names, options)
     located = [] if options.borrowed else [name for name in places if name in options.locations]
@@ -74,7 +69,7 @@ def find_signal_columns(
     ]
     table, value, measure = _value(table, candidates, places, options)
     if label is None:
-        return SignalColumns(table, dict.fromkeys(places, Pick(value)), None, measure)
+        return table, dict.fromkeys(places, Pick(value)), None, measure
 
     labels = {text: place_in(text, names) for text in table.labels(label).unique()}
     first = next(iter(labels))
@@ -85,7 +80,7 @@ def find_signal_columns(
             picks[cluster] = Pick(value, first)
         else:
             picks[cluster] = Pick(value, choose(cluster, labels, list(labels)))
-    return SignalColumns(table, picks, label, measure)
+    return table, picks, label, measure
 
 
 def _label(table: Table, names: Sequence[str], options: Options) -> str | None:
@@ -130,11 +125,10 @@ def _one_place(
     cluster: str,
     meanings: Mapping[str, str | None],
     held: list[str],
-    places: Places,
     options: Options,
 ) -> str:
     """The one header or label that means the cluster's place."""
-    place = places[cluster]
+    place = options.locations.get(cluster, cluster)
     found = [text for text, meant in meanings.items() if meant == place]
     if options.borrowed and not found:
         found = [text for text, meant in meanings.items() if meant == cluster]

@@ -69,12 +69,14 @@ def signals_in(
     table, picks, label, measure = find_signal_columns(
         table, when, places, fleet, options, assigned=assigned
     )
-    split = split_series(table, when, list(dict.fromkeys(picks.values())), options, label=label)
+    found, timing = split_series(
+        table, when, list(dict.fromkeys(picks.values())), options, label=label
+    )
     pass_on_caveats(table, measure)
 
     signals = {}
     labels = table.labels(label) if label else None
-    for pick, (readings,) in split.series.items():
+    for pick, (readings,) in found.items():
         own_rows = None if labels is None else labels == pick.label
         unit = unit_of(table, pick.column, own_rows, options)
         rows = readings.rows.assign(value=readings.rows["value"] * unit.factor)
@@ -90,7 +92,7 @@ def signals_in(
         signals[pick] = PlaceSignal(
             hours=hours,
             conflicts=conflicts,
-            clock=None if when.day else split.timing.clock,
+            clock=None if when.day else timing.clock,
             unit=unit,
             where=f"{table.name}, column {pick.column!r}",
             provider=table.provider,
@@ -99,7 +101,7 @@ def signals_in(
         )
 
     first = next(iter(signals.values()))
-    description = split.description
+    description = timing.description
     if label:
         description += f"; for {listing(pick.label for pick in signals)}"
     report_series(table, description, _in_words(first.unit), first.hours.dropna().index)

@@ -15,7 +15,7 @@ from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.signal.assigning import assignments, by_cluster, from_arguments
+from carbonops.readers.signal.assigning import assignments, cluster_named, from_arguments
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
 from carbonops.readers.tables import read_table
 from carbonops.readers.units import standard_unit
@@ -57,21 +57,8 @@ def read_signal(
 
     The other options are those of ``read_loads``. Each applies to the files that it fits.
     """
-    options = Options(
-        input="signal",
-        unit=unit,
-        prefer=[prefer] if isinstance(prefer, str) else prefer,
-        locations=locations or {},
-        timezone=timezone,
-        fill_gaps=fill_gaps,
-        date_order=date_order,
-        decimal=decimal,
-        stamps=stamps,
-        step=step,
-        columns=columns,
-        rows=rows,
-        extend=extend,
-    )
+    prefer = [prefer] if isinstance(prefer, str) else prefer
+    options = Options.of(locals(), input="signal", locations=locations or {})
     return signal_from(source, fleet, options)
 
 
@@ -84,19 +71,20 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
         raise InputError(f"Unknown unit {options.unit!r}. Use one like g/kWh, lbs/MWh or EUR/MWh.")
     if isinstance(source, list):
         source = from_arguments(source, fleet)
-    options = replace(options, locations=by_cluster(options.locations, fleet))
+    locations = {cluster_named(name, fleet): place for name, place in options.locations.items()}
+    options = replace(options, locations=locations)
 
     signals: dict[str, PlaceSignal] = {}
     with collecting() as notes:
         files = assignments(source, fleet)
         tables = [
-            recognised(read_table(file.source, list(fleet.clusters), "The signal table"))
-            for file in files
+            recognised(read_table(file, list(fleet.clusters), "The signal table"))
+            for file, _ in files
         ]
         check_choices(tables, ROLES, options)
         assigned = isinstance(source, Mapping)
-        for table, file in zip(tables, files, strict=True):
-            signals |= signals_in(table, file.clusters, fleet, options, assigned=assigned)
+        for table, (_, clusters) in zip(tables, files, strict=True):
+            signals |= signals_in(table, clusters, fleet, options, assigned=assigned)
         signals = {cluster: signals[cluster] for cluster in fleet.clusters}
         _check_used(list(signals.values()), options)
         unit = _common_unit(signals, options)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from html import unescape
 from itertools import pairwise
-from typing import NamedTuple
 
 from carbonlib.errors import InputError
 from carbonlib.text import match
@@ -22,57 +21,52 @@ def _as_csv(submit: str, size: str, runtime: str) -> str:
     )
 
 
-class Foreign(NamedTuple):
-    name: str
-    mark: str  # a regular expression that its first lines match
-    remedy: str
-
-
+# Each with a regular expression that its first lines match, and the remedy.
 FOREIGN = [
-    Foreign(
+    (
         "a PBS or Torque accounting log",
         r"^\d\d/\d\d/\d{4} \d\d:\d\d:\d\d;[A-Za-z];[^;\n]+;",
         _as_csv("E record's qtime", "Resource_List.ncpus", "resources_used.walltime"),
     ),
-    Foreign(
+    (
         "the output of PBS's qstat -f",
         r'^Job Id: \d|^\s*"pbs_version"\s*:',
         _as_csv("qtime", "Resource_List.ncpus", "resources_used.walltime"),
     ),
-    Foreign(
+    (
         "a Grid Engine accounting file",
         r"^([^:\n]*:){5}\d+:[^:\n]*:-?\d+(:\d{10,16}|:0){3}(:[^:\n]*){20}",
         _as_csv("field 9, submission_time", "field 35, slots", "field 14, ru_wallclock"),
     ),
-    Foreign(
+    (
         "the output of Grid Engine's qacct -j",
         r"^={20,}\nqname ",
         _as_csv("qsub_time", "slots", "ru_wallclock"),
     ),
-    Foreign(
+    (
         "an LSF accounting log",
         r'^"JOB_(FINISH|NEW)" "\d',
         _as_csv("submit_time, in bjobs -o", "slots", "run_time"),
     ),
-    Foreign(
+    (
         "an HTCondor history",
         r'^(ClusterId|QDate|GlobalJobId) = ["\d]',
         _as_csv("QDate", "RequestCpus", "RemoteWallClockTime"),
     ),
-    Foreign("Slurm's job completion log, or scontrol's output", r"^JobId=\d+ \w+=", FROM_SLURM),
-    Foreign(
+    ("Slurm's job completion log, or scontrol's output", r"^JobId=\d+ \w+=", FROM_SLURM),
+    (
         "a log of Slurm's daemons",
         r"^\[\d{4}-\d\d-\d\dT[\d:.+-]+\] .*(JobId=|slurm(ctl|db)?d\b|sched:)",
         FROM_SLURM,
     ),
-    Foreign("the output of Slurm's squeue", r"^ *JOBID +PARTITION +NAME +USER +ST", FROM_SLURM),
-    Foreign(
+    ("the output of Slurm's squeue", r"^ *JOBID +PARTITION +NAME +USER +ST", FROM_SLURM),
+    (
         "Slurm's JSON or YAML",
         r"""\A\s*\{[\s\S]*("jobs"\s*:\s*\[\s*\{[\s\S]*"(job_id|tres|account)"|"[Ss]lurm"\s*:\s*\{)"""
         r"|^(meta|jobs):\s*\n[\s\S]*\b([Ss]lurm|job_id|tres):",
         FROM_SLURM,
     ),
-    Foreign(
+    (
         "JSON from CloudWatch",
         r'(?i)\A\s*\{[\s\S]*"(MetricDataResults|Datapoints)"\s*:\s*\[',
         "Download the graph as CSV instead, or write one with the columns timestamp and value.",
@@ -92,9 +86,9 @@ def refuse_foreign(text: str, name: str) -> None:
         raise InputError(
             f"{name} is XML or HTML, which carbonlib does not read.{quote} Export CSV."
         )
-    for kind in FOREIGN:
-        if re.search(kind.mark, head, re.MULTILINE):
-            raise InputError(f"{name} is {kind.name}, which carbonlib does not read. {kind.remedy}")
+    for kind, mark, remedy in FOREIGN:
+        if re.search(mark, head, re.MULTILINE):
+            raise InputError(f"{name} is {kind}, which carbonlib does not read. {remedy}")
 
 
 def refuse_hours_across(rows: Sequence[Sequence[str]], name: str, names: Sequence[str]) -> None:
