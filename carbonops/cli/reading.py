@@ -6,7 +6,7 @@ from dataclasses import replace
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonops.readers.options import Options
-from carbonops.readers.signal.assigning import cluster_pairs
+from carbonops.readers.signal.reading import cluster_pairs
 
 
 def options_for(name: str, arguments: Namespace, fleet: Fleet) -> Options:

@@ -14,10 +14,8 @@ from carbonops.readers.clock.day_parts import is_count, which_step
 from carbonops.readers.clock.period import check_span, in_period
 from carbonops.readers.clock.stamps import as_numbers
 from carbonops.readers.clock.utc import Times, read_events
-from carbonops.readers.jobs import slurm
-from carbonops.readers.jobs.classes import read_classes
 from carbonops.readers.jobs.columns import ROLES, JobColumns, find_job_columns, id_column
-from carbonops.readers.jobs.repeats import each_once
+from carbonops.readers.jobs.rows import each_once, with_resources, without_steps
 from carbonops.readers.jobs.runtimes import (
     UNIT_NAMES,
     read_limits,
@@ -26,6 +24,7 @@ from carbonops.readers.jobs.runtimes import (
     without_invalid,
 )
 from carbonops.readers.layout.choosing import check_choices, chosen_rows, users_column
+from carbonops.readers.layout.classes import read_classes
 from carbonops.readers.layout.headers import says
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
@@ -69,13 +68,13 @@ def log_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
 
 
 def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
-    table = slurm.with_resources(table, options)
+    table = with_resources(table, options)
     check_choices([table], ROLES, options)
     options.refuse("stamps", f"{table.name} is a job log, which has no steps")
     if table.cells.empty:
         raise InputError(f"{table.name} has a header but no jobs. Export it again.")
     job_id = id_column(table, options)
-    table = chosen_rows(slurm.without_steps(table, job_id), options)
+    table = chosen_rows(without_steps(table, job_id), options)
     columns = find_job_columns(table, job_id, options)
     if columns.runtime:
         table = without_invalid(table, columns.runtime)

@@ -15,8 +15,13 @@ from carbonops.readers.layout.choosing import chosen_rows
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Conflicts, Readings, interpolated, to_hours, whole_hours
 from carbonops.readers.series.splitting import report_series, split_series
-from carbonops.readers.signal.columns import find_signal_columns, place_in
-from carbonops.readers.signal.measures import measure_of, pass_on_caveats, unit_of
+from carbonops.readers.signal.columns import (
+    find_signal_columns,
+    measure_of,
+    pass_on_caveats,
+    place_in,
+    unit_of,
+)
 from carbonops.readers.tables import Table
 from carbonops.readers.units import Unit
 

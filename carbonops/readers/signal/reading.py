@@ -3,19 +3,20 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
-from carbonlib.errors import InputError, check_choice
+from carbonlib.errors import InputError, check_choice, listing, suggestion
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
 from carbonlib.notices import collecting, in_order, notify
-from carbonlib.sources import SignalSource, as_signal
+from carbonlib.sources import SignalSource, Source, as_signal
+from carbonlib.text import match
 from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import recognised
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.signal.assigning import assignments, cluster_named, from_arguments
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
 from carbonops.readers.tables import read_table
 from carbonops.readers.units import standard_unit
@@ -158,3 +159,56 @@ def _common_unit(signals: dict[str, PlaceSignal], options: Options) -> str:
             "Some clusters have marginal and others average intensities, which do not compare well."
         )
     return "" if without else unit
+
+
+def from_arguments(arguments: list[str], fleet: Fleet) -> str | dict[str, str]:
+    """A FILE serves every cluster that has no CLUSTER=FILE of its own."""
+    texts = [str(argument) for argument in arguments]
+    general = [text for text in texts if "=" not in text or Path(text).exists()]
+    own = cluster_pairs([text for text in texts if text not in general], fleet)
+    if len(general) > 1:
+        raise InputError(f"{listing(general)} are each for all clusters. Write CLUSTER=FILE.")
+    if not general:
+        return own
+    return dict.fromkeys(fleet.clusters, general[0]) | own if own else general[0]
+
+
+def cluster_pairs(texts: list[str], fleet: Fleet) -> dict[str, str]:
+    """CLUSTER=VALUE, where either side may itself hold an equals sign."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        signs = [position for position, sign in enumerate(text) if sign == "=" and position]
+        if not signs:
+            raise InputError(f"{text!r} names no cluster. Write CLUSTER={text}.")
+        cut = max((sign for sign in signs if match(text[:sign], fleet.clusters)), default=signs[0])
+        cluster = cluster_named(text[:cut], fleet)
+        value = text[cut + 1 :]
+        if pairs.setdefault(cluster, value) != value:
+            raise InputError(
+                f"Cluster {cluster!r} is given {pairs[cluster]} and {value}. Keep one."
+            )
+    return pairs
+
+
+def assignments(
+    source: Source | Mapping[str, Source], fleet: Fleet
+) -> list[tuple[Source, list[str]]]:
+    """Each distinct file, with the clusters that it serves."""
+    if not isinstance(source, Mapping):
+        return [(source, list(fleet.clusters))]
+    files = {cluster_named(name, fleet): file for name, file in source.items()}
+    missing = [name for name in fleet.clusters if name not in files]
+    if missing:
+        raise InputError(f"No signal for cluster {listing(missing)}. Add --signal CLUSTER=FILE.")
+    distinct: dict[object, tuple[Source, list[str]]] = {}
+    for cluster, file in files.items():
+        key = id(file) if isinstance(file, pd.DataFrame) else str(file)
+        _, served = distinct.setdefault(key, (file, []))
+        served.append(cluster)
+    return list(distinct.values())
+
+
+def cluster_named(name: str, fleet: Fleet) -> str:
+    if cluster := match(name, fleet.clusters):
+        return cluster
+    raise InputError(f"The fleet has no cluster {name!r}. {suggestion(name, fleet.clusters)}")
