@@ -41,6 +41,10 @@ class TimeColumns(NamedTuple):
     issued: str | None  # when a forecast was made
 
     @property
+    def named(self) -> str:
+        return " and ".join(repr(column) for column in (self.day, self.time, self.part) if column)
+
+    @property
     def all(self) -> list[str]:
         return [column for column in self if column]
 

@@ -87,7 +87,7 @@ def read_timing(table: Table, columns: TimeColumns, options: Options, series: pd
         index=pd.DatetimeIndex(times, name="time"),
         length=np.where(alone, step, lengths),
         description=(
-            f"times from {_named(columns)} in {zone}, "
+            f"times from {columns.named} in {zone}, "
             f"each the {edge} of a {60 * step:.3g}-minute step"
         ),
         only_dates=not (columns.day or has_hours(table, columns.time)),
@@ -168,14 +168,9 @@ def _counted(
     return Timing(
         index=index,
         length=np.full(len(hours), np.nan),
-        description=f"{kind} from {_named(columns)}, each the {edge} of {step}",
+        description=f"{kind} from {columns.named}, each the {edge} of {step}",
         clock=zone.zone if zone else None,
     )
-
-
-def _named(columns: TimeColumns) -> str:
-    used = [columns.day, columns.time, columns.part]
-    return " and ".join(repr(column) for column in used if column)
 
 
 def _usual_step(times: pd.Series, series: pd.Series) -> pd.Timedelta:

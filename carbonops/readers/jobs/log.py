@@ -26,9 +26,9 @@ from carbonops.readers.jobs.runtimes import (
 from carbonops.readers.layout.choosing import check_choices, chosen_rows, users_column
 from carbonops.readers.layout.classes import read_classes
 from carbonops.readers.layout.headers import says
-from carbonops.readers.layout.known import recognised
+from carbonops.readers.layout.known import read_recognised
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.tables import Table, read_table
+from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_amounts
 from carbonops.readers.tables.workload import UNDATED
 from carbonops.readers.units import SECOND, time_unit
@@ -55,7 +55,7 @@ def read_job_log(
     that the ``cluster``, if a column names the fleet's. The options are those of ``read_loads``.
     """
     options = Options.of(locals())
-    table = recognised(read_table(source, list(fleet.classes), "The job log"))
+    table = read_recognised(source, list(fleet.classes), "The job log")
     return log_from(table, fleet, options)
 
 
@@ -71,8 +71,6 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     table = with_resources(table, options)
     check_choices([table], ROLES, options)
     options.refuse("stamps", f"{table.name} is a job log, which has no steps")
-    if table.cells.empty:
-        raise InputError(f"{table.name} has a header but no jobs. Export it again.")
     job_id = id_column(table, options)
     table = chosen_rows(without_steps(table, job_id), options)
     columns = find_job_columns(table, job_id, options)

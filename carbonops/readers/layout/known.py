@@ -1,10 +1,13 @@
 """The known layouts, which known.toml lists."""
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from carbonops.readers.tables import Table
+from carbonlib.errors import InputError
+from carbonlib.sources import Source
+from carbonops.readers.tables import Table, read_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +37,11 @@ LAYOUTS = {
 }
 
 
-def recognised(table: Table) -> Table:
-    """The table with the name of its layout, if its headers are those of a known one."""
+def read_recognised(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
+    """A table that has rows, with the name of its layout if its headers are those of a known one."""
+    table = read_table(source, names, label)
+    if table.cells.empty:
+        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     provider = table.provider
     for name, layout in LAYOUTS.items():
         if not provider and layout.headers and all(map(table.headed, layout.headers)):

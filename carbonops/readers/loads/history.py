@@ -1,7 +1,6 @@
 """From a table of series to the hourly load of each class."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,20 +40,18 @@ MACHINES = r"(instance|host|node|machine|server|pod|container|vm) ?(name|id)?"
 
 
 def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
-    if table.cells.empty:
-        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     check_choices([table], ROLES, options)
     options.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
     table = with_whole_dates(chosen_rows(table, options))
     named = [column for column in table.cells if match(column, fleet.classes)]
     when = find_time_columns(table, options, exclude=named)
-    columns = find_load_columns(table, when, fleet, options)
+    classes, label, machines = find_load_columns(table, when, fleet, options)
     found, timing = split_series(
-        table, when, list(columns.classes), options, label=columns.label, machines=columns.machines
+        table, when, list(classes), options, label=label, machines=machines
     )
 
     parts: dict[str, list[Readings]] = {name: [] for name in fleet.classes}
-    for pick, name in columns.classes.items():
+    for pick, name in classes.items():
         parts[name] += found[pick]
         for readings in found[pick]:
             _refuse_overlap(readings, pick.column, when, options)
@@ -70,7 +67,7 @@ def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     loads = loads[in_period(loads.index, table.name, options)]
 
     unit = "in your load unit"
-    if columns.machines or len(columns.classes) > len(hourly):
+    if machines or len(classes) > len(hourly):
         unit += ", summed for each class"
     report_series(table, timing.description, unit, loads.index)
     if stamped and when.day and not options.fill_gaps:
@@ -190,15 +187,11 @@ def _whole_days(loads: pd.DataFrame, name: str) -> pd.DataFrame:
     return loads.reindex(grid)
 
 
-class LoadColumns(NamedTuple):
-    classes: dict[Pick, str]  # the class of each series that has one
-    label: str | None  # in a long table, the column of the series' labels
-    machines: list[str]  # columns that split a series into parts to be summed
-
-
 def find_load_columns(
     table: Table, when: TimeColumns, fleet: Fleet, options: Options
-) -> LoadColumns:
+) -> tuple[dict[Pick, str], str | None, list[str]]:
+    """Each series' class; the column of a long table's labels; and those of parts to be summed."""
+
     def meaning(text: str) -> str | None:
         return class_of(text, fleet, options)
 
@@ -240,10 +233,11 @@ def find_load_columns(
             f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."
         )
     taken = {None, label, *(pick.column for pick in picks)}
-    return LoadColumns(
-        classes={pick: name for pick, name in picks.items() if name},
-        label=label,
-        machines=[str(column) for column in dict.fromkeys(machines) if column not in taken],
+    classes = {pick: name for pick, name in picks.items() if name}
+    return (
+        classes,
+        label,
+        [str(column) for column in dict.fromkeys(machines) if column not in taken],
     )
 
 

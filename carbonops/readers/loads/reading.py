@@ -13,10 +13,9 @@ from carbonops.readers.clock.period import in_period, without_stragglers
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.columns import is_job_log
 from carbonops.readers.jobs.log import log_from
-from carbonops.readers.layout.known import recognised
+from carbonops.readers.layout.known import read_recognised
 from carbonops.readers.loads.history import history_from
 from carbonops.readers.options import Options, Rows
-from carbonops.readers.tables import read_table
 from carbonops.work import aggregate_jobs
 
 LABEL = "The load table"
@@ -85,7 +84,7 @@ def read_demand(
             loads = as_loads(source, fleet)
             loads = loads[in_period(loads.index, LABEL, options)]
         else:
-            table = recognised(read_table(source, list(fleet.classes), LABEL))
+            table = read_recognised(source, list(fleet.classes), LABEL)
             if is_job_log(table, fleet, options):
                 log = _in_its_period(log_from(table, fleet, options), table.name, earlier)
                 loads = _watched_hours(log, fleet, table.name, quiet=as_jobs)

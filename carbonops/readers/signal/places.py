@@ -62,8 +62,6 @@ def signals_in(
     table: Table, clusters: list[str], fleet: Fleet, options: Options, assigned: bool
 ) -> dict[str, PlaceSignal]:
     """``assigned`` says that the user gave this file to these clusters by name."""
-    if table.cells.empty:
-        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     if is_job_log(table, fleet, options):
         raise InputError(f"{table.name} is a job log, not a signal. Give it as the loads.")
     table = with_whole_dates(chosen_rows(table, options))

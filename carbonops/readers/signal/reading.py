@@ -15,10 +15,9 @@ from carbonlib.sources import SignalSource, Source, as_signal
 from carbonlib.text import match
 from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
-from carbonops.readers.layout.known import recognised
+from carbonops.readers.layout.known import read_recognised
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
-from carbonops.readers.tables import read_table
 from carbonops.readers.units import standard_unit
 
 OPPOSITES = {
@@ -79,8 +78,7 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
     with collecting() as notes:
         files = assignments(source, fleet)
         tables = [
-            recognised(read_table(file, list(fleet.clusters), "The signal table"))
-            for file, _ in files
+            read_recognised(file, list(fleet.clusters), "The signal table") for file, _ in files
         ]
         check_choices(tables, ROLES, options)
         assigned = isinstance(source, Mapping)

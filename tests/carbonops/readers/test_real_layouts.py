@@ -11,9 +11,8 @@ from pytest import approx
 import carbonlib as cl
 from carbonops.cli import commands
 from carbonops.readers.jobs.columns import is_job_log
-from carbonops.readers.layout.known import LAYOUTS, recognised
+from carbonops.readers.layout.known import LAYOUTS, read_recognised
 from carbonops.readers.options import Options
-from carbonops.readers.tables import read_table
 from carbonops.readers.units import standard_unit
 
 READING = ROOT / "tests" / "faults" / "reading"
@@ -62,7 +61,7 @@ def test_each_known_layout_has_a_sample_that_needs_no_option(name, caplog):
     """100 and 200 from 10:00 and 11:00 UTC; or a job of size 8 that runs from 10:00 for an hour."""
     (sample,) = (ROOT / "tests" / "carbonops" / "readers" / "layouts").glob(f"{name}.*")
     first = pd.Timestamp("2024-05-01 10:00Z")
-    if is_job_log(recognised(read_table(sample)), one_cluster(), Options(input="signal")):
+    if is_job_log(read_recognised(sample), one_cluster(), Options(input="signal")):
         log = cl.read_job_log(sample, one_cluster())
         assert log[["submit_time", "size", "runtime"]].to_numpy().tolist() == [[first, 8, 1]]
     else:
