@@ -7,5 +7,5 @@
 3. ``clock``: when each row is.
 4. ``series`` and then ``loads`` or ``signal``; or else ``jobs``.
 
-``names``, ``units``, ``zones`` and ``options`` serve every stage. docs/formats.md says what is read.
+``names``, ``zones`` and ``options`` serve every stage. docs/formats.md says what is read.
 """

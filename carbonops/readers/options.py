@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from carbonlib.errors import InputError, check_choice
-from carbonops.readers.units import time_span
+from carbonops.readers.names import time_span
 from carbonops.readers.zones import zone_named
 
 Rows = Mapping[str, object]  # {column: a label, or a list of labels}

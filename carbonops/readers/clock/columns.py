@@ -18,12 +18,11 @@ from carbonops.readers.clock.stamps import are_dates, as_numbers, read_stamps
 from carbonops.readers.clock.utc import zone_column
 from carbonops.readers.layout.choosing import column_for, given_column, only_one, undecided
 from carbonops.readers.layout.headers import OTHER_TIME, is_end, is_time
-from carbonops.readers.names import is_headed
+from carbonops.readers.names import is_headed, time_unit
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.cells import DATE
 from carbonops.readers.tables.numbers import read_numbers
-from carbonops.readers.units import time_unit
 from carbonops.readers.zones import zone_in
 
 ISSUED = r"(forecast )?(generated|issued?|published|publish)( at| time)?( utc)?"

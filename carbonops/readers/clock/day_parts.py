@@ -9,11 +9,10 @@ from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY
 from carbonops.readers.clock.period import check_span
 from carbonops.readers.clock.stamps import DIGIT_SPACE, are_dates, as_numbers
-from carbonops.readers.names import bracketed, is_headed, words
+from carbonops.readers.names import bracketed, is_headed, time_span, time_unit, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_numbers
-from carbonops.readers.units import time_span, time_unit
 
 HOUR_HEADER = (
     r"(\w+ )?(hr|hour|he|stunde|hora|heure|ora)"

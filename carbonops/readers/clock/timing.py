@@ -38,11 +38,11 @@ from carbonops.readers.clock.utc import (
 )
 from carbonops.readers.layout.headers import is_end, is_start
 from carbonops.readers.layout.known import layout_of
+from carbonops.readers.names import time_unit
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.cells import DATE
 from carbonops.readers.tables.numbers import is_bare, read_durations
-from carbonops.readers.units import time_unit
 
 ENDS_IN_TITLE = r"\b(hour|interval|period) end(ing)?\b|\bend of (the |each )?(hour|interval|period)"
 

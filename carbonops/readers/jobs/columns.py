@@ -21,11 +21,10 @@ from carbonops.readers.layout.choosing import (
     users_column,
 )
 from carbonops.readers.layout.headers import LABEL, is_end, says
-from carbonops.readers.names import bracketed, is_headed, words
+from carbonops.readers.names import bracketed, is_headed, time_unit, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import is_bare, read_durations
-from carbonops.readers.units import time_unit
 
 ROLES = ["time", "size", "runtime", "limit", "class", "id", "start", "end", "task"]
 

@@ -27,11 +27,11 @@ from carbonops.readers.layout.choosing import check_choices, chosen_rows, users_
 from carbonops.readers.layout.classes import read_classes
 from carbonops.readers.layout.headers import says
 from carbonops.readers.layout.known import read_recognised
+from carbonops.readers.names import SECOND, time_unit
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_amounts
 from carbonops.readers.tables.workload import UNDATED
-from carbonops.readers.units import SECOND, time_unit
 
 
 def read_job_log(

@@ -5,11 +5,10 @@ import pandas as pd
 from carbonlib.errors import InputError
 from carbonlib.notices import notify
 from carbonops.readers.layout.known import layout_of
-from carbonops.readers.names import words
+from carbonops.readers.names import MINUTE, SECOND, time_unit, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import WHICH_UNIT, is_bare, read_durations
-from carbonops.readers.units import MINUTE, SECOND, time_unit
 
 WEEK = 7 * 24
 YEAR = 366 * 24

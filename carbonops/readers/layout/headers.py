@@ -5,9 +5,8 @@ import re
 import pandas as pd
 
 from carbonlib.text import plain
-from carbonops.readers.names import is_headed, words
+from carbonops.readers.names import is_headed, standard_unit, words
 from carbonops.readers.tables import Table
-from carbonops.readers.units import standard_unit
 
 CARBON = r"intensity|intensität|carbon|g?co2\w*|emissions?|[ma]oer"
 PRICE = r"prices?|\w*preis|prix|precio|prezzo|\w*pris|prijs|cena|lb?mp|spp|tariff"

@@ -22,7 +22,7 @@ from carbonops.readers.layout.choosing import (
 )
 from carbonops.readers.layout.classes import REMEDY, check_classes, class_of
 from carbonops.readers.layout.headers import LABEL, is_load, is_signal
-from carbonops.readers.names import is_headed
+from carbonops.readers.names import is_headed, standard_unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Hourly, Readings, interpolated, to_hours, whole_hours
 from carbonops.readers.series.splitting import (
@@ -33,7 +33,6 @@ from carbonops.readers.series.splitting import (
     value_candidates,
 )
 from carbonops.readers.tables import Table
-from carbonops.readers.units import standard_unit
 
 ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "class", "machine"]
 MACHINES = r"(instance|host|node|machine|server|pod|container|vm) ?(name|id)?"

@@ -16,11 +16,10 @@ from carbonops.readers.clock.columns import TimeColumns
 from carbonops.readers.layout.choosing import given_column, only_one, undecided, users_column
 from carbonops.readers.layout.headers import LABEL, PRICE, is_load, is_signal, says
 from carbonops.readers.layout.known import layout_of
-from carbonops.readers.names import is_headed
+from carbonops.readers.names import NO_UNIT, Unit, is_headed, standard_unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.splitting import Pick, label_column, value_candidates
 from carbonops.readers.tables import Table
-from carbonops.readers.units import NO_UNIT, Unit, standard_unit
 
 PLACES = (
     r"zone id|location|(price |bidding )?(area|zone)|region|cluster|p?node( name)?|settlement point"

@@ -12,6 +12,7 @@ from carbonlib.notices import notify, quietly
 from carbonops.readers.clock.columns import find_time_columns, with_whole_dates
 from carbonops.readers.jobs.columns import is_job_log
 from carbonops.readers.layout.choosing import chosen_rows
+from carbonops.readers.names import Unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Conflicts, Readings, interpolated, to_hours, whole_hours
 from carbonops.readers.series.splitting import report_series, split_series
@@ -23,7 +24,6 @@ from carbonops.readers.signal.columns import (
     unit_of,
 )
 from carbonops.readers.tables import Table
-from carbonops.readers.units import Unit
 
 ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "location", "issued"]
 

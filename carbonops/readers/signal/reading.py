@@ -16,9 +16,9 @@ from carbonlib.text import match
 from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import read_recognised
+from carbonops.readers.names import standard_unit
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
-from carbonops.readers.units import standard_unit
 
 OPPOSITES = {
     "life-cycle": "direct",

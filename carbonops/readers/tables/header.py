@@ -9,8 +9,8 @@ import pandas as pd
 from carbonlib.errors import InputError
 from carbonlib.notices import notify
 from carbonlib.text import FORMULA, match, without_unit
+from carbonops.readers.names import standard_unit, time_unit
 from carbonops.readers.tables.cells import DATE, Table, check_distinct
-from carbonops.readers.units import standard_unit, time_unit
 from carbonops.readers.zones import OFFSETS
 
 HEAD = 60  # lines in which the header is looked for

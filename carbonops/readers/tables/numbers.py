@@ -13,8 +13,8 @@ import pandas as pd
 from carbonlib.errors import check_choice
 from carbonlib.model.signal import DAY
 from carbonlib.notices import notify
+from carbonops.readers.names import MINUTE, SECOND, time_unit
 from carbonops.readers.tables.cells import MISSING, Table
-from carbonops.readers.units import MINUTE, SECOND, time_unit
 
 NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
 EITHER_WAY = r"-?[1-9]\d?\d?[.,]\d\d\d"  # 1,234 and 1.234 may be grouped, or not

@@ -9,8 +9,8 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.notices import notify
+from carbonops.readers.names import standard_unit
 from carbonops.readers.tables.cells import Table
-from carbonops.readers.units import standard_unit
 
 Json: TypeAlias = Any  # as parsed, with its keys in lower case
 Row: TypeAlias = dict[str, object]

@@ -12,8 +12,8 @@ import carbonlib as cl
 from carbonops.cli import commands
 from carbonops.readers.jobs.columns import is_job_log
 from carbonops.readers.layout.known import LAYOUTS, read_recognised
+from carbonops.readers.names import standard_unit
 from carbonops.readers.options import Options
-from carbonops.readers.units import standard_unit
 
 READING = ROOT / "tests" / "faults" / "reading"
 # What stops these commands is named, and the option that the message gives settles it.
