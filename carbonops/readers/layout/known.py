@@ -1,19 +1,24 @@
 """The known layouts, which known.toml lists."""
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from carbonops.readers.tables import Table
+from carbonlib.errors import InputError
+from carbonlib.sources import Source
+from carbonops.readers.tables import Table, read_table
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """What is true of every file from one source. What a file itself says outranks it."""
+    """What is true of every file from one source. What a file itself says outranks it.
 
-    headers: list[str] = field(
-        default_factory=list
-    )  # a table with all of these is one; JSON has none
+    A table with all of the ``headers`` has this layout; JSON needs none. ``notes`` has what users
+    should know, under the measure that it is about, or under "" for all.
+    """
+
+    headers: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)  # {role: header}
     units: dict[str, str] = field(default_factory=dict)  # {header of a signal: its unit}
     unit: str = ""  # of the signal, unless the user gives one
@@ -22,9 +27,7 @@ class Layout:
     stamps: str = ""  # "start" or "end" of their step
     date_order: str | None = None
     side_rows: dict[str, str] = field(default_factory=dict)  # {header: labels read only on request}
-    notes: dict[str, str] = field(
-        default_factory=dict
-    )  # {a measure, or "": what users should know}
+    notes: dict[str, str] = field(default_factory=dict)
 
 
 UNKNOWN = Layout()
@@ -34,8 +37,11 @@ LAYOUTS = {
 }
 
 
-def recognised(table: Table) -> Table:
-    """The table with the name of its layout, if its headers are those of a known one."""
+def read_recognised(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
+    """A table that has rows, with the name of its layout if its headers are those of a known one."""
+    table = read_table(source, names, label)
+    if table.cells.empty:
+        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     provider = table.provider
     for name, layout in LAYOUTS.items():
         if not provider and layout.headers and all(map(table.headed, layout.headers)):

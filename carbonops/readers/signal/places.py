@@ -12,13 +12,18 @@ from carbonlib.notices import notify, quietly
 from carbonops.readers.clock.columns import find_time_columns, with_whole_dates
 from carbonops.readers.jobs.columns import is_job_log
 from carbonops.readers.layout.choosing import chosen_rows
+from carbonops.readers.names import Unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Conflicts, Readings, interpolated, to_hours, whole_hours
 from carbonops.readers.series.splitting import report_series, split_series
-from carbonops.readers.signal.columns import find_signal_columns, place_in
-from carbonops.readers.signal.measures import measure_of, pass_on_caveats, unit_of
+from carbonops.readers.signal.columns import (
+    find_signal_columns,
+    measure_of,
+    pass_on_caveats,
+    place_in,
+    unit_of,
+)
 from carbonops.readers.tables import Table
-from carbonops.readers.units import Unit
 
 ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "location", "issued"]
 
@@ -57,8 +62,6 @@ def signals_in(
     table: Table, clusters: list[str], fleet: Fleet, options: Options, assigned: bool
 ) -> dict[str, PlaceSignal]:
     """``assigned`` says that the user gave this file to these clusters by name."""
-    if table.cells.empty:
-        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     if is_job_log(table, fleet, options):
         raise InputError(f"{table.name} is a job log, not a signal. Give it as the loads.")
     table = with_whole_dates(chosen_rows(table, options))
@@ -69,12 +72,14 @@ def signals_in(
     table, picks, label, measure = find_signal_columns(
         table, when, places, fleet, options, assigned=assigned
     )
-    split = split_series(table, when, list(dict.fromkeys(picks.values())), options, label=label)
+    found, timing = split_series(
+        table, when, list(dict.fromkeys(picks.values())), options, label=label
+    )
     pass_on_caveats(table, measure)
 
     signals = {}
     labels = table.labels(label) if label else None
-    for pick, (readings,) in split.series.items():
+    for pick, (readings,) in found.items():
         own_rows = None if labels is None else labels == pick.label
         unit = unit_of(table, pick.column, own_rows, options)
         rows = readings.rows.assign(value=readings.rows["value"] * unit.factor)
@@ -90,7 +95,7 @@ def signals_in(
         signals[pick] = PlaceSignal(
             hours=hours,
             conflicts=conflicts,
-            clock=None if when.day else split.timing.clock,
+            clock=None if when.day else timing.clock,
             unit=unit,
             where=f"{table.name}, column {pick.column!r}",
             provider=table.provider,
@@ -99,7 +104,7 @@ def signals_in(
         )
 
     first = next(iter(signals.values()))
-    description = split.description
+    description = timing.description
     if label:
         description += f"; for {listing(pick.label for pick in signals)}"
     report_series(table, description, _in_words(first.unit), first.hours.dropna().index)
