@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Container, MutableMapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import cast
@@ -23,9 +24,12 @@ CHOICES: dict[str, tuple[Container, str]] = {
 
 
 def literals(source: str) -> dict[str, object]:
-    """The names that a parameters cell sets, with their values."""
-    assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
-    return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
+    """The names that a parameters cell sets, with their values. Any other cell gives none."""
+    try:
+        assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
+        return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
+    except (ValueError, SyntaxError):
+        return {}
 
 
 def typed(name: str, value: object, default: object) -> object:
@@ -34,10 +38,8 @@ def typed(name: str, value: object, default: object) -> object:
         return str(value)
     parsed = value
     if isinstance(value, str):
-        try:
+        with suppress(ValueError, SyntaxError):
             parsed = ast.literal_eval(value.title() if isinstance(default, bool) else value)
-        except (ValueError, SyntaxError):
-            parsed = value
     if isinstance(default, list):
         items = list(parsed) if isinstance(parsed, list | tuple) else [parsed]
         if not default or (items and all(_is_like(item, default[0]) for item in items)):
@@ -75,10 +77,10 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
     cells = [cell for cell in inputs[:-1] if cell]
     given: dict[str, object] = {}
     if cells and cells[-1].startswith(INJECTED):
-        given = _literals_or_none(cells.pop()) or {}
+        given = literals(cells.pop())
     # In JupyterLab, the cell that ran last need not be the parameters.
-    defaults = _literals_or_none(cells[-1]) if cells else None
-    if defaults and "out" in defaults:
+    defaults = literals(cells[-1]) if cells else {}
+    if "out" in defaults:
         for name in given:
             check_choice("parameter", name, defaults)
             namespace[name] = typed(name, given[name], defaults[name])
@@ -87,10 +89,3 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
     elsewhere = Path.cwd().name != "notebooks"
     if elsewhere and "out" not in given and namespace.get("out") == BESIDE_NOTEBOOKS:
         namespace["out"] = "figures"
-
-
-def _literals_or_none(source: str) -> dict[str, object] | None:
-    try:
-        return literals(source)
-    except (ValueError, SyntaxError):
-        return None

@@ -15,7 +15,6 @@ from sphinx.cmd.build import build_main
 
 import carbonlib as cl
 from carbonlib import examples, plots, widgets
-from carbonlib.widgets.sliders import FRAMES
 
 ROOT = Path(__file__).parents[1]
 MANUAL = [
@@ -41,7 +40,7 @@ def last_code(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
 
 def add_sliders(source: Path, numbers: list[str], scratch: Path) -> None:
     """Run the notebooks, and put each one's frames in place of its control's one stored answer."""
-    os.environ[FRAMES] = "1"
+    os.environ["PYTHONSTARTUP"] = str(ROOT / "tools" / "static_sliders.py")
     for executed in cl.run_notebooks(numbers, out=scratch):
         file = source / "notebooks" / executed.name
         notebook = nbformat.read(file, 4)

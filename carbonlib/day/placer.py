@@ -31,7 +31,7 @@ class Placer:
         for hour, name, run_hour, cluster, fraction in plan.schedule[COLUMNS].itertuples(False):
             self._planned[name, hour][run_hour, cluster] = fraction
         self._streams = {
-            name: {hour: self._stream(name, hour) for hour in range(plan.hours)}
+            name: {hour: Stream(self._fractions(name, hour)) for hour in range(plan.hours)}
             for name in plan.fleet.classes
         }
 
@@ -89,7 +89,7 @@ class Placer:
         self._down = self._down | {cluster} if down else self._down - {cluster}
         for (name, hour), fractions in before.items():
             if fractions != self._fractions(name, hour):
-                self._streams[name][hour] = self._stream(name, hour)
+                self._streams[name][hour] = Stream(self._fractions(name, hour))
 
     def _fractions(self, name: str, hour: int) -> dict[Place, float]:
         planned = self._planned[name, hour]
@@ -107,9 +107,6 @@ class Placer:
                 if cluster not in self._down:
                     others[run_hour, cluster] += share
         return others
-
-    def _stream(self, name: str, hour: int) -> Stream[Place]:
-        return Stream(self._fractions(name, hour))
 
     def _read(self, jobs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Each job's stream and volume, all checked before any is placed."""

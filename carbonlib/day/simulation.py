@@ -73,13 +73,19 @@ def simulate(
     start[started.job] = started.run_hour
     has_run = start < hours
     queue, could_fit = _waiting(queues, work, start, hours)
+    status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
+    stuck = (status == "too_large").sum()
+    if stuck:
+        notify(
+            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
+        )
     is_late = ~has_run | (start > work.deadline(fleet))
     start_hour = pd.arrays.IntegerArray(start, ~has_run)
     jobs = jobs.assign(
         start_hour=start_hour,
         delay=start_hour - work.submit_hour,
         missed_deadline=is_late,
-        status=_status(has_run, is_placed, could_fit),
+        status=status,
     )
 
     load = load_of(fleet, started, hours)
@@ -134,16 +140,6 @@ def _waiting(
         could_fit[waiting.job] |= ~queues.too_large(waiting, hour)
         lengths[hour] = np.bincount(waiting.cluster, minlength=lengths.shape[1])
     return lengths, could_fit
-
-
-def _status(has_run: np.ndarray, is_placed: np.ndarray, could_fit: np.ndarray) -> np.ndarray:
-    status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
-    stuck = (status == "too_large").sum()
-    if stuck:
-        notify(
-            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
-        )
-    return status
 
 
 def draw_jobs(

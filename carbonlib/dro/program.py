@@ -79,11 +79,11 @@ class Program:
 
         # (12)
         carbon = unit * problem.rate.ravel() @ v
-        peaks = peak_cost(problem, v)
-        f = carbon + further_costs(problem, y, v, self.added.costs) + peaks.cost
+        peaks, below_peaks = peak_cost(problem, v)
+        f = carbon + further_costs(problem, y, v, self.added.costs) + peaks
         self.objective = objective(problem, f, self.limits.shortfall, penalty)
         if penalty != np.inf:  # then only the shortfall counts
-            self.constraints += peaks.constraints
+            self.constraints += below_peaks
 
     def lp(self, rows: np.ndarray | None = None) -> cp.Problem:
         """The whole LP, or one with only the sample rows that an (N, J) mask marks."""

@@ -23,8 +23,8 @@ import numpy as np
 
 from carbonlib.dro.pieces import Pieces, dot_each, times_each
 from carbonlib.dro.scaling import AmbiguitySet
+from carbonlib.model.days import SupportSet
 from carbonlib.model.problem import check_size
-from carbonlib.model.support import SupportSet
 
 
 class Premium(NamedTuple):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from carbonlib.model.arrays import allowed, capacity_shares, per_class
+from carbonlib.model.days import SupportSet
 from carbonlib.model.problem import Problem, Scales
-from carbonlib.model.support import SupportSet
 
 ALIKE = 4  # variations within this factor of one another need no scaling
 

@@ -22,17 +22,12 @@ class Solution:
     solver: str
 
 
-def remove_noise(program: Program) -> None:
-    _round_fractions(program.y, group=program.problem.stream)
-    if program.carried.fraction is not None:
-        _round_fractions(program.carried.fraction, group=program.carried.slots.job)
-
-
-def _round_fractions(fractions: cp.Variable, group: np.ndarray) -> None:
-    """Drop the tiny ones, and make the rest of each group sum to one again."""
-    kept = np.where(fractions.value > NOISE, fractions.value, 0)
-    sums = np.maximum(np.bincount(group, kept), NOISE)
-    fractions.value = kept / sums[group]
+def remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
+    """Drop the tiny fractions, and make the rest of each group sum to one again."""
+    if fractions is not None:
+        kept = np.where(fractions.value > NOISE, fractions.value, 0)
+        sums = np.maximum(np.bincount(group, kept), NOISE)
+        fractions.value = kept / sums[group]
 
 
 def largest_violation(program: Program) -> float:

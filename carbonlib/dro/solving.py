@@ -108,7 +108,8 @@ class Solver:
             if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
                 return None
             if status in solvers.SOLVED:
-                remove_noise(program)
+                remove_noise(program.y, group=problem.stream)
+                remove_noise(program.carried.fraction, group=program.carried.slots.job)
                 error = largest_violation(program)
                 if error <= TOLERANCE:
                     if failures:

@@ -1,7 +1,5 @@
 """What ``program`` does not write out: its further costs, and the load that an earlier plan left."""
 
-from typing import NamedTuple
-
 import cvxpy as cp
 import numpy as np
 
@@ -15,26 +13,19 @@ from carbonlib.model.slots import Work, occupancy, repeats, summing
 HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
 
 
-class PeakCost(NamedTuple):
-    cost: cp.Expression | float
-    constraints: list[cp.Constraint]
-
-
-def peak_cost(problem: Problem, v: cp.Variable) -> PeakCost:
+def peak_cost(problem: Problem, v: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
     """sum_d rho^in_d max_t v_td, made linear by a variable that lies above every v_td."""
     rho_in = peak_costs(problem.fleet)
     charged = np.flatnonzero(rho_in)
     if not len(charged):
-        return PeakCost(cost=0.0, constraints=[])
+        return cp.Constant(0), []
 
     weights = problem.peak_periods
     peak = cp.Variable((len(weights), len(charged)))
     period = np.minimum(np.arange(problem.hours) // DAY, len(weights) - 1)
     curves = cp.reshape(v, problem.rate.shape, order="C")
-    return PeakCost(
-        cost=problem.unit * weights @ peak @ rho_in[charged],
-        constraints=[curves[:, charged] <= peak[period]],
-    )
+    cost = problem.unit * weights @ peak @ rho_in[charged]
+    return cost, [curves[:, charged] <= peak[period]]
 
 
 def further_costs(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import NamedTuple, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -125,15 +125,8 @@ def repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return position, np.arange(len(position)) - first_repeat[position]
 
 
-class Holding(NamedTuple):
-    """One entry for each slot and each hour in which its work runs."""
-
-    slot: np.ndarray
-    cell: np.ndarray  # the hour and cluster, as a position in (hours, D) laid flat
-    share: np.ndarray  # of that hour
-
-
-def holding(fleet: Fleet, slots: Slots, hours: int) -> Holding:
+def holding(fleet: Fleet, slots: Slots, hours: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each hour that work runs: its slot, its cell in (hours, D) laid flat, and its share of it."""
     start = np.maximum(slots.run_hour, 0)
     end = np.minimum(slots.run_hour + slots.runtimes(fleet), hours)
     first = np.floor(start).astype(int)
@@ -141,7 +134,7 @@ def holding(fleet: Fleet, slots: Slots, hours: int) -> Holding:
     t = first[slot] + elapsed
     share = np.minimum(end[slot], t + 1) - np.maximum(start[slot], t)
     cell = t * len(fleet.clusters) + slots.cluster[slot]
-    return Holding(slot, cell, share)
+    return slot, cell, share
 
 
 def occupancy(fleet: Fleet, slots: Slots, hours: int) -> sp.csr_array:

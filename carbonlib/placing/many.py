@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,37 +10,26 @@ from carbonlib.placing.tracking import Stream
 WORTH_COMPILING = 20_000  # jobs; compiling takes about a second, once in a process
 
 
-class FlatStreams(NamedTuple):
-    """Stream s has the slots from ``first[s]`` up to ``first[s + 1]``."""
-
-    first: np.ndarray
-    total: np.ndarray  # by stream
-    fraction: np.ndarray  # by slot
-    placed: np.ndarray  # by slot
-
-
 def choose_all(streams: Sequence[Stream], stream: np.ndarray, volume: np.ndarray) -> np.ndarray:
     """What ``Stream.choose`` gives each job, as a position among all the streams' slots.
 
     A job whose stream has no slots gets -1.
     """
     slots = [slot for one in streams for slot in one.slots]
-    flat = FlatStreams(
-        first=np.cumsum([0, *(len(one.slots) for one in streams)]),
-        total=np.array([one.total for one in streams]),
-        fraction=np.array([slot.fraction for slot in slots]),
-        placed=np.array([slot.placed for slot in slots]),
-    )
+    first = np.cumsum([0, *(len(one.slots) for one in streams)])  # each stream's first slot
+    totals = np.array([one.total for one in streams])
+    fractions = np.array([slot.fraction for slot in slots])
+    amounts = np.array([slot.placed for slot in slots])
     choose = _compiled() if len(stream) >= WORTH_COMPILING else _choose_each
-    chosen = choose(flat, stream, volume)
-    for slot, placed in zip(slots, flat.placed.tolist(), strict=True):
+    chosen = choose((first, totals, fractions, amounts), stream, volume)
+    for slot, placed in zip(slots, amounts.tolist(), strict=True):
         slot.placed = placed
-    for one, total in zip(streams, flat.total.tolist(), strict=True):
+    for one, total in zip(streams, totals.tolist(), strict=True):
         one.total = total
     return chosen
 
 
-def _choose_each(flat: FlatStreams, stream: np.ndarray, volume: np.ndarray) -> np.ndarray:
+def _choose_each(flat: tuple, stream: np.ndarray, volume: np.ndarray) -> np.ndarray:
     first, total, fraction, placed = flat
     chosen = np.empty(len(stream), np.int32)
     for job in range(len(stream)):
@@ -61,7 +49,7 @@ def _choose_each(flat: FlatStreams, stream: np.ndarray, volume: np.ndarray) -> n
 
 
 @cache
-def _compiled() -> Callable[[FlatStreams, np.ndarray, np.ndarray], np.ndarray]:
+def _compiled() -> Callable[[tuple, np.ndarray, np.ndarray], np.ndarray]:
     try:
         from numba import njit
     except ImportError:  # Numba follows new versions of Python by some months

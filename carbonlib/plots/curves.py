@@ -87,7 +87,7 @@ def loads(
         for axis, cluster in zip(axes[:, n], shown, strict=True):
             signal = (plan or first).signal.table[cluster].to_numpy()
             shade = signal_behind(axis, signal, top=highest_signal, labelled=n == len(panels) - 1)
-            entries[_signal_label(first)] = shade
+            entries[f"{first.signal.label}, right scale"] = shade
             entries |= _cluster_panel(
                 axis, cluster, colours[cluster], plan=plan, load=load, marked=not excess
             )
@@ -125,10 +125,6 @@ def _label_rows(axes: np.ndarray, clusters: list[str], names: Mapping[str, str] 
         if names:
             name = text(names.get(cluster, ""))
             row[0].annotate(name, (0, 1.03), xycoords="axes fraction", fontsize=9)
-
-
-def _signal_label(plan: Plan) -> str:
-    return f"{plan.signal.label}, right scale"
 
 
 def _by_day(load: pd.DataFrame, cluster: str) -> np.ndarray:
@@ -227,7 +223,8 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
     _hour_axis(axis, plan)
     classes = {f"Class {name}": area for name, area in zip(here, areas, strict=True)}
-    legend(figure, {**classes, "VCC": vcc, "True capacity": top, _signal_label(plan): shade})
+    behind = f"{plan.signal.label}, right scale"
+    legend(figure, {**classes, "VCC": vcc, "True capacity": top, behind: shade})
     return figure
 
 

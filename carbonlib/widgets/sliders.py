@@ -1,12 +1,8 @@
-"""Sliders and menus that call a function; and for a static page, a slider over stored answers."""
+"""Sliders and menus that call a function."""
 
-import os
-from base64 import b64encode
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from html import escape
-from math import ceil
 
 import ipywidgets as ui
 from IPython.display import HTML, Image, Markdown, display
@@ -27,11 +23,8 @@ from carbonlib.widgets.parts import (
 
 Values = tuple[tuple[str, object], ...]
 
-FRAMES = "CARBONLIB_FRAMES"  # set while the site is built
-MOST_FRAMES = 7
 
-
-def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown | HTML:
+def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown:
     """Call the function whenever a control is released, and show what it returns.
 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
@@ -39,8 +32,6 @@ def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | 
     those one step away on a slider are worked out in the background, so the function should do
     nothing but return its answer. A batch run shows the first answer, without controls.
     """
-    if os.environ.get(FRAMES):
-        return slider_of_frames(function, choices)
     if is_batch():
         return _first_answer(function, choices)
     controls = make_controls(function, choices)
@@ -93,31 +84,3 @@ def _first_answer(function: Callable[..., object], choices: dict[str, Choice]) -
         display(Image(part) if isinstance(part, bytes) else HTML(part))
     display(HTML(message(f"Shown for {_described(tuple(values.items()))}.")))
     return Markdown("*In JupyterLab, controls change these.*")
-
-
-def slider_of_frames(function: Callable[..., object], choices: dict[str, Choice]) -> HTML:
-    """Over the values of the first slider, with the other controls as they start."""
-    controls = make_controls(function, choices)
-    settings = {name: control.value for name, control in controls.items()}
-    name, slider = next((n, c) for n, c in controls.items() if isinstance(c, ui.SelectionSlider))
-    every = ceil(len(slider.options) / MOST_FRAMES)
-    values = [value for _, value in slider.options][slider.index % every :: every]
-
-    frames = []
-    for value in values:
-        parts = render(function, **settings | {name: value})
-        label = escape(f"{name.replace('_', ' ')} = {value:g}")
-        hidden = "" if value == slider.value else " hidden"
-        body = "".join(_as_html(part, label) for part in parts)
-        frames.append(f'<div class="frame"{hidden}><p><b>{label}</b></p>{body}</div>')
-    control = (
-        f'<input type="range" min="0" max="{len(values) - 1}" value="{values.index(slider.value)}" '
-        f'aria-label="{escape(name)}" autocomplete="off">'
-    )
-    return HTML(f'<div class="frames">{control}{"".join(frames)}</div>')
-
-
-def _as_html(part: bytes | str, label: str) -> str:
-    if isinstance(part, bytes):
-        return f'<img src="data:image/png;base64,{b64encode(part).decode()}" alt="{label}">'
-    return part

@@ -16,9 +16,9 @@ import scipy.sparse as sp
 
 from carbonlib.dro.pieces import Pieces
 from carbonlib.dro.proposition import Premium, printed_form
+from carbonlib.model.days import SupportSet
 from carbonlib.model.problem import check_size
 from carbonlib.model.slots import summing
-from carbonlib.model.support import SupportSet
 
 
 def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:
