@@ -27,7 +27,7 @@ from carbonops.controller.controller import (
     read_controller as read_controller,
 )
 from carbonops.downloads import download as download
-from carbonops.policies.view import View as View
+from carbonops.policies.policy import View as View
 from carbonops.readers.jobs.log import read_job_log as read_job_log
 from carbonops.readers.jobs.to_place import read_jobs as read_jobs
 from carbonops.readers.loads.reading import read_loads as read_loads, to_days as to_days

@@ -18,10 +18,9 @@ from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.controller import inputs
-from carbonops.controller.past import first_memory
-from carbonops.controller.state import OWN_POLICY, State
+from carbonops.controller.inputs import first_memory
+from carbonops.controller.state import OWN_POLICY, State, job_table, jobs_in_hand
 from carbonops.controller.storage import read_state, save_state
-from carbonops.controller.tables import job_table, jobs_in_hand
 from carbonops.policies.catalogue import make_policy
 from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory

@@ -1,11 +1,16 @@
-"""All that a controller holds."""
+"""All that a controller holds, and its jobs as the tables that users get."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import nan
+
+import numpy as np
+import pandas as pd
 
 from carbonops.policies.gate import Gate
-from carbonops.policies.policy import Settings
+from carbonops.policies.policy import Placement, Settings
 from carbonops.scheduling.job import Job
+from carbonops.work import as_times
 
 OWN_POLICY = "own"  # the name that a user's function is saved under
 
@@ -25,3 +30,42 @@ class State:
         if not memory.whole_jobs:
             return {}
         return {job.id: job for job in (*memory.held.values(), *memory.queued, *memory.running)}
+
+
+def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:
+    memory = gate.memory
+    classes = np.array(list(memory.fleet.classes), object)
+    clusters = np.array([*memory.fleet.clusters, None], object)
+    columns = {
+        "job": np.array([job.id if memory.whole_jobs else None for job in jobs], object),
+        "class": classes[[job.job_class for job in jobs]],
+        "size": np.array([job.size for job in jobs], float),
+        "submit_time": as_times(gate.hour_zero, [job.submitted for job in jobs]),
+        "cluster": clusters[[job.cluster for job in jobs]],
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def jobs_in_hand(gate: Gate) -> pd.DataFrame:
+    memory = gate.memory
+    plans = gate.policy.intentions()
+    held = memory.held.values()
+    intended = [part for job in held for part in _as_intended(job, plans.get(job.id, []))]
+    jobs = [*memory.running, *memory.queued, *intended]
+    return job_table(gate, jobs).assign(
+        start=as_times(gate.hour_zero, [job.started for job in jobs]),
+        deadline=as_times(gate.hour_zero, [job.deadline for job in jobs]),
+        running=np.array([job in memory.running for job in jobs], bool),
+        queued=np.array([job in memory.queued for job in jobs], bool),
+    )
+
+
+def _as_intended(job: Job, placements: list[Placement]) -> list[Job]:
+    """A held job in the slot that the policy has in mind, or a piece of load in each of its slots."""
+    parts = [
+        replace(job, size=size, cluster=cluster, started=hour) for hour, cluster, size in placements
+    ]
+    rest = job.size - sum(part.size for part in parts)
+    if not parts or rest > 1e-9 * job.size:
+        parts.append(replace(job, size=rest, cluster=-1, started=nan))
+    return parts

@@ -6,11 +6,18 @@ import numpy as np
 
 from carbonlib.model.arrays import capacity_shares, per_class
 from carbonlib.model.signal import DAY
-from carbonops.policies.expected_load import committed_load
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
+from carbonops.policies.policy import (
+    Placement,
+    Placements,
+    Policy,
+    Releases,
+    View,
+    as_releases,
+    memory_behind,
+)
 from carbonops.policies.runtimes import LONGEST
-from carbonops.policies.view import View, memory_behind
+from carbonops.policies.situation import committed_load
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import CRUMB, part_that_fits
 

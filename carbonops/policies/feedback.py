@@ -10,10 +10,17 @@ from carbonlib.model.slots import Work
 from carbonops.policies.job_plan import JobPlan
 from carbonops.policies.load_plan import plan_load
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
+from carbonops.policies.policy import (
+    Placement,
+    Placements,
+    Policy,
+    Releases,
+    View,
+    as_releases,
+    memory_behind,
+)
 from carbonops.policies.promising import Promiser
 from carbonops.policies.situation import Situation, later_arrivals
-from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
 
 

@@ -15,8 +15,7 @@ from carbonlib.model.arrays import per_class
 from carbonlib.model.signal import moment
 from carbonops.policies.baselines import NoShifting
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import OwnPolicy, Policy
-from carbonops.policies.view import View
+from carbonops.policies.policy import OwnPolicy, Policy, View
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
 from carbonops.work import as_times

@@ -26,10 +26,9 @@ from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
 from carbonlib.notices import notify
 from carbonlib.placing.rules import at_home
-from carbonops.policies.expected_load import committed_load, expected_load
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placements, Promise, Settings, placements_as_runs
-from carbonops.policies.situation import BURST_LEFT
+from carbonops.policies.situation import BURST_LEFT, committed_load, expected_load
 
 STEP = 0.1
 LEAST_FACTOR = 0.5  # so that idle weeks do not leave a debt that takes weeks of violations to repay

@@ -18,12 +18,11 @@ from carbonops.policies.catalogue import make_policy
 from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
-from carbonops.replay.checkpoints import Checkpoints
+from carbonops.replay.demand import Inputs
 from carbonops.replay.foresight import Foresight, cut_into_hours, hindsight
-from carbonops.replay.inputs import Inputs
 from carbonops.replay.report import BASELINE, report
 from carbonops.replay.result import Backtest
-from carbonops.replay.running import Replay, run_all
+from carbonops.replay.running import Checkpoints, Replay, run_all
 from carbonops.replay.signals import Forecast, Signals
 from carbonops.replay.world import World
 

@@ -11,8 +11,8 @@ from carbonlib.model.arrays import capacity, per_class
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work, holding
-from carbonops.policies.following import Following
 from carbonops.policies.memory import Memory
+from carbonops.policies.tracking import Following
 from carbonops.replay.demand import Demand
 from carbonops.replay.signals import Signals
 from carbonops.scheduling.job import clusters_that_fit

@@ -1,19 +1,60 @@
-"""Running the policies side by side, a day at a time."""
+"""Running the policies side by side, a day at a time, so that a killed run can go on where it stopped."""
 
+import hashlib
+import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
+import joblib
 import numpy as np
 
 from carbonlib.model.signal import DAY
-from carbonlib.notices import progress
+from carbonlib.notices import notify, progress
 from carbonlib.processes import Workers, pool
-from carbonops.replay.checkpoints import Checkpoints
+from carbonlib.text import FilePath
+from carbonlib.writing import PACKAGE, write_files
 from carbonops.replay.demand import Demand
 from carbonops.replay.ledger import Outcome
 from carbonops.replay.signals import News, Signals
 from carbonops.replay.world import Period, Trace, World
 from carbonops.work import Runs
+
+PACKAGES = [PACKAGE, Path(__file__).parents[1]]
+
+
+class Checkpoints:
+    """One pickle per day, named by a hash of every input and of both packages' code."""
+
+    def __init__(self, folder: FilePath, inputs: object) -> None:
+        sources = [path for package in PACKAGES for path in sorted(package.rglob("*.py"))]
+        code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        self.folder = Path(folder)
+        self.key = joblib.hash((inputs, code))
+
+    def load(self) -> tuple[list, list]:
+        """The worlds after the last saved day, and each day's traces. Both are empty at first."""
+        try:
+            days, worlds = pickle.loads(self._file("state").read_bytes())
+            traces = [pickle.loads(self._file(day).read_bytes()) for day in range(days)]
+        except FileNotFoundError:
+            return [], []
+        except Exception:  # unpickling damaged bytes can raise anything
+            notify(f"The checkpoint in {self.folder} is damaged, so the run starts again.")
+            return [], []
+        notify(f"Resuming from a checkpoint, with {days} days done.")
+        return worlds, traces
+
+    def save(self, day: int, worlds: list, traces: list) -> None:
+        """``day`` counts from the first of the warm-up."""
+        files = {
+            self._file(day).name: pickle.dumps(traces),
+            self._file("state").name: pickle.dumps((day + 1, worlds)),
+        }
+        write_files(self.folder, files)
+
+    def _file(self, part: int | str) -> Path:
+        return self.folder / f"{self.key}-{part}.pickle"
 
 
 @dataclass
