@@ -5,9 +5,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from carbonlib.dro.fast.backends import Options, load_into_highs
 from carbonlib.errors import SolverError
 
 DEVEX_PRICING = 1
+FASTEST: Options = {"presolve": "off", "simplex_dual_edge_weight_strategy": DEVEX_PRICING}
 STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic])
 
 
@@ -66,15 +68,7 @@ class HourlyProgram:
         least, most = _joined(self._rows)
         row, column, weight = np.hstack(self._entries)
         A = sp.csr_array((weight, (row.astype(int), column.astype(int))), (len(most), len(cost)))
-
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")  # these two are the fastest here
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
-        highs.addVars(len(cost), lower, upper)
-        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        highs.addRows(len(most), least, most, A.nnz, A.indptr, A.indices, A.data)
-        return highs
+        return load_into_highs(cost, A, (lower, upper), (least, most), FASTEST)
 
 
 def _add_block(blocks: list[np.ndarray], *properties: ArrayLike) -> np.ndarray:

@@ -6,12 +6,17 @@ This module leaves cvxpy out, so that a child process can import it in a fractio
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+if TYPE_CHECKING:
+    import highspy
+
 Options = dict[str, str | float]
+Bounds = tuple[np.ndarray, np.ndarray]  # the lower and the upper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,23 +56,29 @@ def run_clarabel(form: StandardForm, options: Options) -> object:
     )
 
 
-def run_highs(form: StandardForm, options: Options) -> object:
+def load_into_highs(
+    c: np.ndarray, A: sp.csr_array, columns: Bounds, rows: Bounds, options: Options
+) -> "highspy.Highs":
+    """Minimise c'x, with x within the bounds of the columns, and A x within those of the rows."""
     import highspy
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     for name, value in options.items():
         highs.setOptionValue(name, value)
+    highs.addVars(len(c), *columns)
+    highs.changeColsCost(len(c), np.arange(len(c), dtype=np.int32), c)
+    highs.addRows(A.shape[0], *rows, A.nnz, A.indptr, A.indices, A.data)
+    return highs
 
+
+def run_highs(form: StandardForm, options: Options) -> object:
     size = len(form.c)
+    rows = len(form.b)
     lower = np.full(size, -np.inf) if form.lower is None else form.lower
     upper = np.full(size, np.inf) if form.upper is None else form.upper
-    highs.addVars(size, lower, upper)
-    highs.changeColsCost(size, np.arange(size), form.c)
-    A = form.A.tocsr()
-    rows = len(form.b)
     least = np.where(np.arange(rows) < form.equalities, form.b, -np.inf)
-    highs.addRows(rows, least, form.b, A.nnz, A.indptr, A.indices, A.data)
+    highs = load_into_highs(form.c, form.A.tocsr(), (lower, upper), (least, form.b), options)
     highs.run()
 
     found = highs.getSolution()
