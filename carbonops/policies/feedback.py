@@ -69,7 +69,7 @@ class Feedback(Policy):
         if not jobs:
             return {}
         vcc = self.promise.vcc if self.promise else None
-        situation = Situation.of(memory, vcc, self.looks_ahead)
+        situation = Situation(memory, vcc, self.looks_ahead)
         if memory.whole_jobs:
             self._job_plan = JobPlan(memory, situation, largest=max(job.size for job in jobs))
             return self._job_plan.add(memory, jobs)

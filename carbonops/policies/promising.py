@@ -20,15 +20,14 @@ import numpy as np
 
 from carbonlib.errors import CarbonlibError
 from carbonlib.model.arrays import home_shares, per_class
-from carbonlib.model.problem import Carried, Problem
+from carbonlib.model.problem import Problem
 from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work
+from carbonlib.model.slots import Work
 from carbonlib.notices import notify
-from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placements, Promise, Settings, placements_as_runs
-from carbonops.policies.situation import BURST_LEFT, committed_load, expected_load
+from carbonops.policies.situation import BURST_LEFT, problem_ahead
 
 STEP = 0.1
 LEAST_FACTOR = 0.5  # so that idle weeks do not leave a debt that takes weeks of violations to repay
@@ -89,26 +88,18 @@ class Promiser:
 
     def _problem(self, memory: Memory, scenarios: np.ndarray, backlog: Placements) -> Problem:
         """The coming day, around the released work and the backlog as it would best be run."""
-        fleet = memory.fleet
-        hours = fleet.horizon(DAY)
-        limits = memory.full_capacity
         robust = self.settings.vcc_from == "robust"
-        problem = Problem(
-            fleet=fleet,
+        problem = problem_ahead(
+            memory,
+            self.settings,
+            first=0,
             samples=scenarios if robust else _expected_day(memory, scenarios)[None],
-            rate=memory.rate_today(hours),
-            capacity=limits[:, :hours],
-            beta=self.settings.beta,
-            epsilon=self.settings.epsilon if robust else 0.0,
+            rate=memory.rate_today(memory.fleet.horizon(DAY)),
+            planned=placements_as_runs(memory, backlog),
+            missed=Work.of(),
+            last_used={},
         )
-        placed = committed_load(memory) + expected_load(memory, placements_as_runs(memory, backlog))
-        usual = Schedule.joined([at_home(fleet, limits[:, k]).later(k) for k in range(DAY)])
-        carried = Carried(
-            placed=placed[:, :hours] + problem.later_arrivals(usual),
-            queued=Work.of(),
-            last_load=None if np.isnan(memory.last_load).any() else memory.last_load,
-        )
-        return replace(problem, carried=carried)
+        return problem if robust else replace(problem, epsilon=0.0)
 
 
 def _expected_day(memory: Memory, scenarios: np.ndarray) -> np.ndarray:

@@ -1,14 +1,16 @@
 """What a policy that plans knows when it decides. Curves of load are (R, T, D), from today."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from carbonlib.model.arrays import peak_costs
-from carbonlib.model.fleet import Fleet
+from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Schedule, Work
+from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory, as_runs
+from carbonops.policies.policy import Settings
 from carbonops.work import Runs
 
 # What breaking a rule costs, in typical hourly costs. Deadlines outrank ramp limits, those outrank
@@ -34,14 +36,12 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     return shares.T @ needs
 
 
-def started_load(memory: Memory) -> np.ndarray:
-    """The load that has run, and that running work is expected to hold."""
-    return memory.settled_load() + expected_load(memory, as_runs(memory.running))
-
-
 def committed_load(memory: Memory) -> np.ndarray:
-    """The same with the queues, as if they started now and spilt over into the room of later hours."""
-    started = started_load(memory)
+    """The load that has run, and that running and queued work is expected to hold.
+
+    The queues count as if they started now, and spilt over into the room of later hours.
+    """
+    started = memory.settled_load() + expected_load(memory, as_runs(memory.running))
     if not memory.queued:
         return started
     start = memory.now if memory.whole_jobs else memory.hour
@@ -52,43 +52,69 @@ def committed_load(memory: Memory) -> np.ndarray:
     return started + offered - np.diff(backlog, axis=1, prepend=0)
 
 
-def load_last_hour(memory: Memory, load: np.ndarray) -> np.ndarray:
-    """(D,): what such a curve has in the hour before now. NaN if that is not known."""
-    passed = memory.hour - memory.today
-    return load[0, passed - 1] if passed else memory.last_load
+def load_before(memory: Memory, load: np.ndarray, hour: int) -> np.ndarray:
+    """(D,): what such a curve has in the hour before this one of today. NaN if that is not known."""
+    return load[0, hour - 1] if hour else memory.last_load
 
 
-@dataclass(frozen=True)
+def usual_schedule(memory: Memory, hour: int, last_used: dict[int, Schedule]) -> Schedule:
+    """The fractions by which this hour of the day was last placed, or else no shifting; as hour 0."""
+    if hour % DAY in last_used:
+        return last_used[hour % DAY]
+    return at_home(memory.fleet, memory.full_capacity[:, hour % DAY])
+
+
+def problem_ahead(
+    memory: Memory,
+    settings: Settings,
+    *,
+    first: int,
+    samples: np.ndarray,
+    rate: np.ndarray,
+    planned: Runs,
+    missed: Work,
+    last_used: dict[int, Schedule],
+) -> Problem:
+    """The 24 hours from today's hour ``first``, around the work that is released or ``planned``.
+
+    The ``missed`` work is to be given new hours. Later arrivals are placed as usual.
+    """
+    ahead = slice(first, first + len(rate))
+    problem = Problem(
+        fleet=memory.fleet,
+        samples=samples,
+        rate=rate,
+        capacity=memory.full_capacity[:, ahead].copy(),
+        beta=settings.beta,
+        epsilon=settings.epsilon,
+    )
+    committed = committed_load(memory)
+    placed = committed + expected_load(memory, planned)
+    usual = [usual_schedule(memory, first + k, last_used).later(k) for k in range(DAY)]
+    last_load = load_before(memory, committed, first)
+    carried = Carried(
+        placed=placed[:, ahead] + problem.later_arrivals(Schedule.joined(usual)),
+        queued=missed,
+        last_load=None if np.isnan(last_load).any() else last_load,
+    )
+    return replace(problem, carried=carried)
+
+
 class Situation:
-    """Whole days of hours, of which the first is today's. ``now`` is the present one."""
+    """What feedback plans on: whole days of hours, of which the first is today's."""
 
-    fleet: Fleet
-    now: int
-    rate: np.ndarray  # (T, D): the newest view of rho^carb
-    capacity: np.ndarray  # (R, T, D): zero where a cluster is down
-    committed: np.ndarray  # (R, T, D): load that has run, or that released work is expected to hold
-    last_load: np.ndarray  # (D,): in the hour before now; NaN if that is not known
-    vcc: np.ndarray  # (T, D): infinite where nothing is promised
-    usual: np.ndarray  # (D,): each cluster's recent mean load
-    looks_ahead: bool  # whether it minds peaks and later arrivals
-
-    @classmethod
-    def of(cls, memory: Memory, vcc_today: np.ndarray | None, looks_ahead: bool) -> Self:
-        committed = committed_load(memory)
-        vcc = np.full(committed.shape[1:], np.inf)
+    def __init__(self, memory: Memory, vcc_today: np.ndarray | None, looks_ahead: bool) -> None:
+        self.fleet = memory.fleet
+        self.now = memory.hour % DAY
+        self.looks_ahead = looks_ahead  # whether it minds peaks and later arrivals
+        self.usual = memory.usual  # (D,): each cluster's recent mean load
+        self.capacity = memory.capacity()  # (R, T, D): zero where a cluster is down
+        self.committed = committed_load(memory)  # (R, T, D)
+        self.last_load = load_before(memory, self.committed, self.now)
+        self.rate = memory.rate_today(self.capacity.shape[1])  # (T, D): newest view of rho^carb
+        self.vcc = np.full(self.rate.shape, np.inf)  # infinite where nothing is promised
         if vcc_today is not None:
-            vcc[:DAY] = vcc_today
-        return cls(
-            fleet=memory.fleet,
-            now=memory.hour % DAY,
-            rate=memory.rate_today(len(vcc)),
-            capacity=memory.capacity(),
-            committed=committed,
-            last_load=load_last_hour(memory, committed),
-            vcc=vcc,
-            usual=memory.usual,
-            looks_ahead=looks_ahead,
-        )
+            self.vcc[:DAY] = vcc_today
 
     @property
     def peak_costs(self) -> np.ndarray:

@@ -13,11 +13,9 @@ import numpy as np
 from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
 from carbonlib.dro.solving import variant
-from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.scores import ROUNDING, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
-from carbonlib.placing.rules import at_home
 from carbonlib.placing.tracking import Stream
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import (
@@ -32,7 +30,11 @@ from carbonops.policies.policy import (
     memory_behind,
     placements_as_runs,
 )
-from carbonops.policies.situation import committed_load, expected_load, load_last_hour
+from carbonops.policies.situation import (
+    committed_load,
+    problem_ahead,
+    usual_schedule,
+)
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import part_that_fits
 
@@ -150,12 +152,10 @@ class Tracking(Following):
 
     planner: str  # which variant of the LP
     settings: Settings
-    _plan: _Plan | None = None
-    _last_used: dict[int, Schedule] = field(
-        default_factory=dict
-    )  # by hour of the day, as if hour 0
 
     def __post_init__(self) -> None:
+        self._plan: _Plan | None = None
+        self._last_used: dict[int, Schedule] = {}  # by hour of the day, as if hour 0
         self._adaptive = AdaptiveMargin(self.settings.beta)
         self._cap = np.zeros(0)  # (R, hours from now, D): the VCC, and after it the capacity
         self._scale = np.zeros(0)  # (24, D): of today's margin
@@ -167,7 +167,7 @@ class Tracking(Following):
         if memory.issued_rate is not None:
             self._replan(memory, memory.issued_rate)
         if self._plan is None:
-            self.schedule = self._usual(memory, memory.hour).later(memory.hour)
+            self.schedule = usual_schedule(memory, memory.hour, self._last_used).later(memory.hour)
         super().prepare(memory)
         present = self.schedule[self.schedule.submit_hour == memory.hour]
         self._last_used[memory.hour % DAY] = present.later(-memory.hour)
@@ -179,12 +179,6 @@ class Tracking(Following):
     @property
     def _margin(self) -> float:
         return self._adaptive.margin if self.settings.adapt else 0
-
-    def _usual(self, memory: Memory, hour: int) -> Schedule:
-        """The fractions by which this hour of the day was last placed, as if it were hour 0."""
-        if hour % DAY in self._last_used:
-            return self._last_used[hour % DAY]
-        return at_home(memory.fleet, memory.capacity()[:, hour % DAY])
 
     def _begin_day(self, memory: Memory) -> None:
         if self.promise and self._plan and self._scale.all():
@@ -236,37 +230,25 @@ class Tracking(Following):
         return admitted
 
     def _replan(self, memory: Memory, rate: np.ndarray) -> None:
-        fleet = memory.fleet
-        settings = self.settings
-        if memory.past().mean_day(fleet, memory.hour) is None:
+        if memory.past().mean_day(memory.fleet, memory.hour) is None:
             self._plan = None
             return
-        ahead = slice(memory.hour % DAY, memory.hour % DAY + len(rate))
-        samples = memory.past().scenarios(fleet, memory.hour)
-        limits = memory.capacity()[:, ahead]
-        problem = Problem(
-            fleet=fleet,
+        samples = memory.past().scenarios(memory.fleet, memory.hour)
+        planned = placements_as_runs(memory, self.intended)
+        missed = self._missed(memory)
+        problem = problem_ahead(
+            memory,
+            self.settings,
+            first=memory.hour % DAY,
             samples=samples,
             rate=rate,
-            capacity=limits,
-            beta=settings.beta,
-            epsilon=settings.epsilon,
+            planned=planned[planned.run_hour >= memory.hour],
+            missed=_as_queues(memory, missed),
+            last_used=self._last_used,
         )
-
-        committed = committed_load(memory)
-        planned = placements_as_runs(memory, self.intended)
-        placed = committed + expected_load(memory, planned[planned.run_hour >= memory.hour])
-        usual = Schedule.joined([self._usual(memory, memory.hour + k).later(k) for k in range(DAY)])
-        missed = self._missed(memory)
-        last_load = load_last_hour(memory, committed)
-        carried = Carried(
-            placed=placed[:, ahead] + problem.later_arrivals(usual),
-            queued=_as_queues(memory, missed),
-            last_load=None if np.isnan(last_load).any() else last_load,
-        )
-        problem = variant(self.planner, replace(problem, carried=carried))
+        problem = variant(self.planner, problem)
         headroom = max(min(self._margin, max(self._adaptive.scores, default=0)), 0)
-        solver = settings.solver.for_planner(self.planner)
+        solver = self.settings.solver.for_planner(self.planner)
         solution = solver.best_effort(replace(problem, headroom=float(headroom)))
 
         scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)
@@ -291,9 +273,8 @@ class Tracking(Following):
     def _retime(self, memory: Memory, missed: Missed, solution: Solution) -> None:
         for number, members in enumerate(missed.values()):
             starts = solution.requeued[solution.requeued.job == number].later(memory.hour)
-            slots = Fractions(
-                Schedule.of(**vars(starts), fraction=starts.volume / starts.volume.sum())
-            )
+            fraction = starts.volume / starts.volume.sum()
+            slots = Fractions(Schedule.of(**vars(starts), fraction=fraction))
             for job_id, part in members:
                 self.intended[job_id].remove(part)
                 self.intended[job_id] += slots.place(memory, memory.held[job_id], part.size)
