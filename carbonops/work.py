@@ -23,6 +23,10 @@ class Runs(Work):
     submit_hour: Floats
     run_hour: Floats
 
+    def by_the_hour(self) -> Work:
+        """As it was submitted, in whole hours."""
+        return Work.of(**vars(self.updated(submit_hour=np.floor(self.submit_hour), run_hour=0)))
+
 
 def arrivals(loads: np.ndarray) -> Work:
     """(hours, C) aggregate load as work that has yet to be placed."""

@@ -27,7 +27,6 @@ from carbonops.policies.memory import Memory
 from carbonops.policies.policy import OwnPolicy, PolicyFunction, Settings
 from carbonops.readers.clock.utc import read_start
 from carbonops.scheduling.job import Job
-from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.work import as_times
 
 
@@ -71,7 +70,7 @@ class Controller:
         if not callable(policy):
             check_choice("policy", policy, CONTROLLERS)
         check_choice("scenario method", scenarios, SCENARIO_METHODS)
-        settings = Settings.checked(
+        settings = Settings(
             beta=beta,
             epsilon=epsilon,
             adapt=adapt,
@@ -273,7 +272,7 @@ class Controller:
         memory.move_to(now)
         for kind, (values, unit) in news.items():
             getattr(memory, kind).tell(values)
-            state.units[kind] = unit
+            getattr(memory, kind).unit = unit
         memory.only_newcomers = False
         state.gate.policy.prepare(memory)
 
@@ -304,26 +303,14 @@ class Controller:
         released = self._state.gate.release()
         starts = [(job, job.size) for job in released]
         if self._state.own_scheduler and memory.queued:
-            starts = self._scheduler().start_jobs(memory.now)
+            scheduler = memory.scheduler()  # built afresh in each step, so it need not be saved
+            for job in memory.queued:
+                if job not in self._state.elsewhere:
+                    scheduler.submit(job)
+            starts = scheduler.start_jobs(memory.now)
         started = [memory.start(job, size) for job, size in starts]
         memory.past()  # books this step now, as saving would, so that saving changes no rounding
         return sorted(started, key=lambda job: order[job.id])
-
-    def _scheduler(self) -> JobScheduler | LoadScheduler:
-        """It is built from the memory in each step, and so need not be saved."""
-        memory = self._memory
-        scheduler: JobScheduler | LoadScheduler
-        if memory.whole_jobs:
-            scheduler = JobScheduler(self.fleet)
-            for job in memory.running:
-                scheduler.resume(job)
-        else:
-            running = memory.settled_load()[:, memory.hour % DAY :]
-            scheduler = LoadScheduler(self.fleet, memory.hour, running)
-        for job in memory.queued:
-            if job not in self._state.elsewhere:
-                scheduler.submit(job)
-        return scheduler
 
 
 def read_controller(file: FilePath, policy: PolicyFunction | None = None) -> Controller:

@@ -22,7 +22,7 @@ from carbonops.readers.clock.utc import read_moment
 from carbonops.readers.loads.reading import read_demand, read_loads
 from carbonops.readers.options import Options
 from carbonops.readers.signal.reading import read_signal
-from carbonops.scheduling.job import Job, clusters_that_fit
+from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
 from carbonops.work import arrivals, as_work
 
 LONGEST_SIGNAL = 31 * DAY  # hours ahead that are kept
@@ -64,7 +64,7 @@ def first_memory(
         method=method,
         forecast=forecast,
     )
-    return Memory.begin(fleet, whole_jobs, 0, history, past=work[work.submit_hour < 0])
+    return Memory(fleet, whole_jobs, 0, history, past=work[work.submit_hour < 0])
 
 
 def _past_work(
@@ -178,11 +178,11 @@ def read_arrivals(
     submitted = np.full(len(size), floor(now))
     if "submit_time" in given:
         submitted = np.minimum(submitted, _submit_hours(given, state.gate.hour_zero))
-    deadline = submitted + per_class(fleet, "max_delay")[job_class]
     estimate = per_class(fleet, "runtime")[job_class].astype(float)
     if whole_jobs and "runtime" in given:
         estimate = np.maximum(_amounts(given, "runtime", estimate), 1e-6)
-    fits_on = clusters_that_fit(fleet, job_class, size, estimate, whole_jobs)
+    work = Work.of(submit_hour=submitted, job_class=job_class, volume=size, estimate=estimate)
+    fits_on = clusters_that_fit(fleet, work, whole_jobs)
     if "clusters" in given:
         fits_on = [
             _among(fits, names, fleet)
@@ -190,8 +190,7 @@ def read_arrivals(
         ]
     ids = _new_ids(given, in_hand) if whole_jobs else (state.arrived + (size > 0).cumsum()).tolist()
 
-    columns = [column.tolist() for column in (job_class, size, estimate, submitted, deadline)]
-    jobs = [Job(*row) for row in zip(ids, *columns, fits_on, strict=True)]
+    jobs = as_jobs(fleet, ids, work, fits_on)
     return jobs if whole_jobs else [piece for piece in jobs if piece.size > 0]
 
 
@@ -264,7 +263,7 @@ def read_news(
     """The ``"signal"`` or ``"price"`` from a day before this hour, NaN where none is new; and its unit."""
     fleet = state.gate.memory.fleet
     held = getattr(state.gate.memory, kind).values
-    unit = state.units[kind]
+    unit = getattr(state.gate.memory, kind).unit
     needed = kind == "signal" or bool(fleet.weights.price)
     values = np.full_like(held[:DAY], np.nan)
     if source is not None:

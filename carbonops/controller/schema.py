@@ -6,7 +6,8 @@ where a value is unknown. R, C and D stand for the fleet's resources, classes an
 
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, StrictInt, StrictStr
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, StrictInt, StrictStr, field_validator
 
 FORMAT_VERSION = 2
 
@@ -16,7 +17,16 @@ JobState = Literal["held", "queued", "queued elsewhere", "running"]
 
 
 class _Record(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    """It can be made from any object that has attributes of the same names."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, from_attributes=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_lists(cls, value: object) -> object:
+        if not isinstance(value, np.ndarray):
+            return value
+        return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
 
 
 class SavedSettings(_Record):

@@ -20,7 +20,6 @@ class State:
     gate: Gate
     settings: Settings
     own_scheduler: bool
-    units: dict[str, str] = field(default_factory=lambda: {"signal": "", "price": ""})
     arrived: int = 0  # jobs so far; pieces of aggregate load take their ids from it
     elsewhere: set[Job] = field(default_factory=set)  # queued, and not in our own scheduler
 

@@ -1,7 +1,7 @@
 """Between a controller's state and its file."""
 
 import json
-from math import floor, isnan, nan
+from math import isnan, nan
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Work
 from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files
 from carbonops.controller import schema
@@ -20,11 +21,13 @@ from carbonops.policies.catalogue import make_policy
 from carbonops.policies.feedback import Feedback
 from carbonops.policies.gate import Gate
 from carbonops.policies.history import History
-from carbonops.policies.memory import Memory, hours_in_view
-from carbonops.policies.outlook import Outlook
+from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, PolicyFunction, Promise, Settings
 from carbonops.policies.runtimes import RATIOS, Runtimes
-from carbonops.scheduling.job import Job, clusters_that_fit
+from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
+from carbonops.work import Runs
+
+PLAIN_SETTINGS = {"beta", "epsilon", "adapt", "vcc_from"}  # stored as they are
 
 
 def save_state(state: State, file: FilePath) -> None:
@@ -44,10 +47,6 @@ def read_state(file: FilePath, function: PolicyFunction | None) -> State:
         return _restored(saved, function)
 
 
-def _lists(array: np.ndarray) -> list:
-    return np.where(np.isnan(array), None, array).tolist()  # type: ignore[call-overload]
-
-
 def _array(lists: list, *shape: int) -> np.ndarray:
     """The shape's last lengths are checked."""
     array = np.array(lists, float)
@@ -60,71 +59,43 @@ def _saved(state: State) -> schema.SavedController:
     memory = state.gate.memory
     policy = state.gate.policy
     ours = policy if isinstance(policy, Feedback) else None
-    history = memory.past()
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
-    promise = None
-    if policy.promise:
-        promise = schema.SavedPromise(
-            vcc=_lists(policy.promise.vcc),
-            planned=_lists(policy.promise.planned),
-        )
     behind = state.gate.fallback.behind
-    return schema.SavedController(
-        format_version=2,
-        start=state.gate.hour_zero,
-        now=memory.now,
-        fleet=memory.fleet.model_dump_json(exclude_none=True),
-        settings=schema.SavedSettings(
-            policy=state.gate.name if ours else OWN_POLICY,  # type: ignore[arg-type]
-            whole_jobs=memory.whole_jobs,
-            own_scheduler=state.own_scheduler,
-            beta=state.settings.beta,
-            epsilon=state.settings.epsilon,
-            adapt=state.settings.adapt,
-            vcc_from=state.settings.vcc_from,  # type: ignore[arg-type]
-            solver=state.settings.solver.name,
-            time_limit=state.settings.solver.time_limit,
-        ),
-        down=[clusters[cluster] for cluster in sorted(memory.down)],
-        jobs=_saved_jobs(state),
-        arrived=state.arrived,
-        history=schema.SavedHistory(
-            first_hour=history.first,
-            demand=history.demand.tolist(),
-            days=history.days,
-            method=history.method,  # type: ignore[arg-type]
-            forecast=None if history.forecast is None else _lists(history.forecast),
-        ),
-        runtimes=schema.SavedRuntimes(
-            used=memory.runtimes.used.tolist(),
-            weight=memory.runtimes.weight,
-            jobs=memory.runtimes.jobs,
-        ),
-        signal=_saved_signal(memory.signal, state.units["signal"]),
-        price=_saved_signal(memory.price, state.units["price"]),
-        load=schema.SavedLoad(
-            usual=memory.usual.tolist(),
-            settled=memory.settled_load().tolist(),
-            before_today=_lists(memory.last_load),
-        ),
-        behind_share=[(classes[c], clusters[d], work) for (c, d), work in behind.items()],
-        promise=promise,
-        promise_factor=ours.promiser.factor if ours and ours.promiser else None,
-        basis=ours.basis.tolist() if ours else [],
-    )
+    document = {
+        "format_version": schema.FORMAT_VERSION,
+        "start": state.gate.hour_zero,
+        "now": memory.now,
+        "fleet": memory.fleet.model_dump_json(exclude_none=True),
+        "settings": {
+            **{name: getattr(state.settings, name) for name in PLAIN_SETTINGS},
+            "policy": state.gate.name if ours else OWN_POLICY,
+            "whole_jobs": memory.whole_jobs,
+            "own_scheduler": state.own_scheduler,
+            "solver": state.settings.solver.name,
+            "time_limit": state.settings.solver.time_limit,
+        },
+        "down": [clusters[cluster] for cluster in sorted(memory.down)],
+        "jobs": _saved_jobs(state),
+        "arrived": state.arrived,
+        "history": memory.past(),
+        "runtimes": memory.runtimes,
+        "signal": memory.signal,
+        "price": memory.price,
+        "load": {
+            "usual": memory.usual,
+            "settled": memory.settled_load(),
+            "before_today": memory.last_load,
+        },
+        "behind_share": [(classes[c], clusters[d], work) for (c, d), work in behind.items()],
+        "promise": policy.promise,
+        "promise_factor": ours.promiser.factor if ours and ours.promiser else None,
+        "basis": ours.basis if ours else [],
+    }
+    return schema.SavedController.model_validate(document)
 
 
-def _saved_signal(outlook: Outlook, unit: str) -> schema.SavedSignal:
-    return schema.SavedSignal(
-        unit=unit,
-        values=_lists(outlook.values),
-        surprise=outlook.surprise.tolist(),
-        fresh_hours=outlook.fresh,
-    )
-
-
-def _saved_jobs(state: State) -> list[schema.SavedJob]:
+def _saved_jobs(state: State) -> list[dict[str, object]]:
     memory = state.gate.memory
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
@@ -133,25 +104,23 @@ def _saved_jobs(state: State) -> list[schema.SavedJob]:
     states |= dict.fromkeys(state.elsewhere, "queued elsewhere")
     states |= dict.fromkeys(memory.held.values(), "held")
     plans = state.gate.policy.intentions()
-    saved = []
-    for job, job_state in states.items():
-        intended = plans.get(job.id, []) if job_state == "held" else []
-        saved.append(
-            schema.SavedJob(
-                id=job.id,  # type: ignore[arg-type]
-                job_class=classes[job.job_class],
-                size=job.size,
-                estimate=job.estimate,
-                submitted=job.submitted,
-                state=job_state,
-                clusters=[clusters[position] for position in job.fits_on],
-                cluster=clusters[job.cluster] if job.cluster >= 0 else None,
-                released=None if isnan(job.released) else job.released,
-                started=None if isnan(job.started) else job.started,
-                intended=[(hour, clusters[cluster], size) for hour, cluster, size in intended],
-            )
-        )
-    return saved
+    intended = {job: plans.get(job.id, []) for job in memory.held.values()}
+    return [
+        {
+            "id": job.id,
+            "job_class": classes[job.job_class],
+            "size": job.size,
+            "estimate": job.estimate,
+            "submitted": job.submitted,
+            "state": job_state,
+            "clusters": [clusters[position] for position in job.fits_on],
+            "cluster": clusters[job.cluster] if job.cluster >= 0 else None,
+            "released": None if isnan(job.released) else job.released,
+            "started": None if isnan(job.started) else job.started,
+            "intended": [(hour, clusters[d], size) for hour, d, size in intended.get(job, [])],
+        }
+        for job, job_state in states.items()
+    ]
 
 
 def _restored(saved: schema.SavedController, function: PolicyFunction | None) -> State:
@@ -160,7 +129,7 @@ def _restored(saved: schema.SavedController, function: PolicyFunction | None) ->
     clusters = list(memory.fleet.clusters)
     given = saved.settings
     solver = Solver(given.solver, time_limit=given.time_limit)
-    settings = Settings(given.beta, given.epsilon, given.adapt, solver, given.vcc_from)
+    settings = Settings(solver=solver, **given.model_dump(include=PLAIN_SETTINGS))
 
     policy = make_policy(function or given.policy, settings)
     if saved.promise:
@@ -178,8 +147,7 @@ def _restored(saved: schema.SavedController, function: PolicyFunction | None) ->
     gate = Gate(name, policy, memory, hour_zero=pd.Timestamp(saved.start).tz_convert("UTC"))
     for job_class, cluster, work in saved.behind_share:
         gate.fallback.behind[classes.index(job_class), clusters.index(cluster)] = work
-    units = {"signal": saved.signal.unit, "price": saved.price.unit}
-    state = State(gate, settings, given.own_scheduler, units, saved.arrived)
+    state = State(gate, settings, given.own_scheduler, saved.arrived)
     _restore_jobs(saved.jobs, state)
     return state
 
@@ -188,42 +156,26 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
     fleet = Fleet(**json.loads(saved.fleet))
     clusters = len(fleet.clusters)
     classes = len(fleet.classes)
-    forecast = saved.history.forecast
-    history = History(
-        first=saved.history.first_hour,
-        demand=_array(saved.history.demand, classes, len(saved.history.demand[0][0])),
-        days=saved.history.days,
-        method=saved.history.method,
-        forecast=None if forecast is None else np.array(forecast, float).reshape(-1, classes),
-    )
-    runtimes = Runtimes()
+    history = History(**dict(saved.history))
+    history.demand = _array(saved.history.demand, classes, len(saved.history.demand[0][0]))
+    if history.forecast is not None:
+        history.forecast = np.array(history.forecast, float).reshape(-1, classes)
+
+    memory = Memory(fleet, saved.settings.whole_jobs, saved.now, history, past=Work.of())
     if saved.runtimes:
-        used = _array(saved.runtimes.used, len(RATIOS))
-        runtimes = Runtimes(used, saved.runtimes.weight, saved.runtimes.jobs)
-
-    def outlook(signal: schema.SavedSignal) -> Outlook:
-        values = _array(signal.values, clusters)
-        return Outlook(
-            floor(saved.now), values, _array(signal.surprise, clusters), signal.fresh_hours
-        )
-
-    settled = _array(saved.load.settled, clusters)
-    missing = max(hours_in_view(fleet, saved.settings.whole_jobs) - settled.shape[1], 0)
-    return Memory(
-        fleet=fleet,
-        whole_jobs=saved.settings.whole_jobs,
-        now=saved.now,
-        history=history,
-        runtimes=runtimes,
-        signal=outlook(saved.signal),
-        price=outlook(saved.price),
-        usual=_array(saved.load.usual, clusters),
-        settled=np.pad(settled, [(0, 0), (0, missing), (0, 0)]),
-        last_day=np.full((DAY, clusters), np.nan),  # it is read only in the step that closes a day
-        last_load=_array(saved.load.before_today, clusters),
-        released_size=np.zeros((classes, clusters)),
-        down={list(fleet.clusters).index(name) for name in saved.down},
-    )
+        memory.runtimes = Runtimes(**dict(saved.runtimes))
+        memory.runtimes.used = _array(saved.runtimes.used, len(RATIOS))
+    for outlook, signal in [(memory.signal, saved.signal), (memory.price, saved.price)]:
+        outlook.values = _array(signal.values, clusters)
+        outlook.surprise = _array(signal.surprise, clusters)
+        outlook.fresh_hours = signal.fresh_hours
+        outlook.unit = signal.unit
+    settled = _array(saved.load.settled, clusters)[:, : memory.settled.shape[1]]
+    memory.settled[:, : settled.shape[1]] = settled
+    memory.usual = _array(saved.load.usual, clusters)
+    memory.last_load = _array(saved.load.before_today, clusters)
+    memory.down = {list(fleet.clusters).index(name) for name in saved.down}
+    return memory  # its last_day is read only in the step that closes a day
 
 
 def _restore_jobs(saved: list[schema.SavedJob], state: State) -> None:
@@ -231,27 +183,19 @@ def _restore_jobs(saved: list[schema.SavedJob], state: State) -> None:
     fleet = memory.fleet
     classes = {name: position for position, name in enumerate(fleet.classes)}
     clusters = {name: position for position, name in enumerate(fleet.clusters)}
-    fits_on = clusters_that_fit(
-        fleet,
-        job_class=np.array([classes[job.job_class] for job in saved], int),
-        size=np.array([job.size for job in saved]),
-        limit=np.array([job.estimate for job in saved]),
-        whole_jobs=memory.whole_jobs,
+    work = Runs.of(
+        submit_hour=[job.submitted for job in saved],
+        job_class=[classes[job.job_class] for job in saved],
+        volume=[job.size for job in saved],
+        estimate=[job.estimate for job in saved],
     )
-    for record, fits in zip(saved, fits_on, strict=True):
+    fits_on = clusters_that_fit(fleet, work, memory.whole_jobs)
+    jobs = as_jobs(fleet, [job.id for job in saved], work, fits_on)
+    for record, job in zip(saved, jobs, strict=True):
         if record.clusters is not None:
-            fits = tuple(clusters[name] for name in record.clusters)
-        job = Job(
-            id=record.id,
-            job_class=classes[record.job_class],
-            size=record.size,
-            estimate=record.estimate,
-            submitted=record.submitted,
-            deadline=record.submitted + fleet.classes[record.job_class].max_delay,
-            fits_on=fits,
-            released=nan if record.released is None else record.released,
-            started=nan if record.started is None else record.started,
-        )
+            job.fits_on = tuple(clusters[name] for name in record.clusters)
+        job.released = nan if record.released is None else record.released
+        job.started = nan if record.started is None else record.started
         if record.state == "held":
             memory.held[job.id] = job
             intended = [Placement(hour, clusters[at], size) for hour, at, size in record.intended]

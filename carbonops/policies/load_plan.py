@@ -23,9 +23,7 @@ from carbonops.policies.situation import LATE, OVER_RAMP, OVER_VCC, Situation
 
 DISCOUNT = 0.97  # of penalties each hour, so that a rule is broken as late as it can be, if at all
 RAMP_RESERVE = 0.2  # the share of later hours' ramps that is kept back for surprises
-HASTE = (
-    1e-5  # typical hourly costs for each hour of waiting, so that a tie goes to the earlier start
-)
+HASTE = 1e-5  # typical hourly costs for an hour of waiting, so that ties go to the earlier start
 NOISE = 1e-7  # of the usual load
 
 

@@ -2,10 +2,8 @@
 
 from collections.abc import Collection, Hashable
 from copy import copy
-from dataclasses import dataclass, field
-from functools import cached_property
 from math import ceil, floor, nan
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
 from carbonops.scheduling.job import Job
+from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.work import Runs
 
 USUAL_DAYS = 7  # over which a cluster's usual load is averaged
@@ -29,65 +28,55 @@ class _Ending(NamedTuple):
     hours_seen: float  # less than the runtime, if its start was reported late
 
 
-@dataclass
 class Memory:
     """A job is ``held``, then ``queued`` on a cluster, then ``running``.
 
     Times are in hours, and days begin at multiples of 24. Curves begin with today's first hour.
     """
 
-    fleet: Fleet
-    whole_jobs: bool
-    now: float
-    history: History  # read it through ``past()``
-    runtimes: Runtimes
-    signal: Outlook
-    price: Outlook
-    usual: np.ndarray  # (D,): recent mean load
-    settled: np.ndarray  # (R, T, D): load of ended work; read it through ``settled_load()``
-    last_day: np.ndarray  # (24, D): load of the last day that was closed; NaN before the first
-    last_load: np.ndarray  # (D,): in yesterday's last hour; NaN if unknown
-    released_size: np.ndarray  # (C, D): of the whole jobs that queue or run
-    down: set[int] = field(default_factory=set)
-    room: np.ndarray | None = None  # (T, D): what other work leaves, as told in this step
-    held: dict[Hashable, Job] = field(default_factory=dict)  # by id, in order of arrival
-    queued: dict[Job, None] = field(default_factory=dict)  # in order of release
-    running: dict[Job, None] = field(default_factory=dict)  # whole jobs only
-    issued_rate: np.ndarray | None = None  # (horizon, D): by a forecast issued in this hour
-
-    # What has happened since the policy was last asked.
-    newcomers: list[Job] = field(default_factory=list)
-    only_newcomers: bool = False  # if so, a plan that was made for the other jobs still holds
-
-    # Booking one job at a time would be slow, so these wait until the books are read.
-    _arrived: list[Job] = field(default_factory=list)
-    _ended: list[_Ending] = field(default_factory=list)
-    _corrections: list[Runs] = field(default_factory=list)  # true runtimes, for the history
-
-    @classmethod
-    def begin(cls, fleet: Fleet, whole_jobs: bool, hour: int, history: History, past: Work) -> Self:
-        """At the first hour of a day. ``past`` is the work that was submitted before."""
-        clusters = len(fleet.clusters)
-        limits = capacity(fleet, DAY, daily_from=0)
-        hourly = history.demand.sum(axis=(0, 2)) / max(hour - history.first, 1)
-        by_class = hourly * per_class(fleet, "runtime")
-        runtimes = Runtimes()
+    def __init__(
+        self, fleet: Fleet, whole_jobs: bool, now: float, history: History, past: Work
+    ) -> None:
+        """``past`` is the work that was submitted before."""
+        self.fleet = fleet
+        self.whole_jobs = whole_jobs
+        self.now = now
+        self.history = history  # read it through ``past()``
+        self.use = usage(fleet)
+        self.runtimes = Runtimes()
         if (past.estimate != past.runtime).any():  # a log without limits says nothing of them
-            runtimes.learn(past.volume, past.estimate, past.runtime)
-        return cls(
-            fleet=fleet,
-            whole_jobs=whole_jobs,
-            now=hour,
-            history=history,
-            runtimes=runtimes,
-            signal=Outlook.empty(hour, clusters),
-            price=Outlook.empty(hour, clusters),
-            usual=by_class @ home_shares(fleet, limits.mean(axis=1)),
-            settled=np.zeros((len(limits), hours_in_view(fleet, whole_jobs), clusters)),
-            last_day=np.full((DAY, clusters), np.nan),
-            last_load=np.full(clusters, np.nan),
-            released_size=np.zeros((len(fleet.classes), clusters)),
-        )
+            self.runtimes.learn(past.volume, past.estimate, past.runtime)
+
+        clusters = len(fleet.clusters)
+        self.signal = Outlook.empty(self.hour, clusters)
+        self.price = Outlook.empty(self.hour, clusters)
+        self.issued_rate: np.ndarray | None = None  # (horizon, D): by a forecast of this hour
+
+        limits = capacity(fleet, _hours_in_view(fleet, whole_jobs), daily_from=0)
+        self.full_capacity = limits  # (R, T, D), as the fleet has it
+        self.room: np.ndarray | None = None  # (T, D): what other work leaves, as told in this step
+        self.down: set[int] = set()
+
+        hourly = history.demand.sum(axis=(0, 2)) / max(self.hour - history.first_hour, 1)
+        shares = home_shares(fleet, limits[:, :DAY].mean(axis=1))
+        self.usual = (hourly * per_class(fleet, "runtime")) @ shares  # (D,): recent mean load
+        self.settled = np.zeros_like(limits)  # of ended work; read it through ``settled_load()``
+        self.last_day = np.full((DAY, clusters), np.nan)  # load of the last day that was closed
+        self.last_load = np.full(clusters, np.nan)  # in yesterday's last hour, if that is known
+
+        self.held: dict[Hashable, Job] = {}  # by id, in order of arrival
+        self.queued: dict[Job, None] = {}  # in order of release
+        self.running: dict[Job, None] = {}  # whole jobs only
+        self.released_size = np.zeros(shares.shape)  # (C, D): of the whole jobs that queue or run
+
+        # What has happened since the policy was last asked.
+        self.newcomers: list[Job] = []
+        self.only_newcomers = False  # if so, a plan that was made for the other jobs still holds
+
+        # Booking one job at a time would be slow, so these wait until the books are read.
+        self._arrived: list[Job] = []
+        self._ended: list[_Ending] = []
+        self._corrections: list[Runs] = []  # true runtimes, for the history
 
     @property
     def hour(self) -> int:
@@ -218,14 +207,11 @@ class Memory:
         ahead = self.rate(max(hours - passed, DAY))
         return np.vstack([ahead[DAY - passed : DAY], ahead])[:hours]
 
-    @cached_property
-    def use(self) -> np.ndarray:
-        return usage(self.fleet)
-
-    @cached_property
-    def full_capacity(self) -> np.ndarray:
-        """(R, T, D), as the fleet has it."""
-        return capacity(self.fleet, self.settled.shape[1], daily_from=0)
+    def scheduler(self) -> JobScheduler | LoadScheduler:
+        """One that knows what runs now, and has nothing queued."""
+        if self.whole_jobs:
+            return JobScheduler(self.fleet, self.running)
+        return LoadScheduler(self.fleet, self.hour, self.settled_load()[:, self.hour % DAY :])
 
     def _book_load(self) -> None:
         if not self._ended:
@@ -243,9 +229,9 @@ class Memory:
     def _book_history(self) -> None:
         self._book_load()
         if self._arrived:
-            self.history.add(self.fleet, _by_the_hour(as_runs(self._arrived)))
+            self.history.add(self.fleet, as_runs(self._arrived).by_the_hour())
         if self._corrections:
-            self.history.correct(self.fleet, _by_the_hour(Runs.joined(self._corrections)))
+            self.history.correct(self.fleet, Runs.joined(self._corrections).by_the_hour())
         self._arrived = []
         self._corrections = []
 
@@ -267,7 +253,7 @@ class Memory:
         self.runtimes.fade()
 
 
-def hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
+def _hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
     """T: whole days that hold today, and all that a plan made in its last hour can reach."""
     reach = fleet.horizon(DAY) + 1 + per_class(fleet, "runtime").max()
     if whole_jobs:
@@ -287,7 +273,3 @@ def as_runs(jobs: Collection[Job]) -> Runs:
         runtime=estimates,
         estimate=estimates,
     )
-
-
-def _by_the_hour(runs: Runs) -> Work:
-    return Work.of(**vars(runs.updated(submit_hour=np.floor(runs.submit_hour), run_hour=0)))

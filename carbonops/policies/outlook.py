@@ -17,13 +17,12 @@ class Outlook:
     now: int
     values: np.ndarray  # (hours from a day before now, D); NaN where nothing was told
     surprise: np.ndarray  # (D,): by how much the present differs from what was held of it
-    fresh: int  # the hours from now that the newest values reached
+    fresh_hours: int = 0  # from now, that the newest values reached
+    unit: str = ""
 
     @classmethod
     def empty(cls, hour: int, clusters: int) -> Self:
-        return cls(
-            now=hour, values=np.full((DAY, clusters), np.nan), surprise=np.zeros(clusters), fresh=0
-        )
+        return cls(hour, values=np.full((DAY, clusters), np.nan), surprise=np.zeros(clusters))
 
     def move_to(self, now: int) -> None:
         """The day that has passed is kept as it was last expected."""
@@ -33,7 +32,7 @@ class Outlook:
             self.values = np.vstack([last_day, self.values[passed + DAY :]])
             self.now = now
             self.surprise = self.surprise * PERSISTENCE**passed
-            self.fresh -= passed
+            self.fresh_hours -= passed
 
     def tell(self, values: np.ndarray) -> None:
         """``values`` begin a day before now, and are NaN where there is no news."""
@@ -42,15 +41,16 @@ class Outlook:
         np.copyto(self.values[:DAY], values[:DAY], where=is_told[:DAY])
         hours_told = np.flatnonzero(is_told[DAY:].any(axis=1))
         if len(hours_told):
-            expected_now = self._repeated(DAY + 1)[DAY] - (self.surprise if self.fresh > 0 else 0)
+            included = self.surprise if self.fresh_hours > 0 else 0
+            expected_now = self._repeated(DAY + 1)[DAY] - included
             self.surprise = np.nan_to_num(values[DAY] - expected_now)
-            self.fresh = int(hours_told[-1]) + 1
+            self.fresh_hours = int(hours_told[-1]) + 1
         np.copyto(self.values[: len(values)], values, where=is_told)
 
     def expected(self, hours: int) -> np.ndarray:
         """(hours, D) from now. An hour of the day never told takes the mean of the others."""
         lead = np.arange(hours)[:, None]
-        surprise_left = np.where(lead >= self.fresh, PERSISTENCE**lead * self.surprise, 0)
+        surprise_left = np.where(lead >= self.fresh_hours, PERSISTENCE**lead * self.surprise, 0)
         values = self._repeated(DAY + hours)[DAY:] + surprise_left
         return np.where(np.isnan(values), np.nanmean(self.values, axis=0), values)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -125,7 +125,7 @@ Releases = Mapping[Hashable, str | Mapping[str, float]]
 PolicyFunction = Callable[[View], Releases]
 
 
-@dataclass(frozen=True)
+@dataclass(kw_only=True)
 class Settings:
     """What our own policies can be told. See ``backtest``."""
 
@@ -133,33 +133,18 @@ class Settings:
     epsilon: float
     adapt: bool
     solver: Solver
-    vcc_from: str
+    vcc_from: str | None
     hard_cap: bool = False
 
-    @classmethod
-    def checked(
-        cls,
-        *,
-        beta: float,
-        epsilon: float,
-        adapt: bool,
-        solver: Solver,
-        vcc_from: str | None,
-        hard_cap: bool = False,
-    ) -> Self:
+    def __post_init__(self) -> None:
         """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
-        check_risk(beta, epsilon)
-        if vcc_from is None:
-            vcc_from = "mean" if adapt and not solver.uncertainty else "robust"
-        check_choice("source of the VCC", vcc_from, VCC_SOURCES)
-        return cls(
-            beta=float(beta),
-            epsilon=float(epsilon),
-            adapt=bool(adapt),
-            solver=solver,
-            vcc_from=vcc_from,
-            hard_cap=bool(hard_cap),
-        )
+        check_risk(self.beta, self.epsilon)
+        self.beta = float(self.beta)
+        self.epsilon = float(self.epsilon)
+        self.adapt = bool(self.adapt)
+        if self.vcc_from is None:
+            self.vcc_from = "mean" if self.adapt and not self.solver.uncertainty else "robust"
+        check_choice("source of the VCC", self.vcc_from, VCC_SOURCES)
 
 
 class Placement(NamedTuple):

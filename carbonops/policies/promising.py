@@ -49,7 +49,7 @@ class Promiser:
 
     def promise(self, memory: Memory, backlog: Placements) -> Promise:
         limits = memory.full_capacity[0, :DAY].copy()
-        solver = self.settings.solver.for_planner(self.settings.vcc_from)
+        solver = self.settings.solver.for_planner(str(self.settings.vcc_from))
         try:
             scenarios = memory.past().scenarios(memory.fleet, memory.today)
         except CarbonlibError as error:
@@ -107,7 +107,7 @@ def _expected_day(memory: Memory, scenarios: np.ndarray) -> np.ndarray:
     history = memory.past()
     if history.forecast is not None:  # the user's own forecast is taken to know of that
         return scenarios.mean(axis=0)
-    end = memory.today - history.first
+    end = memory.today - history.first_hour
     arrivals = history.demand[end % DAY : end, :, 0]
     blocks = arrivals.reshape(-1, DAY // RECENT, RECENT, arrivals.shape[1]).mean(axis=2)
     surprises = (blocks - blocks.mean(axis=0)).reshape(-1, arrivals.shape[1])

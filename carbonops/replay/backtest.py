@@ -94,7 +94,7 @@ def backtest(
             f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
         )
     choices = _labelled(policies)
-    settings = Settings.checked(
+    settings = Settings(
         beta=beta,
         epsilon=epsilon,
         adapt=adapt,
@@ -104,7 +104,7 @@ def backtest(
     )
     fleet = read_fleet(fleet)
     signal, price = read_signals(fleet, signal, price)
-    inputs = Inputs.read(
+    inputs = Inputs(
         fleet,
         demand,
         signal,
@@ -121,7 +121,7 @@ def backtest(
     uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
     if not uncertainty and any(choice in uses_radius for choice in choices.values()):
         note_negligible(samples, beta, epsilon)
-    signals = Signals.of(
+    signals = Signals(
         fleet,
         inputs.clock,
         inputs.demand.hours,
@@ -177,7 +177,7 @@ def _replay(
         policy = make_policy(choice, settings)
     first = demand.hours.start
     history = inputs.history_until(first, demand)
-    memory = Memory.begin(demand.fleet, demand.whole_jobs, first, history, demand.past)
+    memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
     gate = Gate(label, policy, memory, inputs.clock.hour_zero)
     hooked = settings.solver.has_hooks and choice in (*PLANNERS, "feedback")
     return Replay(World(gate), demand, resumable=not (callable(choice) or hooked))

@@ -55,7 +55,7 @@ class Demand:
 
         whole_jobs = log is not None
         hours = _hours(fleet, clock, work, whole_jobs)
-        fits_on = _fits_on(fleet, work, whole_jobs)
+        fits_on = clusters_that_fit(fleet, work, whole_jobs)
         fits = np.array([bool(clusters) for clusters in fits_on], bool)
         arriving = (work.submit_hour >= hours.start) & (work.submit_hour < hours.stop)
         _name_misfits(fleet, clock, work[arriving & ~fits], work[arriving], whole_jobs)
@@ -86,11 +86,6 @@ def _hours(fleet: Fleet, clock: Clock, work: Runs, whole_jobs: bool) -> range:
     return range(-DAY * min(warm_up, clock.first // DAY), clock.days * DAY + run_on)
 
 
-def _fits_on(fleet: Fleet, work: Runs, whole_jobs: bool) -> list[tuple[int, ...]]:
-    longest = np.maximum(work.estimate, work.runtime)
-    return clusters_that_fit(fleet, work.job_class, work.volume, longest, whole_jobs)
-
-
 def _name_misfits(fleet: Fleet, clock: Clock, misfits: Runs, work: Runs, whole_jobs: bool) -> None:
     if not len(misfits):
         return
@@ -112,19 +107,11 @@ def _name_misfits(fleet: Fleet, clock: Clock, misfits: Runs, work: Runs, whole_j
     notify(message)
 
 
-@dataclass(frozen=True, eq=False)
 class Inputs:
-    clock: Clock
-    demand: Demand
-    log: pd.DataFrame | None
-    history: int  # days
-    scenarios: str
-    load_forecast: np.ndarray | None  # (hours from the first of the loads, C)
-    notes: list[str]  # on how the demand was moved or cut, which the report repeats
+    """A backtest's demand and clock, from its arguments."""
 
-    @classmethod
-    def read(
-        cls,
+    def __init__(
+        self,
         fleet: Fleet,
         source: Source,
         signal: Signal,
@@ -135,41 +122,30 @@ class Inputs:
         scenarios: str,
         load_forecast: Source | None,
         move_to_signal: bool,
-    ) -> Self:
-        loads, log = read_demand(source, fleet, as_jobs=True)
+    ) -> None:
+        self.history = history
+        self.scenarios = scenarios
+        loads, self.log = read_demand(source, fleet, as_jobs=True)
         loads = on_the_clock(loads)
-        forecast = None
+        self.load_forecast = None  # (hours from the first of the loads, C)
         if load_forecast is not None:
-            forecast = align(
-                on_the_clock(read_loads(load_forecast, fleet)), loads, len(loads) + DAY
-            )
-        with collecting() as notes:
+            forecast = on_the_clock(read_loads(load_forecast, fleet))
+            self.load_forecast = align(forecast, loads, len(loads) + DAY)
+        with collecting() as self.notes:  # on how it was moved or cut, which the report repeats
             if move_to_signal:
-                loads, log = _moved(loads, log, signal)
-            clock = Clock.set(loads, signal, history, days, read_start(start))
+                loads, self.log = _moved(loads, self.log, signal)
+            self.clock = Clock.set(loads, signal, history, days, read_start(start))
             if move_to_signal and days is None:
-                clock = _within_signal(fleet, clock, signal)
-            demand = Demand.of(fleet, clock, loads, log)
-        note_counted_hours(fleet, [], clock.start, DAY)
+                self.clock = _within_signal(fleet, self.clock, signal)
+            self.demand = Demand.of(fleet, self.clock, loads, self.log)
+        note_counted_hours(fleet, [], self.clock.start, DAY)
         check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
-        _check_inside_support(fleet, loads, clock)
-        return cls(
-            clock=clock,
-            demand=demand,
-            log=log,
-            history=history,
-            scenarios=scenarios,
-            load_forecast=forecast,
-            notes=notes,
-        )
+        _check_inside_support(fleet, loads, self.clock)
 
     def history_until(self, hour: int, demand: Demand) -> History:
-        submitted = Work.of(
-            **vars(demand.work) | {"submit_hour": np.floor(demand.work.submit_hour)}
-        )
         return History.of(
             demand.fleet,
-            Work.joined([demand.past, submitted]),
+            Work.joined([demand.past, demand.work.by_the_hour()]),
             range(-self.clock.first, hour),
             whole_jobs=demand.whole_jobs,
             days=self.history,

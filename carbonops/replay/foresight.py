@@ -67,7 +67,7 @@ def cut_into_hours(demand: Demand, days: int) -> Demand:
         hours=range(first, last + per_class(fleet, "max_delay").max()),
         work=pieces,
         day=day,
-        fits_on=clusters_that_fit(fleet, job_class, pieces.volume, pieces.estimate, False),
+        fits_on=clusters_that_fit(fleet, pieces, whole_jobs=False),
         past=Work.of(),
         is_cut=True,
     )

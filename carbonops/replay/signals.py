@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,42 +28,23 @@ class News:
     issued_rate: np.ndarray | None  # (horizon, D) from this hour, if a forecast is issued in it
 
 
-@dataclass(frozen=True)
 class Series:
-    """A signal's values from hour ``first``. Where it has none, the nearest day that has stands in."""
+    """A signal's values over some hours. Where it has none, the nearest day that has stands in."""
 
-    first: int
-    values: np.ndarray  # (hours, D)
-
-    @classmethod
-    def of(cls, signal: Signal, clock: Clock, hours: range) -> Self:
-        values = clock.values(signal, hours)
+    def __init__(self, signal: Signal, clock: Clock, hours: range) -> None:
         time_of_day = np.arange(len(hours)) % DAY
-        filled = pd.DataFrame(values).groupby(time_of_day).ffill()
+        filled = pd.DataFrame(clock.values(signal, hours)).groupby(time_of_day).ffill()
         filled = filled.groupby(time_of_day).bfill()
-        filled = filled.fillna(filled.mean())
-        return cls(hours.start, filled.to_numpy())
+        self.values = filled.fillna(filled.mean()).to_numpy()  # (hours, D)
+        self.first = hours.start
 
     def over(self, first: int, hours: int) -> np.ndarray:
         return self.values[first - self.first :][:hours]
 
 
-@dataclass(frozen=True)
 class Signals:
-    fleet: Fleet
-    clock: Clock
-    truth: Signal
-    prices: Signal | None
-    actual: Series
-    price: Series | None
-    issued: dict[int, np.ndarray]  # the forecast, by the hour in which it is issued
-    repeats_yesterday: bool
-    planned_with: str  # the forecast, in words
-    first_hour: int
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         fleet: Fleet,
         clock: Clock,
         hours: range,
@@ -72,36 +53,30 @@ class Signals:
         price: Signal | None,
         forecast: Forecast,
         replan_every: int,
-    ) -> Self:
+    ) -> None:
+        self.fleet = fleet
+        self.clock = clock
+        self.truth = signal
+        self.prices = price
+        self.first_hour = hours.start
+        self.repeats_yesterday = isinstance(forecast, str) and forecast == "yesterday"
+
         horizon = fleet.horizon(DAY)
         reach = range(hours.start - DAY, hours.stop + horizon + DAY)
         needed = range(fleet.horizon(clock.days * DAY))
-        repeats = isinstance(forecast, str) and forecast == "yesterday"
-        clock.check_covers(signal, range(-DAY if repeats else 0, needed.stop))
+        clock.check_covers(signal, range(-DAY if self.repeats_yesterday else 0, needed.stop))
         if price:
             clock.check_covers(price, needed)
-        actual = Series.of(signal, clock, reach)
+        self.actual = Series(signal, clock, reach)
+        self.price = Series(price, clock, reach) if price else None
 
         replans = [hour for hour in hours if hour % replan_every == 0]
-        issued = {now: actual.over(now - DAY, DAY)[np.arange(horizon) % DAY] for now in replans}
-        planned_with = "the signal of the 24 hours before, repeated"
-        if not repeats:
-            forecasts, planned_with = _forecasts(
-                forecast, signal, fleet=fleet, clock=clock, replans=replans, reach=reach
-            )
-            issued |= forecasts
-        return cls(
-            fleet=fleet,
-            clock=clock,
-            truth=signal,
-            prices=price,
-            actual=actual,
-            price=Series.of(price, clock, reach) if price else None,
-            issued=issued,
-            repeats_yesterday=repeats,
-            planned_with=planned_with,
-            first_hour=hours.start,
-        )
+        repeated = np.arange(horizon) % DAY
+        self.issued = {hour: self.actual.over(hour - DAY, DAY)[repeated] for hour in replans}
+        self.planned_with = "the signal of the 24 hours before, repeated"
+        if not self.repeats_yesterday:
+            forecasts, self.planned_with = self._forecasts(forecast, reach)
+            self.issued |= forecasts  # by the hour in which each is issued
 
     def news(self, hour: int) -> News:
         """The present signal, any new forecast, and the prices, which are known a horizon ahead."""
@@ -121,8 +96,8 @@ class Signals:
 
     def tariff(self, hours: range) -> Tariff:
         """What load truly costs in these hours."""
-        signal = Series.of(self.truth, self.clock, hours).values
-        price = Series.of(self.prices, self.clock, hours).values if self.prices else None
+        signal = Series(self.truth, self.clock, hours).values
+        price = Series(self.prices, self.clock, hours).values if self.prices else None
         return Tariff(self.fleet, signal, price, carbon=self.truth.kind == "carbon")
 
     def key(self) -> object:
@@ -138,45 +113,44 @@ class Signals:
                     "extended by repeating the day before."
                 )
 
+    def _forecasts(self, forecast: Forecast, reach: range) -> tuple[dict[int, np.ndarray], str]:
+        """The forecast issued in each hour of re-planning, and how to report that.
 
-def _forecasts(
-    forecast: Forecast, actual: Signal, fleet: Fleet, clock: Clock, replans: list[int], reach: range
-) -> tuple[dict[int, np.ndarray], str]:
-    """The forecast issued in each hour of re-planning, and how to report that.
+        A function or an archive is asked only about the days that are scored.
+        """
+        clock = self.clock
+        horizon = self.fleet.horizon(DAY)
+        scored = [hour for hour in self.issued if 0 <= hour < clock.days * DAY]
 
-    A function or an archive is asked only about the days that are scored.
-    """
-    horizon = fleet.horizon(DAY)
-    scored = [hour for hour in replans if 0 <= hour < clock.days * DAY]
+        def as_issued(signal: Signal, hour: int) -> np.ndarray:
+            time = clock.start + hour * HOUR if clock.start else None
+            return signal.known_at(time).window(horizon, time).table.to_numpy()
 
-    def as_issued(signal: Signal, hour: int) -> np.ndarray:
-        time = clock.start + hour * HOUR if clock.start else None
-        return signal.known_at(time).window(horizon, time).table.to_numpy()
+        if callable(forecast):
+            issued = {}
+            for hour in scored:
+                source = forecast(clock.start + hour * HOUR if clock.start else hour)
+                issued[hour] = as_issued(self._read_forecast(source), hour)
+            return issued, "a forecast issued at each re-planning"
 
-    if callable(forecast):
-        issued = {}
-        for hour in scored:
-            source = forecast(clock.start + hour * HOUR if clock.start else hour)
-            issued[hour] = as_issued(_like(actual, read_signal(source, fleet)), hour)
-        return issued, "a forecast issued at each re-planning"
+        if isinstance(forecast, str) and forecast == "actual":
+            given = self.truth
+            source = "the actual signal (a perfect forecast)"
+        else:
+            given = self._read_forecast(forecast)
+            source = "a forecast: " + next(iter(given.sources.values()), "given")
+            if given.issued_by and clock.start:
+                issued = {hour: as_issued(given, hour) for hour in scored}
+                return issued, "the latest forecast issued by each re-planning"
+            clock.check_covers(given, range(self.fleet.horizon(clock.days * DAY)))
+        series = Series(given, clock, reach)
+        return {hour: series.over(hour, horizon + DAY) for hour in self.issued}, source
 
-    if isinstance(forecast, str) and forecast == "actual":
-        given = actual
-        source = "the actual signal (a perfect forecast)"
-    else:
-        given = _like(actual, read_signal(forecast, fleet))
-        source = "a forecast: " + next(iter(given.sources.values()), "given")
-        if given.issued_by and clock.start:
-            issued = {hour: as_issued(given, hour) for hour in scored}
-            return issued, "the latest forecast issued by each re-planning"
-        clock.check_covers(given, range(fleet.horizon(clock.days * DAY)))
-    series = Series.of(given, clock, reach)
-    return {hour: series.over(hour, horizon + DAY) for hour in replans}, source
-
-
-def _like(actual: Signal, forecast: Signal) -> Signal:
-    if actual.unit and forecast.unit and actual.unit != forecast.unit:
-        raise InputError(
-            f"The signal is in {actual.unit} and its forecast in {forecast.unit}. Use one kind."
-        )
-    return forecast
+    def _read_forecast(self, source: SignalSource) -> Signal:
+        forecast = read_signal(source, self.fleet)
+        unit = self.truth.unit
+        if unit and forecast.unit and unit != forecast.unit:
+            raise InputError(
+                f"The signal is in {unit} and its forecast in {forecast.unit}. Use one kind."
+            )
+        return forecast

@@ -3,20 +3,18 @@
 from collections import deque
 from collections.abc import Hashable
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 
 import numpy as np
 
-from carbonlib.model.arrays import per_class
 from carbonlib.model.signal import DAY
 from carbonops.policies.gate import Gate
 from carbonops.policies.policy import Promise
 from carbonops.replay.signals import News
 from carbonops.scheduling.backfill import INSTANT
-from carbonops.scheduling.job import Job
-from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
+from carbonops.scheduling.job import Job, as_jobs
 from carbonops.work import Runs
 
 LONGEST_DRAIN = 90 * DAY  # hours that the queues get to empty, once nothing more arrives
@@ -35,30 +33,25 @@ class Period:
 
 @dataclass(frozen=True)
 class Trace:
-    """What came of a period."""
+    """What came of a period.
 
-    started: (
-        Runs  # only ``job``, ``volume``, ``run_hour`` and ``cluster``; never is an infinite hour
-    )
+    Of the jobs that started, it has only ``job``, ``volume``, ``run_hour`` and ``cluster``. One that
+    never does has an infinite hour.
+    """
+
+    started: Runs
     promise: Promise | None
 
 
-@dataclass
 class World:
-    gate: Gate
-    _runtimes: dict[Hashable, float] = field(
-        default_factory=dict
-    )  # of the jobs that have not started
-    _arriving: deque[Job] = field(default_factory=deque)
-    _ends: list[tuple[float, Hashable, float, Job]] = field(default_factory=list)  # a heap
-    _started: list[Job] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        memory = self.gate.memory
-        self.memory = memory
-        self.scheduler: JobScheduler | LoadScheduler = JobScheduler(memory.fleet)
-        if not memory.whole_jobs:
-            self.scheduler = LoadScheduler(memory.fleet, memory.hour, memory.settled)
+    def __init__(self, gate: Gate) -> None:
+        self.gate = gate
+        self.memory = gate.memory
+        self.scheduler = gate.memory.scheduler()
+        self._runtimes: dict[Hashable, float] = {}  # of the jobs that have not started
+        self._arriving: deque[Job] = deque()
+        self._ends: list[tuple[float, Hashable, float, Job]] = []  # a heap
+        self._started: list[Job] = []
 
     def run(self, period: Period) -> Trace:
         self._expect(period)
@@ -84,17 +77,7 @@ class World:
 
     def _expect(self, period: Period) -> None:
         work = period.arrivals
-        deadlines = work.submit_hour + per_class(self.memory.fleet, "max_delay")[work.job_class]
-        columns = [
-            work.job,
-            work.job_class,
-            work.volume,
-            work.estimate,
-            work.submit_hour,
-            deadlines,
-        ]
-        rows = zip(*(column.tolist() for column in columns), period.fits_on, strict=True)
-        self._arriving.extend(Job(*row) for row in rows)
+        self._arriving.extend(as_jobs(self.memory.fleet, work.job.tolist(), work, period.fits_on))
         if self.memory.whole_jobs:
             self._runtimes.update(zip(work.job.tolist(), work.runtime.tolist(), strict=True))
 

@@ -1,7 +1,7 @@
 """A job, as policies and schedulers know it, and the clusters on which it can ever run."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from carbonlib.model.arrays import allowed, capacity, usage
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
+from carbonlib.model.slots import Work
 from carbonops.scheduling.backfill import ROUNDING
 
 
@@ -32,28 +33,25 @@ class Job:
         if size >= self.size * (1 - ROUNDING):
             return self
         self.size -= size
-        return Job(
-            id=self.id,
-            job_class=self.job_class,
-            size=size,
-            estimate=self.estimate,
-            submitted=self.submitted,
-            deadline=self.deadline,
-            fits_on=self.fits_on,
-            cluster=self.cluster,
-            released=self.released,
-        )
+        return replace(self, size=size)
 
 
-def clusters_that_fit(
-    fleet: Fleet, job_class: np.ndarray, size: np.ndarray, limit: np.ndarray, whole_jobs: bool
-) -> list[tuple[int, ...]]:
+def as_jobs(
+    fleet: Fleet, ids: Iterable[Hashable], work: Work, fits_on: list[tuple[int, ...]]
+) -> list[Job]:
+    columns = [work.job_class, work.volume, work.estimate, work.submit_hour, work.deadline(fleet)]
+    rows = zip(ids, *(column.tolist() for column in columns), fits_on, strict=True)
+    return [Job(*row) for row in rows]
+
+
+def clusters_that_fit(fleet: Fleet, work: Work, whole_jobs: bool) -> list[tuple[int, ...]]:
     """For each job, the clusters that could run it for its whole time limit if they were empty."""
-    hours = np.ceil(np.clip(limit, 1e-6, DAY)).astype(int)
-    largest = _largest_sizes(fleet)[hours - 1, job_class]
+    longest = np.maximum(work.estimate, work.runtime)
+    hours = np.ceil(np.clip(longest, 1e-6, DAY)).astype(int)
+    largest = _largest_sizes(fleet)[hours - 1, work.job_class]
     fits = largest > 0
     if whole_jobs:
-        fits &= size[:, None] <= largest * (1 + ROUNDING / 2)
+        fits &= work.volume[:, None] <= largest * (1 + ROUNDING / 2)
     patterns, pattern_of_job = np.unique(fits, axis=0, return_inverse=True)
     clusters = [tuple(np.flatnonzero(pattern).tolist()) for pattern in patterns]
     return [clusters[pattern] for pattern in pattern_of_job.tolist()]

@@ -1,5 +1,6 @@
 """A fleet's scheduler, for whole jobs or for aggregate load. Each cluster has its own queue."""
 
+from collections.abc import Iterable
 from math import floor
 
 import numpy as np
@@ -17,10 +18,12 @@ CRUMB = 1e-7  # of the capacity: what a solver's rounding may add to a full hour
 class JobScheduler:
     """EASY backfill on every cluster."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, running: Iterable[Job]) -> None:
         limits = capacity(fleet, DAY, daily_from=0)
         self._clusters = [Backfill(limits[:, :, d]) for d in range(len(fleet.clusters))]
         self._use = usage(fleet).tolist()
+        for job in running:
+            self._clusters[job.cluster].begin(self._request(job, job.estimate), job.started)
 
     def submit(self, job: Job, runtime: float = 0.0) -> None:
         """Queue a job on its cluster.
@@ -31,10 +34,6 @@ class JobScheduler:
         cluster = self._clusters[job.cluster]
         limit = max(job.estimate, runtime) if cluster.varies else job.estimate
         cluster.submit(self._request(job, limit))
-
-    def resume(self, job: Job) -> None:
-        """Count a job that is running already."""
-        self._clusters[job.cluster].begin(self._request(job, job.estimate), job.started)
 
     def end(self, job: Job) -> None:
         self._clusters[job.cluster].end(job)
