@@ -23,7 +23,7 @@ from carbonops.policies.gate import Gate
 from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, PolicyFunction, Promise, Settings
-from carbonops.policies.runtimes import RATIOS, Runtimes
+from carbonops.policies.runtimes import RATIOS
 from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
 from carbonops.work import Runs
 
@@ -163,7 +163,8 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
 
     memory = Memory(fleet, saved.settings.whole_jobs, saved.now, history, past=Work.of())
     if saved.runtimes:
-        memory.runtimes = Runtimes(**dict(saved.runtimes))
+        memory.runtimes.weight = saved.runtimes.weight
+        memory.runtimes.jobs = saved.runtimes.jobs
         memory.runtimes.used = _array(saved.runtimes.used, len(RATIOS))
     for outlook, signal in [(memory.signal, saved.signal), (memory.price, saved.price)]:
         outlook.values = _array(signal.values, clusters)

@@ -39,9 +39,14 @@ class HourlyProgram:
         A basis marks which variables, and then which rows, are basic. The solver keeps nothing, so
         a run that stops and is given that basis again decides the same.
         """
-        highs = self._in_highs()
-        columns = highs.getNumCol()
-        size = columns + highs.getNumRow()
+        cost, lower, upper = _joined(self._columns)
+        least, most = _joined(self._rows)
+        row, column, weight = np.hstack(self._entries)
+        A = sp.csr_array((weight, (row.astype(int), column.astype(int))), (len(most), len(cost)))
+        highs = load_into_highs(cost, A, (lower, upper), (least, most), FASTEST)
+
+        columns = len(cost)
+        size = sum(A.shape)
         if len(basis) == size:
             statuses = STATUS[basis.astype(int)].tolist()
             start = highspy.HighsBasis()
@@ -62,13 +67,6 @@ class HourlyProgram:
         is_basic = np.full(size, False)
         is_basic[np.where(basic >= 0, basic, columns - 1 - basic)] = True
         return np.array(highs.getSolution().col_value), is_basic
-
-    def _in_highs(self) -> highspy.Highs:
-        cost, lower, upper = _joined(self._columns)
-        least, most = _joined(self._rows)
-        row, column, weight = np.hstack(self._entries)
-        A = sp.csr_array((weight, (row.astype(int), column.astype(int))), (len(most), len(cost)))
-        return load_into_highs(cost, A, (lower, upper), (least, most), FASTEST)
 
 
 def _add_block(blocks: list[np.ndarray], *properties: ArrayLike) -> np.ndarray:

@@ -69,10 +69,9 @@ class JobPlan:
         placements = {}
         for jobs, found in self._found:
             for row in np.flatnonzero(~found.at_once).tolist():
+                job = jobs[row]
                 hour = self._today + int(found.hour[row])
-                placements[jobs[row].id] = [
-                    Placement(hour, int(found.cluster[row]), jobs[row].size)
-                ]
+                placements[job.id] = [Placement(hour, int(found.cluster[row]), job.size)]
         return placements
 
     def _least_loaded(self, memory: Memory, job: Job) -> int:

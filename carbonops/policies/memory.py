@@ -48,8 +48,8 @@ class Memory:
             self.runtimes.learn(past.volume, past.estimate, past.runtime)
 
         clusters = len(fleet.clusters)
-        self.signal = Outlook.empty(self.hour, clusters)
-        self.price = Outlook.empty(self.hour, clusters)
+        self.signal = Outlook(self.hour, clusters)
+        self.price = Outlook(self.hour, clusters)
         self.issued_rate: np.ndarray | None = None  # (horizon, D): by a forecast of this hour
 
         limits = capacity(fleet, _hours_in_view(fleet, whole_jobs), daily_from=0)

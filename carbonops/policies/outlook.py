@@ -1,8 +1,5 @@
 """What a policy expects of the signal, from all that it has been told."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from carbonlib.model.signal import DAY
@@ -10,19 +7,15 @@ from carbonlib.model.signal import DAY
 PERSISTENCE = 0.9  # the share of a surprise that is left after an hour
 
 
-@dataclass
 class Outlook:
     """Hours that it has no value for repeat the day before, plus what is left of the last surprise."""
 
-    now: int
-    values: np.ndarray  # (hours from a day before now, D); NaN where nothing was told
-    surprise: np.ndarray  # (D,): by how much the present differs from what was held of it
-    fresh_hours: int = 0  # from now, that the newest values reached
-    unit: str = ""
-
-    @classmethod
-    def empty(cls, hour: int, clusters: int) -> Self:
-        return cls(hour, values=np.full((DAY, clusters), np.nan), surprise=np.zeros(clusters))
+    def __init__(self, now: int, clusters: int) -> None:
+        self.now = now
+        self.values = np.full((DAY, clusters), np.nan)  # from a day before now; NaN where untold
+        self.surprise = np.zeros(clusters)  # by how much the present differs from what was held
+        self.fresh_hours = 0  # from now, that the newest values reached
+        self.unit = ""
 
     def move_to(self, now: int) -> None:
         """The day that has passed is kept as it was last expected."""

@@ -8,8 +8,6 @@ weighted by size times limit. So a job is expected to run limit * G(x / limit) o
 and the slope of G is the chance that it still runs. If limits are exact, G(u) = min(u, 1).
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 RATIOS = np.array([0, *2.0 ** np.arange(-10, -2), *np.arange(2, 9) / 8])  # where G is kept
@@ -18,11 +16,11 @@ PRIOR = 3.0  # jobs that are taken to have used their whole limit, before any ha
 FADING = 0.98  # of what was learnt, each day
 
 
-@dataclass
 class Runtimes:
-    used: np.ndarray = field(default_factory=lambda: np.zeros(len(RATIOS)))  # sums of min(r, u)
-    weight: float = 0.0
-    jobs: float = 0.0
+    def __init__(self) -> None:
+        self.used: np.ndarray = np.zeros(len(RATIOS))  # sums of min(r, u)
+        self.weight = 0.0
+        self.jobs = 0.0
 
     def learn(self, size: np.ndarray, limit: np.ndarray, runtime: np.ndarray) -> None:
         weights = size * np.minimum(limit, LONGEST)

@@ -19,10 +19,10 @@ from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
 from carbonops.replay.demand import Inputs
-from carbonops.replay.foresight import Foresight, cut_into_hours, hindsight
+from carbonops.replay.foresight import Foresight, cut_into_hours
 from carbonops.replay.report import BASELINE, report
 from carbonops.replay.result import Backtest
-from carbonops.replay.running import Checkpoints, Replay, run_all
+from carbonops.replay.running import Replay, run_all
 from carbonops.replay.signals import Forecast, Signals
 from carbonops.replay.world import World
 
@@ -135,11 +135,7 @@ def backtest(
         label: _replay(label, choice, inputs, signals, settings)
         for label, choice in choices.items()
     }
-    saved = None
-    if checkpoint is not None:
-        ours = {label: choices[label] for label, replay in replays.items() if replay.resumable}
-        saved = Checkpoints(checkpoint, (ours, repr(settings), inputs.key(), signals.key()))
-    run_all(replays, inputs.demand.hours, signals, saved, workers)
+    run_all(list(replays.values()), inputs.demand.hours, signals, checkpoint, workers)
 
     outcomes = {label: replay.outcome(inputs.clock.days) for label, replay in replays.items()}
     description = _describe(choices, inputs, signals, settings, replan_every)
@@ -149,9 +145,8 @@ def backtest(
 def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
     built_in = [*CONTROLLERS, *POLICIES]
     if not isinstance(policies, Mapping):
-        listed: list = (
-            [policies] if isinstance(policies, str) or callable(policies) else list(policies)
-        )
+        is_one = isinstance(policies, str) or callable(policies)
+        listed: list = [policies] if is_one else list(policies)
         if any(map(callable, listed)):
             raise InputError('A function needs a label. Give policies={"mine": function}.')
         return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
@@ -172,7 +167,7 @@ def _replay(
     policy: Policy
     if choice == "perfect_foresight":
         demand = cut_into_hours(demand, inputs.clock.days)
-        policy = Foresight(hindsight(demand, signals), settings.solver)
+        policy = Foresight(demand, signals, settings.solver)
     else:
         policy = make_policy(choice, settings)
     first = demand.hours.start

@@ -70,9 +70,6 @@ class Demand:
             past=hourly[fits & (work.submit_hour < hours.start)],
         )
 
-    def rows_in(self, hours: range) -> range:
-        return range(*self.work.submit_hour.searchsorted([hours.start, hours.stop]))
-
 
 def _hours(fleet: Fleet, clock: Clock, work: Runs, whole_jobs: bool) -> range:
     """The scored days, with as long before and after them as work can reach across their ends."""
@@ -166,13 +163,6 @@ class Inputs:
                     f"The load forecast lacks hour {lacking.argmax()} of the replay, so there are no "
                     "scenarios for it. Give a longer forecast, or fewer days."
                 )
-
-    def key(self) -> object:
-        """All of it that a replay depends on, for telling one checkpoint from another."""
-        demand = self.demand
-        settings = repr((self.clock, demand.hours, demand.whole_jobs, self.history, self.scenarios))
-        fleet = demand.fleet.model_dump_json()
-        return fleet, settings, demand.work, demand.past, self.load_forecast
 
 
 def _moved(

@@ -1,6 +1,6 @@
 """Perfect foresight: one LP over the whole replay. It is a bound, not a policy that could be run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -19,10 +19,13 @@ from carbonops.scheduling.job import clusters_that_fit
 from carbonops.work import Runs
 
 
-@dataclass
 class Foresight(Following):
-    problem: Problem | None  # until it is solved, which is done beside the other policies
-    solver: Solver
+    """Its problem is kept until it is solved, which is done beside the other policies."""
+
+    def __init__(self, demand: Demand, signals: Signals, solver: Solver) -> None:
+        super().__init__()
+        self.problem: Problem | None = _hindsight(demand, signals)
+        self.solver = replace(solver, extend=None, uncertainty=None)  # they do not bind a bound
 
     def prepare(self, memory: Memory) -> None:
         if self.problem:
@@ -73,7 +76,7 @@ def cut_into_hours(demand: Demand, days: int) -> Demand:
     )
 
 
-def hindsight(demand: Demand, signals: Signals) -> Problem:
+def _hindsight(demand: Demand, signals: Signals) -> Problem:
     """The whole replay as one problem, whose one sample is the load that will come.
 
     Peaks after the scored days cost it nothing, as they cost the other policies nothing.

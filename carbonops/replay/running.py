@@ -2,7 +2,6 @@
 
 import hashlib
 import pickle
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,40 +22,6 @@ from carbonops.work import Runs
 PACKAGES = [PACKAGE, Path(__file__).parents[1]]
 
 
-class Checkpoints:
-    """One pickle per day, named by a hash of every input and of both packages' code."""
-
-    def __init__(self, folder: FilePath, inputs: object) -> None:
-        sources = [path for package in PACKAGES for path in sorted(package.rglob("*.py"))]
-        code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-        self.folder = Path(folder)
-        self.key = joblib.hash((inputs, code))
-
-    def load(self) -> tuple[list, list]:
-        """The worlds after the last saved day, and each day's traces. Both are empty at first."""
-        try:
-            days, worlds = pickle.loads(self._file("state").read_bytes())
-            traces = [pickle.loads(self._file(day).read_bytes()) for day in range(days)]
-        except FileNotFoundError:
-            return [], []
-        except Exception:  # unpickling damaged bytes can raise anything
-            notify(f"The checkpoint in {self.folder} is damaged, so the run starts again.")
-            return [], []
-        notify(f"Resuming from a checkpoint, with {days} days done.")
-        return worlds, traces
-
-    def save(self, day: int, worlds: list, traces: list) -> None:
-        """``day`` counts from the first of the warm-up."""
-        files = {
-            self._file(day).name: pickle.dumps(traces),
-            self._file("state").name: pickle.dumps((day + 1, worlds)),
-        }
-        write_files(self.folder, files)
-
-    def _file(self, part: int | str) -> Path:
-        return self.folder / f"{self.key}-{part}.pickle"
-
-
 @dataclass
 class Replay:
     """One policy's way through the days."""
@@ -66,16 +31,16 @@ class Replay:
     resumable: bool  # a user's function may change, or read anything, so it is always run afresh
     traces: list[Trace] = field(default_factory=list)  # one for each day, and one for the run-on
 
-    def period(self, day: int, days: int, news: list[News]) -> Period:
-        last = self.demand.hours.stop if day == days else (day + 1) * DAY
-        hours = range(day * DAY, last)
-        rows = self.demand.rows_in(hours)
+    def period(self, hours: range, news: list[News], is_last: bool) -> Period:
+        if is_last:
+            hours = range(hours.start, self.demand.hours.stop)
+        rows = range(*self.demand.work.submit_hour.searchsorted([hours.start, hours.stop]))
         return Period(
             hours=hours,
             arrivals=self.demand.work[rows].updated(job=rows),
             fits_on=self.demand.fits_on[rows.start : rows.stop],
             news=news if len(news) == len(hours) else None,  # foresight runs on for longer
-            is_last=day == days,
+            is_last=is_last,
         )
 
     def outcome(self, days: int) -> Outcome:
@@ -91,41 +56,66 @@ class Replay:
         return Outcome(runs, self.demand.day[started.job], promises, self.demand.is_cut)
 
 
+class Checkpoints:
+    """One pickle per day, named by a hash of the replays as they begin, the news and the code.
+
+    That is all that a day's result is made from, so no input has to be listed here.
+    """
+
+    def __init__(self, folder: FilePath, replays: list[Replay], news: object) -> None:
+        sources = [path for package in PACKAGES for path in sorted(package.rglob("*.py"))]
+        code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        fleets = [one.demand.fleet.model_dump_json() for one in replays]  # joblib sorts a dict
+        self.folder = Path(folder).expanduser()
+        self.replays = replays
+        self.key = joblib.hash((replays, fleets, news, code))
+
+    def resume(self) -> None:
+        """Put the replays where they were after the last saved day, if there is one."""
+        try:
+            days, worlds = pickle.loads(self._file("state").read_bytes())
+            traces = [pickle.loads(self._file(day).read_bytes()) for day in range(days)]
+        except FileNotFoundError:
+            return
+        except Exception:  # unpickling damaged bytes can raise anything
+            notify(f"The checkpoint in {self.folder} is damaged, so the run starts again.")
+            return
+        notify(f"Resuming from a checkpoint, with {days} days done.")
+        for number, replay in enumerate(self.replays):
+            replay.world = worlds[number]
+            replay.traces = [day[number] for day in traces]
+
+    def save(self, day: int) -> None:
+        """``day`` counts from the first of the warm-up."""
+        traces = pickle.dumps([replay.traces[-1] for replay in self.replays])
+        state = pickle.dumps((day + 1, [replay.world for replay in self.replays]))
+        write_files(self.folder, {self._file(day).name: traces, self._file("state").name: state})
+
+    def _file(self, part: int | str) -> Path:
+        return self.folder / f"{self.key}-{part}.pickle"
+
+
 def run_all(
-    replays: dict[str, Replay],
-    hours: range,
-    signals: Signals,
-    saved: Checkpoints | None,
-    workers: Workers,
+    replays: list[Replay], hours: range, signals: Signals, folder: FilePath | None, workers: Workers
 ) -> None:
     """Each world returns after each day, so that no worker holds any state."""
-    scored_days = signals.clock.days
-    resumable = [replay for replay in replays.values() if replay.resumable]
-    if saved and resumable:
-        _resume(resumable, saved)
+    run_on = range(signals.clock.days * DAY, hours.stop)
+    days = [range(first, first + DAY) for first in range(hours.start, run_on.start, DAY)] + [run_on]
+    news = [[signals.news(hour) for hour in day] for day in days]
+    resumable = [replay for replay in replays if replay.resumable]
+    saved = None if folder is None else Checkpoints(folder, resumable, news)
+    if saved:
+        saved.resume()
 
-    days = range(hours.start // DAY, scored_days + 1)
     with pool(workers) as run:
         for done, day in enumerate(progress("Replaying days", iterable=days)):
-            behind = [replay for replay in replays.values() if len(replay.traces) == done]
-            if not behind:
-                continue
-            last = hours.stop if day == scored_days else (day + 1) * DAY
-            news = [signals.news(hour) for hour in range(day * DAY, last)]
-            tasks = [(replay.world, replay.period(day, scored_days, news)) for replay in behind]
+            behind = [replay for replay in replays if len(replay.traces) == done]
+            tasks = [(one.world, one.period(day, news[done], day is run_on)) for one in behind]
             for replay, (world, trace) in zip(behind, run(_advance, tasks), strict=True):
                 replay.world = world
                 replay.traces.append(trace)
             if saved and any(replay.resumable for replay in behind):
-                worlds = [replay.world for replay in resumable]
-                saved.save(done, worlds, [replay.traces[-1] for replay in resumable])
-
-
-def _resume(replays: Iterable[Replay], saved: Checkpoints) -> None:
-    worlds, traces = saved.load()
-    for number, (replay, world) in enumerate(zip(replays, worlds, strict=False)):
-        replay.world = world
-        replay.traces = [day[number] for day in traces]
+                saved.save(done)
 
 
 def _advance(task: tuple[World, Period]) -> tuple[World, Trace]:

@@ -100,10 +100,6 @@ class Signals:
         price = Series(self.prices, self.clock, hours).values if self.prices else None
         return Tariff(self.fleet, signal, price, carbon=self.truth.kind == "carbon")
 
-    def key(self) -> object:
-        """All of it that a policy is told, for telling one checkpoint from another."""
-        return self.actual, self.price, self.issued, self.repeats_yesterday
-
     def note_any_extension(self, hours: int) -> None:
         for signal in filter(None, [self.truth, self.prices]):
             lacking = np.isnan(self.clock.values(signal, range(hours))).any(axis=1).sum()

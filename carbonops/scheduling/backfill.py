@@ -188,8 +188,7 @@ class Backfill:
     def _room_at(self, hour: int, time: float) -> Amounts:
         """That hour's capacity, less the jobs whose limits reach beyond the time."""
         room = self.capacity[hour % DAY]
-        for _, _, needs in self._by_end[
-            bisect_left(self._by_end, time + INSTANT, key=itemgetter(0)) :
-        ]:
+        ended = bisect_left(self._by_end, time + INSTANT, key=itemgetter(0))
+        for _, _, needs in self._by_end[ended:]:
             room = list(map(sub, room, needs))
         return room
