@@ -21,8 +21,7 @@ from carbonops.controller import inputs
 from carbonops.controller.inputs import first_memory
 from carbonops.controller.state import OWN_POLICY, State, job_table, jobs_in_hand
 from carbonops.controller.storage import read_state, save_state
-from carbonops.policies.catalogue import make_policy
-from carbonops.policies.gate import Gate
+from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import OwnPolicy, PolicyFunction, Settings
 from carbonops.readers.clock.utc import read_start

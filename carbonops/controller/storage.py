@@ -17,9 +17,8 @@ from carbonlib.writing import write_files
 from carbonops.controller import schema
 from carbonops.controller.format_1 import to_format_2
 from carbonops.controller.state import OWN_POLICY, State
-from carbonops.policies.catalogue import make_policy
 from carbonops.policies.feedback import Feedback
-from carbonops.policies.gate import Gate
+from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, PolicyFunction, Promise, Settings

@@ -1,4 +1,4 @@
-"""Asking a policy, checking its answer, and keeping the deadlines whatever it says."""
+"""Finding a policy by name, asking it, checking its answer, and keeping the deadlines whatever it says."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -10,15 +10,34 @@ from typing import NoReturn
 
 import pandas as pd
 
+from carbonlib.dro.solving import PLANNERS
 from carbonlib.errors import CarbonlibError, InputError, listing
 from carbonlib.model.arrays import per_class
 from carbonlib.model.signal import moment
-from carbonops.policies.baselines import NoShifting
+from carbonops.policies.baselines import Greedy, NoShifting
+from carbonops.policies.feedback import Feedback
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import OwnPolicy, Policy, View
+from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Settings, View
+from carbonops.policies.promising import Promiser
+from carbonops.policies.tracking import Tracking
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
 from carbonops.work import as_times
+
+
+def make_policy(choice: str | PolicyFunction, settings: Settings) -> Policy:
+    """From a user's function, or the name of one of ours that needs no foresight."""
+    if callable(choice):
+        return OwnPolicy(choice)
+    if choice in PLANNERS:
+        return Tracking(choice, settings)
+    return {
+        "feedback": Feedback(Promiser(settings)),
+        "feedback_no_vcc": Feedback(promiser=None),
+        "best_window": Feedback(promiser=None, looks_ahead=False),
+        "greedy": Greedy(),
+        "no_shifting": NoShifting(),
+    }[choice]
 
 
 @dataclass

@@ -14,8 +14,7 @@ from carbonlib.processes import Workers
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
-from carbonops.policies.catalogue import make_policy
-from carbonops.policies.gate import Gate
+from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
 from carbonops.replay.demand import Inputs
