@@ -270,8 +270,7 @@ class Controller:
             state.elsewhere.add(job)
         memory.move_to(now)
         for kind, (values, unit) in news.items():
-            getattr(memory, kind).tell(values)
-            getattr(memory, kind).unit = unit
+            getattr(memory, kind).tell(values, unit)
         memory.only_newcomers = False
         state.gate.policy.prepare(memory)
 

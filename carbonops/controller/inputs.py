@@ -43,9 +43,13 @@ def first_memory(
     first = 0
     if past is not None:
         loads, log = read_demand(past, fleet)
+        loads = on_the_clock(loads)
+        first = _first_hour(loads, start, is_log=log is not None)
         if whole_jobs is None:
             whole_jobs = log is not None
-        work, first = _past_work(fleet, on_the_clock(loads), log, start, whole_jobs)
+        is_jobs = whole_jobs and log is not None
+        work = (as_work(log, fleet)[0] if is_jobs else arrivals(loads.to_numpy())).later(first)
+        first = min(first, 0)
     whole_jobs = whole_jobs is None or bool(whole_jobs)
 
     forecast = None
@@ -67,25 +71,17 @@ def first_memory(
     return Memory(fleet, whole_jobs, 0, history, past=work[work.submit_hour < 0])
 
 
-def _past_work(
-    fleet: Fleet,
-    loads: pd.DataFrame,
-    log: pd.DataFrame | None,
-    start: pd.Timestamp,
-    whole_jobs: bool,
-) -> tuple[Work, int]:
-    """The work and its first hour, in hours from the start."""
+def _first_hour(loads: pd.DataFrame, start: pd.Timestamp, is_log: bool) -> int:
+    """Of the past, in hours from the start."""
     dated = loads.index.nlevels == 1
     first = (loads.index[0] - start) // HOUR if dated else -len(loads)
     if first >= 0 or loads.isna().any(axis=None):
         raise InputError(f"The past must begin before {moment(start)}, and have no gaps.")
-    work = as_work(log, fleet)[0] if whole_jobs and log is not None else arrivals(loads.to_numpy())
-
     gap = -first - len(loads)
-    if gap >= (1 if log is None else DAY):
+    if gap >= (DAY if is_log else 1):
         notify(f"The past ends {gap} h before the start. It is moved by whole days to reach it.")
         first += -(-gap // DAY) * DAY
-    return work.later(first), min(first, 0)
+    return first
 
 
 def read_time(time: object) -> pd.Timestamp:

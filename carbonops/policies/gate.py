@@ -1,8 +1,6 @@
 """Finding a policy by name, asking it, checking its answer, and keeping the deadlines whatever it says."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 from heapq import heappop, heappush
 from math import inf
 from numbers import Real
@@ -40,17 +38,19 @@ def make_policy(choice: str | PolicyFunction, settings: Settings) -> Policy:
     }[choice]
 
 
-@dataclass
 class Gate:
     """Holds the jobs that have arrived. Firm jobs pass at once, and others when the policy says so."""
 
-    name: str
-    policy: Policy
-    memory: Memory
-    hour_zero: pd.Timestamp
-    fallback: NoShifting = field(default_factory=NoShifting)  # places what the policy does not
-    _deadlines: list[tuple[float, int, Job]] = field(default_factory=list)  # a heap of this hour's
-    _count: int = 0
+    def __init__(self, name: str, policy: Policy, memory: Memory, hour_zero: pd.Timestamp) -> None:
+        self.name = name
+        self.policy = policy
+        self.memory = memory
+        self.hour_zero = hour_zero
+        self.fallback = NoShifting()  # places what the policy does not
+        self._firm = per_class(memory.fleet, "is_firm").tolist()
+        self._positions = {cluster: d for d, cluster in enumerate(memory.fleet.clusters)}
+        self._deadlines: list[tuple[float, int, Job]] = []  # a heap of this hour's
+        self._count = 0
 
     def release(self) -> list[Job]:
         """Decide for now. Returns the jobs, or parts of them, that have joined a queue."""
@@ -61,7 +61,9 @@ class Gate:
             released = self.release_unshifted(firm)
 
         for job_id, where in self._ask().items():
-            job = self._held_job(job_id)
+            if job_id not in memory.held:
+                self._refuse(f"released job {job_id!r}, which is not in view.waiting.")
+            job = memory.held[job_id]
             for cluster, size in self._parts(job, where):
                 if job.id in memory.held:
                     released.append(memory.release(job, cluster, size))
@@ -119,11 +121,6 @@ class Gate:
             )
         return answer
 
-    def _held_job(self, job_id: Hashable) -> Job:
-        if job_id not in self.memory.held:
-            self._refuse(f"released job {job_id!r}, which is not in view.waiting.")
-        return self.memory.held[job_id]
-
     def _parts(self, job: Job, where: object) -> list[tuple[int, float]]:
         if not isinstance(where, Mapping):
             return [(self._cluster(job, where), job.size)]
@@ -154,11 +151,3 @@ class Gate:
     def _who_and_when(self) -> str:
         time = as_times(self.hour_zero, [self.memory.now])[0]
         return f"At {moment(time)} (hour {self.memory.hour}), the policy {self.name!r}"
-
-    @cached_property
-    def _firm(self) -> list[bool]:
-        return per_class(self.memory.fleet, "is_firm").tolist()
-
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.memory.fleet.clusters)}

@@ -27,8 +27,9 @@ class Outlook:
             self.surprise = self.surprise * PERSISTENCE**passed
             self.fresh_hours -= passed
 
-    def tell(self, values: np.ndarray) -> None:
+    def tell(self, values: np.ndarray, unit: str = "") -> None:
         """``values`` begin a day before now, and are NaN where there is no news."""
+        self.unit = unit
         is_told = ~np.isnan(values)
         self.values = self._padded(max(len(values), len(self.values)))
         np.copyto(self.values[:DAY], values[:DAY], where=is_told[:DAY])

@@ -139,8 +139,7 @@ class _Queue(NamedTuple):
 Missed = dict[_Queue, list[tuple[Hashable, Placement]]]
 
 
-@dataclass
-class _Plan:
+class _Plan(NamedTuple):
     hour: int  # in which it was made
     vcc: np.ndarray  # (R, T, D)
     scale: np.ndarray  # what a margin of 1 adds

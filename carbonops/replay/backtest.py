@@ -130,13 +130,10 @@ def backtest(
         replan_every=replan_every,
     )
 
-    replays = {
-        label: _replay(label, choice, inputs, signals, settings)
-        for label, choice in choices.items()
-    }
-    run_all(list(replays.values()), inputs.demand.hours, signals, checkpoint, workers)
+    replays = [_replay(label, one, inputs, signals, settings) for label, one in choices.items()]
+    run_all(replays, inputs.demand.hours, signals, checkpoint, workers)
 
-    outcomes = {label: replay.outcome(inputs.clock.days) for label, replay in replays.items()}
+    outcomes = {replay.world.gate.name: replay.outcome(inputs.clock.days) for replay in replays}
     description = _describe(choices, inputs, signals, settings, replan_every)
     return report(outcomes, inputs.demand, inputs.log, signals, description)
 

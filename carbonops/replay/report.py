@@ -52,9 +52,7 @@ def report(
         both = {"recorded": recorded, BASELINE: same_jobs(outcomes[BASELINE], recorded)}
         beside = _totals({name: ledger.by_day(outcome) for name, outcome in both.items()})
 
-    loads = {
-        name: curve_table(fleet, ledger.load(outcome)[0]) for name, outcome in outcomes.items()
-    }
+    loads = {name: curve_table(fleet, ledger.load(one)[0]) for name, one in outcomes.items()}
     curves = {
         name: curve_table(fleet, np.vstack([promise.vcc for promise in outcome.promises]))
         for name, outcome in outcomes.items()
