@@ -1,4 +1,4 @@
-"""What a controller is told in a step, checked before anything is changed."""
+"""What a controller is told, at its start and in each step, checked before anything is changed."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from math import floor, isnan
@@ -8,18 +8,80 @@ import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing
 from carbonlib.model.arrays import per_class
+from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import class_codes
-from carbonlib.model.signal import DAY, HOUR
-from carbonlib.sources import SignalSource
+from carbonlib.model.signal import DAY, HOUR, moment
+from carbonlib.model.slots import Work
+from carbonlib.notices import notify
+from carbonlib.sources import SignalSource, Source
 from carbonops.controller.state import State
+from carbonops.policies.history import History
+from carbonops.policies.memory import Memory
 from carbonops.readers.clock.utc import read_moment
+from carbonops.readers.loads.reading import read_demand, read_loads
 from carbonops.readers.options import Options
 from carbonops.readers.signal.reading import read_signal
-from carbonops.scheduling.job import Job, clusters_that_fit
+from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
+from carbonops.work import arrivals, as_work
 
 LONGEST_SIGNAL = 31 * DAY  # hours ahead that are kept
 SLACK = 1.0  # hours by which a runtime may seem too long, as steps may be told only the hour
+
+
+def first_memory(
+    fleet: Fleet,
+    past: Source | None,
+    start: pd.Timestamp,
+    *,
+    whole_jobs: bool | None,
+    days: int,
+    method: str,
+    load_forecast: Source | None,
+) -> Memory:
+    work = Work.of()
+    first = 0
+    if past is not None:
+        loads, log = read_demand(past, fleet)
+        loads = on_the_clock(loads)
+        first = _first_hour(loads, start, is_log=log is not None)
+        if whole_jobs is None:
+            whole_jobs = log is not None
+        is_jobs = whole_jobs and log is not None
+        work = (as_work(log, fleet)[0] if is_jobs else arrivals(loads.to_numpy())).later(first)
+        first = min(first, 0)
+    whole_jobs = whole_jobs is None or bool(whole_jobs)
+
+    forecast = None
+    if load_forecast is not None:
+        table = on_the_clock(read_loads(load_forecast, fleet))
+        if table.index.nlevels > 1:
+            raise InputError("A controller's load forecast needs time stamps. Add them.")
+        hours = pd.date_range(start + first * HOUR, max(table.index[-1], start), freq="h")
+        forecast = table.reindex(hours).to_numpy()
+    history = History.of(
+        fleet,
+        work,
+        range(first, 0),
+        whole_jobs=whole_jobs,
+        days=days,
+        method=method,
+        forecast=forecast,
+    )
+    return Memory(fleet, whole_jobs, 0, history, past=work[work.submit_hour < 0])
+
+
+def _first_hour(loads: pd.DataFrame, start: pd.Timestamp, is_log: bool) -> int:
+    """Of the past, in hours from the start."""
+    dated = loads.index.nlevels == 1
+    first = (loads.index[0] - start) // HOUR if dated else -len(loads)
+    if first >= 0 or loads.isna().any(axis=None):
+        raise InputError(f"The past must begin before {moment(start)}, and have no gaps.")
+    gap = -first - len(loads)
+    if gap >= (DAY if is_log else 1):
+        notify(f"The past ends {gap} h before the start. It is moved by whole days to reach it.")
+        first += -(-gap // DAY) * DAY
+    return first
 
 
 def read_time(time: object) -> pd.Timestamp:
@@ -112,11 +174,11 @@ def read_arrivals(
     submitted = np.full(len(size), floor(now))
     if "submit_time" in given:
         submitted = np.minimum(submitted, _submit_hours(given, state.gate.hour_zero))
-    deadline = submitted + per_class(fleet, "max_delay")[job_class]
     estimate = per_class(fleet, "runtime")[job_class].astype(float)
     if whole_jobs and "runtime" in given:
         estimate = np.maximum(_amounts(given, "runtime", estimate), 1e-6)
-    fits_on = clusters_that_fit(fleet, job_class, size, estimate, whole_jobs)
+    work = Work.of(submit_hour=submitted, job_class=job_class, volume=size, estimate=estimate)
+    fits_on = clusters_that_fit(fleet, work, whole_jobs)
     if "clusters" in given:
         fits_on = [
             _among(fits, names, fleet)
@@ -124,8 +186,7 @@ def read_arrivals(
         ]
     ids = _new_ids(given, in_hand) if whole_jobs else (state.arrived + (size > 0).cumsum()).tolist()
 
-    columns = [column.tolist() for column in (job_class, size, estimate, submitted, deadline)]
-    jobs = [Job(*row) for row in zip(ids, *columns, fits_on, strict=True)]
+    jobs = as_jobs(fleet, ids, work, fits_on)
     return jobs if whole_jobs else [piece for piece in jobs if piece.size > 0]
 
 
@@ -198,7 +259,7 @@ def read_news(
     """The ``"signal"`` or ``"price"`` from a day before this hour, NaN where none is new; and its unit."""
     fleet = state.gate.memory.fleet
     held = getattr(state.gate.memory, kind).values
-    unit = state.units[kind]
+    unit = getattr(state.gate.memory, kind).unit
     needed = kind == "signal" or bool(fleet.weights.price)
     values = np.full_like(held[:DAY], np.nan)
     if source is not None:

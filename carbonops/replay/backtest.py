@@ -14,13 +14,11 @@ from carbonlib.processes import Workers
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
-from carbonops.policies.catalogue import make_policy
-from carbonops.policies.gate import Gate
+from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
-from carbonops.replay.checkpoints import Checkpoints
-from carbonops.replay.foresight import Foresight, cut_into_hours, hindsight
-from carbonops.replay.inputs import Inputs
+from carbonops.replay.demand import Inputs
+from carbonops.replay.foresight import Foresight, cut_into_hours
 from carbonops.replay.report import BASELINE, report
 from carbonops.replay.result import Backtest
 from carbonops.replay.running import Replay, run_all
@@ -95,7 +93,7 @@ def backtest(
             f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
         )
     choices = _labelled(policies)
-    settings = Settings.checked(
+    settings = Settings(
         beta=beta,
         epsilon=epsilon,
         adapt=adapt,
@@ -105,7 +103,7 @@ def backtest(
     )
     fleet = read_fleet(fleet)
     signal, price = read_signals(fleet, signal, price)
-    inputs = Inputs.read(
+    inputs = Inputs(
         fleet,
         demand,
         signal,
@@ -122,7 +120,7 @@ def backtest(
     uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
     if not uncertainty and any(choice in uses_radius for choice in choices.values()):
         note_negligible(samples, beta, epsilon)
-    signals = Signals.of(
+    signals = Signals(
         fleet,
         inputs.clock,
         inputs.demand.hours,
@@ -132,17 +130,10 @@ def backtest(
         replan_every=replan_every,
     )
 
-    replays = {
-        label: _replay(label, choice, inputs, signals, settings)
-        for label, choice in choices.items()
-    }
-    saved = None
-    if checkpoint is not None:
-        ours = {label: choices[label] for label, replay in replays.items() if replay.resumable}
-        saved = Checkpoints(checkpoint, (ours, repr(settings), inputs.key(), signals.key()))
-    run_all(replays, inputs.demand.hours, signals, saved, workers)
+    replays = [_replay(label, one, inputs, signals, settings) for label, one in choices.items()]
+    run_all(replays, inputs.demand.hours, signals, checkpoint, workers)
 
-    outcomes = {label: replay.outcome(inputs.clock.days) for label, replay in replays.items()}
+    outcomes = {replay.world.gate.name: replay.outcome(inputs.clock.days) for replay in replays}
     description = _describe(choices, inputs, signals, settings, replan_every)
     return report(outcomes, inputs.demand, inputs.log, signals, description)
 
@@ -150,9 +141,8 @@ def backtest(
 def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
     built_in = [*CONTROLLERS, *POLICIES]
     if not isinstance(policies, Mapping):
-        listed: list = (
-            [policies] if isinstance(policies, str) or callable(policies) else list(policies)
-        )
+        is_one = isinstance(policies, str) or callable(policies)
+        listed: list = [policies] if is_one else list(policies)
         if any(map(callable, listed)):
             raise InputError('A function needs a label. Give policies={"mine": function}.')
         return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
@@ -173,12 +163,12 @@ def _replay(
     policy: Policy
     if choice == "perfect_foresight":
         demand = cut_into_hours(demand, inputs.clock.days)
-        policy = Foresight(hindsight(demand, signals), settings.solver)
+        policy = Foresight(demand, signals, settings.solver)
     else:
         policy = make_policy(choice, settings)
     first = demand.hours.start
     history = inputs.history_until(first, demand)
-    memory = Memory.begin(demand.fleet, demand.whole_jobs, first, history, demand.past)
+    memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
     gate = Gate(label, policy, memory, inputs.clock.hour_zero)
     hooked = settings.solver.has_hooks and choice in (*PLANNERS, "feedback")
     return Replay(World(gate), demand, resumable=not (callable(choice) or hooked))
