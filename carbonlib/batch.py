@@ -78,7 +78,7 @@ def _seconds(path: Path) -> float:
 
 def _chosen(numbers: Iterable[int | str]) -> list[Path]:
     notebooks = {path.name[:2]: path for path in sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))}
-    wanted = [str(number).split("_")[0].zfill(2) for number in numbers]
+    wanted = [str(number).split("_")[0].removesuffix(".0").zfill(2) for number in numbers]
     unknown = [number for number in wanted if number not in notebooks]
     if unknown:
         raise InputError(

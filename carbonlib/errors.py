@@ -92,4 +92,6 @@ def _shown(value: object) -> str:
 
 
 def _range(least: float, most: float) -> str:
-    return f"of {least:g} or more" if most == inf else f"from {least:g} to {most:g}"
+    if most < inf:
+        return f"from {least:g} to {most:g}"
+    return f"of {least:g} or more" if least > -inf else "that is finite"

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.errors import check_choice
+from carbonlib.errors import check_choice, number, whole_number
+from carbonlib.model.days import seeded
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
@@ -37,6 +38,7 @@ def fleet(*, sites: int = 2, max_delay: int = 10, **cluster: object) -> Fleet:
 
     Other keywords are set on every cluster, such as ``peak_cost=2`` or ``power={...}``.
     """
+    sites = whole_number("sites", sites, least=1)
     names = [chr(ord("a") + n) if sites <= 26 else f"s{n}_" for n in range(sites)]
     pairs = {f"site_{site}": [f"{site}1", f"{site}2"] for site in names}
     clusters = [name for pair in pairs.values() for name in pair]
@@ -52,7 +54,8 @@ def fleet(*, sites: int = 2, max_delay: int = 10, **cluster: object) -> Fleet:
 def sinusoids(amplitude: float = 0.15, *, hours: int = 72, sites: int = 2) -> Signal:
     """1 + amplitude * sin(2 pi (t / 24 + d / 8)) for cluster number d."""
     clusters = list(fleet(sites=sites).clusters)
-    phase = np.arange(hours)[:, None] / DAY + np.arange(len(clusters)) / 8
+    amplitude = number("amplitude", amplitude, least=-np.inf)
+    phase = np.arange(whole_number("hours", hours))[:, None] / DAY + np.arange(len(clusters)) / 8
     table = pd.DataFrame(1 + amplitude * np.sin(2 * np.pi * phase), columns=clusters)
     return Signal(table.rename_axis(index="hour", columns="cluster"))
 
@@ -95,10 +98,17 @@ def scenarios(
     shapes = _shapes(dataset)
     classes = list(fleet(sites=sites).classes)
     split = round(shapes.shape[1] * 22 / 28)
-    training_rng, validation_rng = np.random.default_rng(seed).spawn(2)
+    training_rng, validation_rng = seeded(seed).spawn(2)
     return (
-        _draw_days(shapes[:, :split], classes, count=train, rng=training_rng),
-        _draw_days(shapes[:, split:], classes, count=validation, rng=validation_rng),
+        _draw_days(
+            shapes[:, :split], classes, count=whole_number("train", train), rng=training_rng
+        ),
+        _draw_days(
+            shapes[:, split:],
+            classes,
+            count=whole_number("validation", validation),
+            rng=validation_rng,
+        ),
     )
 
 
@@ -141,7 +151,7 @@ def jobs(dataset: str = "embedded", *, seed: int = 0) -> pd.DataFrame:
     if dataset == "helios":
         return _helios().assign(**{"class": "batch"})
     if dataset not in _MACHINES:
-        return _made_up_jobs(np.random.default_rng(seed))
+        return _made_up_jobs(seeded(seed))
     machine = Fleet(
         clusters={dataset: {"capacity": 1}},
         classes={"batch": {"clusters": [dataset], "max_delay": 0}},

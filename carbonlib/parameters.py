@@ -42,15 +42,24 @@ def typed(name: str, value: object, default: object) -> object:
             parsed = ast.literal_eval(value.title() if isinstance(default, bool) else value)
     if isinstance(default, list):
         items = list(parsed) if isinstance(parsed, list | tuple) else [parsed]
-        if not default or (items and all(_is_like(item, default[0]) for item in items)):
-            return items
-    elif _is_like(parsed, default):
-        return parsed
+        alike = [_like(default[0], item) for item in items] if default else items
+        if not default or (alike and None not in alike):
+            return alike
+    elif _like(default, parsed) is not None:
+        return _like(default, parsed)
     raise InputError(f"Parameter {name} cannot be {value!r}. Give a value like {default!r}.")
 
 
-def _is_like(value: object, default: object) -> bool:
-    return type(value) is type(default) or (type(value), type(default)) == (int, float)
+def _like(default: object, value: object) -> object:
+    """None if it is of another kind. Any number will do for a float, and a whole one for an int."""
+    if type(value) is type(default) or (type(value), type(default)) == (int, float):
+        return value
+    if type(default) in (int, float) and isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if type(default) is float:
+            return number
+        return int(number) if number.is_integer() else None
+    return None
 
 
 def check_value(name: str, value: object) -> None:

@@ -15,7 +15,7 @@ import joblib
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
-from carbonlib.errors import CarbonlibError, InputError
+from carbonlib.errors import CarbonlibError, InputError, whole_number
 from carbonlib.notices import notify, progress, quietly
 
 Result = TypeVar("Result")
@@ -111,9 +111,7 @@ def pool(workers: Workers) -> Iterator[Mapper]:
         with _dask(workers) as cluster:  # which runs a lost worker's tasks again elsewhere
             yield lambda function, items: cluster.map(partial(_quiet, function), items)
         return
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give at least 1, or a Dask scheduler's address.")
-    count = workers or joblib.cpu_count()
+    count = joblib.cpu_count() if workers is None else whole_number("workers", workers, least=1)
 
     def locally(function: Callable, items: list) -> Iterable:
         task = partial(_quiet, function)

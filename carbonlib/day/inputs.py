@@ -1,7 +1,6 @@
 """A fleet, its days and its signals, checked and lined up for one horizon."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from carbonlib.day.plan import Plan
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solution import Solution
-from carbonlib.errors import InputError, listing
+from carbonlib.errors import InputError, listing, number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.arrays import capacity, grid_power
 from carbonlib.model.costs import Tariff, slot_costs
@@ -23,15 +22,11 @@ from carbonlib.sources import SignalSource, Source, as_loads, as_signal, as_star
 from carbonlib.text import FilePath
 
 
-def check_risk(beta: object, epsilon: object = 0.0) -> None:
-    if not (isinstance(beta, Real) and 0 < float(beta) <= 1):
-        raise InputError(
-            f"beta is {beta}, out of range. Give a share of days above 0 and at most 1, such as 0.2."
-        )
-    if not (isinstance(epsilon, Real) and 0 <= float(epsilon) < np.inf):
-        raise InputError(
-            f"epsilon is {epsilon}, out of range. Give a radius of 0 or more, in load units."
-        )
+def check_risk(beta: object, epsilon: object = 0.0) -> tuple[float, float]:
+    share = number("beta", beta, most=1)
+    if not share:
+        raise InputError("beta is 0. Give a share of days above 0 and at most 1, such as 0.2.")
+    return share, number("epsilon", epsilon)
 
 
 def note_negligible(samples: np.ndarray, beta: float, epsilon: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from math import inf
+from numbers import Number
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from carbonlib.placing.tracking import Stream
 
 Place = tuple[int, str]  # run hour and cluster
 NOWHERE = (-1, "")
+NUMBERS = (float, Number)  # the first is for speed
 
 
 class Placer:
@@ -39,10 +41,10 @@ class Placer:
         """The ``(run_hour, cluster)`` of one job. Raises PlacementError if it has nowhere to go."""
         try:
             stream = self._streams[job_class][submit_hour]
-        except KeyError:
+        except (KeyError, TypeError):
             check_choice("class", job_class, self._fleet.classes)
             raise self._bad_hour("The job", submit_hour) from None
-        if not 0.0 <= volume < 1e308:
+        if not (isinstance(volume, NUMBERS) and 0.0 <= volume < 1e308):
             raise self._bad_volume("The job", volume)
         if not stream.slots:
             raise PlacementError(

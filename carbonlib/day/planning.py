@@ -53,6 +53,7 @@ def plan_day(
         form: ``"printed"`` solves Proposition 1 as printed: the same optimum, far more slowly.
         time_limit: Seconds for each solve.
         extend: A function that adds costs, constraints or limits to the ``Model`` it is given.
+            Constraints that it returns are added too.
         uncertainty: A function ``(days, a, b)`` whose cvxpy constraints replace the one above.
             ``days`` has a row for each training day, and limit j holds on a day s if
             ``a[j] @ s <= b[j]``. Such a plan claims no guarantee.
@@ -61,7 +62,7 @@ def plan_day(
     Raises:
         InputError, InfeasibleError, SolverError: each with the cause and a remedy.
     """
-    check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
+    beta, radius = check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
     method = Solver(
         name=solver,
         form=form,
@@ -83,7 +84,7 @@ def plan_day(
             training = replace(training, scales=own_scales(training.problem()))
             radius = choose_epsilon(training, beta, folds, method, workers)
         else:
-            radius = 0.0 if uncertainty else epsilon
+            radius = 0.0 if uncertainty else radius
             if not calibrate:  # which makes up for a radius that is too small
                 note_negligible(training.samples, beta, radius)
         problem = training.problem(beta, radius)

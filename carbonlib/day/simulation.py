@@ -8,9 +8,10 @@ import pandas as pd
 
 from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan, curves_of
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, number, whole_number
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
+from carbonlib.model.days import seeded
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import class_codes, curve_table, curve_tables
 from carbonlib.model.scores import excess_by_family, excess_over, score_days, tolerance
@@ -152,9 +153,9 @@ def draw_jobs(
     """
     if isinstance(day.index, pd.MultiIndex) and len(day.index.unique(0)) > 1:
         raise InputError("draw_jobs takes one day. Choose it with days.loc[day].")
-    if per_hour < 1 or spread < 0:
-        raise InputError("Give per_hour of at least 1, and a spread that is not negative.")
-    rng = np.random.default_rng(seed)
+    per_hour = whole_number("per_hour", per_hour, least=1)
+    spread = number("spread", spread)
+    rng = seeded(seed)
     load = day.to_numpy(float)
     hour, job_class = np.nonzero(load)
     check_job_count(len(hour) * per_hour, "Lower per_hour.")

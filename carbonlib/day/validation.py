@@ -13,7 +13,7 @@ from carbonlib.day.inputs import Inputs, check_risk
 from carbonlib.dro.hooks import Extension
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import InfeasibleError, InputError
+from carbonlib.errors import InfeasibleError, InputError, number, whole_number
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.scores import summarise
@@ -78,7 +78,7 @@ def cross_validate(
     ``folds`` is a number of blocks of consecutive days, or ``"loo"`` to leave out one day at a
     time. The default ``epsilons`` follow the spread of the loads. See ``plan_day`` for the rest.
     """
-    check_risk(beta)
+    beta, _ = check_risk(beta)
     inputs = Inputs.read(fleet, loads, signal, price, start)
     method = Solver(name=solver, time_limit=time_limit, extend=extend)
     return _validated(inputs, method, beta=beta, epsilons=epsilons, folds=folds, workers=workers)
@@ -119,20 +119,17 @@ def _validated(
     workers: Workers,
 ) -> CrossValidation:
     days = len(inputs.samples)
-    if days < 2 or not (folds == "loo" or (isinstance(folds, int) and folds >= 2)):
-        raise InputError(
-            f"Cannot cross-validate {days} days in {folds} folds. Give 2 or more of each, or 'loo'."
-        )
+    if days < 2:
+        raise InputError("Cannot cross-validate one day. Give 2 or more.")
+    count = days if folds == "loo" else whole_number("folds", folds, least=2)
     if epsilons is None:
         variation = class_variation(inputs.samples)
         spread = variation.max() if inputs.scales else variation.mean()
         epsilons = [float(f"{beta * spread * multiple:.2g}") for multiple in RADII]
-    radii = sorted(set(epsilons))
+    radii = sorted({number("A radius in epsilons", radius) for radius in epsilons})
     if not radii:
         raise InputError("epsilons is empty. Give at least one radius.")
-    for radius in radii:
-        check_risk(beta, radius)
-    blocks = np.array_split(np.arange(days), days if folds == "loo" else min(folds, days))
+    blocks = np.array_split(np.arange(days), min(count, days))
 
     def score(radius: float, held_out: np.ndarray) -> pd.DataFrame | None:
         training = inputs.on(np.delete(np.arange(days), held_out))

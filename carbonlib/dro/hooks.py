@@ -14,6 +14,7 @@ from carbonlib.errors import InputError
 from carbonlib.model.labels import slot_table
 from carbonlib.model.limits import Affine, Limit
 from carbonlib.model.problem import Problem
+from carbonlib.notices import notify
 
 # (days, a, b) -> constraints. Limit j holds on a day s if a[j] @ s <= b[j], in load units.
 Uncertainty = Callable[[np.ndarray, cp.Expression, cp.Expression], Iterable[cp.Constraint]]
@@ -55,12 +56,14 @@ class Model:
         """Add a convex scalar to the objective."""
         if not (isinstance(cost, cp.Expression) and cost.is_scalar() and cost.is_convex()):
             raise InputError("A cost must be a convex, scalar cvxpy expression. Try cvxpy.sum.")
+        _check_numbers("A cost", cost)
         self._added.costs.append(cost)
 
     def add_constraint(self, constraint: cp.Constraint) -> None:
         """Add a convex constraint, which holds with certainty."""
         if not (isinstance(constraint, cp.Constraint) and constraint.is_dcp()):
             raise InputError("A constraint must be a convex cvxpy constraint, such as vcc <= 3.")
+        _check_numbers("A constraint", constraint)
         self._added.constraints.append(constraint)
 
     def add_limit(self, name: str, weights: ArrayLike, bound: "Affine | float") -> None:
@@ -75,21 +78,53 @@ class Model:
                 f"The weights of limit {name!r} have shape {weights.shape}. Give an array of "
                 f"(limits, {hours}, {clusters}) in which no limit is all zeros."
             )
+        bounds = (
+            bound if isinstance(bound, cp.Expression) else cp.Constant(np.asarray(bound, float))
+        )
+        if bounds.shape not in [(), (1,), (len(weights),)]:
+            raise InputError(
+                f"The bound of limit {name!r} has shape {bounds.shape}. Give one number, or "
+                f"{len(weights)}."
+            )
+        _check_numbers(f"The bound of limit {name!r}", bounds)
+        _check_numbers(f"A weight of limit {name!r}", cp.Constant(weights.ravel()))
         matrix = sp.csr_array(weights.reshape(len(weights), -1))
         matrix.resize(len(weights), self._problem.capacity.size)
-        self._added.limits.append(Limit(name, matrix, bound + np.zeros(len(weights))))
+        self._added.limits.append(Limit(name, matrix, bounds + np.zeros(len(weights))))
 
 
-Extension = Callable[[Model], None]
+Extension = Callable[[Model], object]
 
 
 def additions_of(
     extend: Extension | None, problem: Problem, y: cp.Variable, vcc: cp.Expression
 ) -> Additions:
+    """What the function adds to its model, and any constraints that it returns."""
     added = Additions()
     if extend:
-        extend(Model(problem, y, vcc, added))
+        model = Model(problem, y, vcc, added)
+        for item in _listed(extend(model)):
+            if isinstance(item, cp.Constraint):
+                model.add_constraint(item)
+            elif isinstance(item, cp.Expression) and all(item is not c for c in added.costs):
+                notify("extend returned an expression, which is unused. Pass it to model.add_cost.")
     return added
+
+
+def _listed(answer: object) -> list:
+    """A function's answer as a flat list."""
+    if isinstance(answer, dict):
+        answer = list(answer.values())
+    if isinstance(answer, Iterable) and not isinstance(answer, str | np.ndarray | cp.Expression):
+        return [item for part in answer for item in _listed(part)]
+    return [answer]
+
+
+def _check_numbers(what: str, term: cp.Expression | cp.Constraint) -> None:
+    for constant in term.constants():
+        values = constant.value
+        if np.isnan(values.data if sp.issparse(values) else values).any():
+            raise InputError(f"{what} holds NaN. Give a number in its place.")
 
 
 def own_constraints(
@@ -98,11 +133,12 @@ def own_constraints(
     size = problem.s.shape[1]
     a = cp.reshape(pieces.a(size), (pieces.count, size), order="C")
     b = problem.unit * pieces.b
-    answer = uncertainty(problem.s.copy(), a, b)
-    constraints = list(answer) if isinstance(answer, Iterable) else [answer]
+    constraints = _listed(uncertainty(problem.s.copy(), a, b))
     if not constraints or not all(isinstance(c, cp.Constraint) and c.is_dcp() for c in constraints):
         raise InputError(
             "The uncertainty function must return a list of convex cvxpy constraints, such as "
             "[a @ days.mean(axis=0) <= b]."
         )
+    for constraint in constraints:
+        _check_numbers("A constraint of the uncertainty function", constraint)
     return constraints

@@ -6,6 +6,7 @@ The baselines that solve the same LP, each for a changed problem, are at the end
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import cvxpy as cp
 import numpy as np
@@ -46,7 +47,9 @@ class Solver:
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
         check_choice("form", self.form, FORMS)
-        if self.time_limit is not None and not self.time_limit > 0:
+        if self.time_limit is not None and not (
+            isinstance(self.time_limit, Real) and self.time_limit > 0
+        ):
             raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
         for name, hook in {"extend": self.extend, "uncertainty": self.uncertainty}.items():
             if not (hook is None or callable(hook)):
@@ -90,7 +93,7 @@ class Solver:
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
-        deadline = time.monotonic() + (self.time_limit or np.inf)
+        deadline = time.monotonic() + float(self.time_limit or np.inf)
         program = Program(
             problem,
             form=FORMS[self.form],
@@ -118,7 +121,7 @@ class Solver:
                 status = f"a solution that misses a constraint by {error:.1e}"
             if time.monotonic() >= deadline:
                 raise SolverError(
-                    f"No optimum was found within the time limit of {self.time_limit:g} s. "
+                    f"No optimum was found within the time limit of {self.time_limit} s. "
                     "Raise the limit, or plan on fewer days."
                 )
             failures.append(f"{name} ended with {status}")

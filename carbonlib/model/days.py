@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Number
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, number, whole_number
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days, as_samples
 from carbonlib.model.signal import DAY, HOUR, moment
@@ -124,6 +125,11 @@ def check_support(fleet: Fleet, days: pd.DataFrame) -> None:
         )
 
 
+def seeded(seed: int) -> np.random.Generator:
+    is_plain = isinstance(seed, Number | str)  # numpy takes other kinds too, such as a Generator
+    return np.random.default_rng(whole_number("seed", seed) if is_plain else seed)
+
+
 def add_demand_response(
     fleet: Fleet,
     days: pd.DataFrame,
@@ -142,12 +148,13 @@ def add_demand_response(
     """
     if name in fleet.classes:
         raise InputError(f"The fleet already has a class {name!r}. Pass another name.")
+    reserve = number("reserve", reserve)
     days = cut_days(days)
     count, hours, _ = as_samples(days).shape
     chance = np.asarray(probability, float)
     if chance.shape not in [(), (hours,)] or not ((chance >= 0) & (chance <= 1)).all():
         raise InputError(f"probability must lie between 0 and 1. Give one value, or {hours}.")
-    events = np.random.default_rng(seed).random((count, hours)) < chance
+    events = seeded(seed).random((count, hours)) < chance
     response = {"clusters": [cluster], "max_delay": 0, "max_load": reserve}
     return fleet.updated(classes={name: response}), days.assign(**{name: reserve * events.ravel()})
 

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from carbonlib.errors import InputError, suggestion
+from carbonlib.errors import InputError, suggestion, whole_number
 
 FORMAT_VERSION = 1
 LONGEST = 24 * 14  # hours of delay, or of runtime
@@ -174,6 +174,7 @@ class Fleet(_Table):
 
     def horizon(self, hours: int = 24) -> int:
         """The hours in which the work submitted during ``hours`` can run, which the paper calls T."""
+        hours = whole_number("hours", hours)
         return hours + max(c.max_delay + c.runtime - 1 for c in self.classes.values())
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, whole_number
 from carbonlib.notices import notify
 
 CARBON_UNIT = "gCO2eq/kWh"
@@ -70,6 +70,7 @@ class Signal:
 
     def window(self, hours: int, start: pd.Timestamp | None = None) -> "Signal":
         """The given number of hours from ``start``, complete and in order."""
+        hours = whole_number("hours", hours)
         first = start or self.start
         index = rows = pd.RangeIndex(hours, name="hour")
         if self.start or (self.clock and first):

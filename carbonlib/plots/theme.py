@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from carbonlib.errors import whole_number
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 
@@ -107,6 +108,7 @@ def canvas(
     columns: int = 1, height: float = 3.0, data: pd.DataFrame | None = None, **options: Any
 ) -> tuple[Figure, np.ndarray]:
     """An empty figure and its row of axes, for a drawing of your own. ``save`` writes ``data`` too."""
+    columns = whole_number("columns", columns, least=1)
     figure, axes = grid(rows=1, columns=columns, height=height, data=data, **options)
     return figure, axes[0]
 
