@@ -9,8 +9,16 @@ import pandas as pd
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, curves_of, days_for
+from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
-from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies, perfect_foresight, variant
+from carbonlib.dro.solving import (
+    DEVIATION,
+    PLANNERS,
+    Solver,
+    chosen_policies,
+    perfect_foresight,
+    variant,
+)
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_days, as_samples, as_schedule
@@ -60,7 +68,8 @@ def compare(
     into empty hours after midnight: for a saving to believe, use ``backtest``.
 
     ``extend`` is applied to the plans that are made on ``history``. With an ``uncertainty``, one more
-    is made under that model, as the policy ``own_uncertainty``. See ``plan_day`` for both.
+    is made under that model, as the policy ``deviation`` or ``own_uncertainty``.
+    See ``plan_day`` for both.
     """
     names = chosen_policies(policies, POLICIES, always=["robust", "perfect_foresight"])
     unseen = days_for(plan, days)
@@ -72,14 +81,16 @@ def compare(
         start=plan.start,
     )
     solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
-    planners = {OWN: solver} if uncertainty else {}
+    planners = {OWN if callable(uncertainty) else DEVIATION: solver} if uncertainty else {}
+    if uncertainty == DEVIATION:
+        held_out_count(len(past.samples), plan.beta)  # refuses too few days
     planners |= {
         name: solver.for_planner(name) for name in names if name in set(PLANNERS) - {"robust"}
     }
 
     def plan_of(name: str) -> Plan:
         solution = planners[name].best_effort(variant(name, past.problem(plan.beta)))
-        return replace(past.plan(solution, plan.beta, epsilon=0), own_uncertainty=name == OWN)
+        return past.plan(solution, plan.beta, 0, planners[name].uncertainty)
 
     def foreseen(day: Problem) -> Work:
         return perfect_foresight(day, solver).schedule.applied(day.samples[0])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.plan import Plan
+from carbonlib.day.plan import PAPERS, Plan
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError, listing, number
@@ -135,12 +135,17 @@ class Inputs:
             scales=self.scales,
         )
 
-    def plan(self, solution: Solution, beta: float, epsilon: float) -> Plan:
+    def plan(
+        self, solution: Solution, beta: float, epsilon: float, uncertainty: object = None
+    ) -> Plan:
         """The solution with labels and costs."""
         fleet = self.fleet
         schedule = solution.schedule
         costs = self.tariff.costs(solution.vcc[0].ravel(), peaks=solution.vcc[0].max(axis=0))
-        mean_volumes = schedule.volumes(self.samples.mean(axis=0))
+        training_days = len(self.samples) - (
+            solution.calibration.days if solution.calibration else 0
+        )
+        mean_volumes = schedule.volumes(self.samples[:training_days].mean(axis=0))
         for name, price in slot_costs(fleet, schedule).items():
             costs[name] = mean_volumes @ price
         custom = {} if solution.custom_cost is None else {"custom": solution.custom_cost}
@@ -155,9 +160,11 @@ class Inputs:
             price=self.price,
             beta=float(beta),
             epsilon=float(epsilon),
-            training_days=len(self.samples),
+            training_days=training_days,
             solver=solution.solver,
             start=self.start,
+            calibration=solution.calibration,
+            uncertainty="own" if callable(uncertainty) else str(uncertainty or PAPERS),
         )
 
     def _point_out(self) -> None:

@@ -12,14 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from carbonlib.dro.calibration import Calibration
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import allowed, grid_power, per_class, resource_units
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import cut_days, on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days, as_samples, as_schedule, curve_table
-from carbonlib.model.scores import score_days, summarise
+from carbonlib.model.scores import Calibration, score_days, summarise
 from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
@@ -31,9 +30,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-# Format 2 adds own_uncertainty. Only such plans are saved in it, so that an older release opens the
-# others, and refuses those for which it would claim a guarantee.
-FORMAT_VERSION = 2
+PAPERS = "wasserstein"
+# A plan's format follows its model of uncertainty. So an older release opens all plans that it can
+# describe, and refuses the others.
+FORMATS = {PAPERS: 1, "own": 2, "deviation": 3}
 COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
 
 
@@ -50,7 +50,7 @@ class Plan:
         price: The same for the price, if it had one.
         training_days: The number of days in the LP.
         notes: The notices given while reading its inputs and planning.
-        own_uncertainty: Whether a user's model replaced the paper's, so that nothing is guaranteed.
+        uncertainty: The model: the paper's ``"wasserstein"``, our ``"deviation"``, or your ``"own"``.
     """
 
     fleet: Fleet
@@ -67,7 +67,21 @@ class Plan:
     start: pd.Timestamp | None = None
     calibration: Calibration | None = None
     notes: tuple[str, ...] = ()
-    own_uncertainty: bool = False
+    uncertainty: str = PAPERS
+
+    @property
+    def own_uncertainty(self) -> bool:
+        """Whether a user's model replaced the paper's, so that nothing is guaranteed."""
+        return self.uncertainty == "own"
+
+    @property
+    def k(self) -> float | None:
+        """The standard deviations by which a deviation plan's VCC lies above the mean load."""
+        return (
+            self.calibration.margin
+            if self.calibration and self.uncertainty == "deviation"
+            else None
+        )
 
     @property
     def cost(self) -> float:
@@ -162,7 +176,7 @@ def days_for(plan: Plan, source: Source) -> pd.DataFrame:
 
 def _save(plan: Plan, folder: FilePath) -> None:
     document = {
-        "format_version": FORMAT_VERSION if plan.own_uncertainty else 1,
+        "format_version": FORMATS[plan.uncertainty],
         "cost": plan.cost,
         "beta": plan.beta,
         "epsilon": plan.epsilon,
@@ -180,8 +194,8 @@ def _save(plan: Plan, folder: FilePath) -> None:
         "resource_vcc": {name: curve.to_dict("list") for name, curve in plan.resource_vcc.items()},
         "schedule": plan.schedule.to_dict("list"),
     }
-    if plan.own_uncertainty:
-        document["own_uncertainty"] = True
+    if plan.uncertainty != PAPERS:
+        document[f"{plan.uncertainty}_uncertainty"] = True
     lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
     # plan.json goes last: the plan changes with that one rename, even if the process is killed.
     write_files(folder, {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()})
@@ -197,7 +211,7 @@ def read_plan(folder: FilePath) -> Plan:
         raise InputError(
             f"There is no plan.json in {folder}. Give the folder that a plan was saved to."
         )
-    with stored(file, "plan", newest=FORMAT_VERSION) as document:
+    with stored(file, "plan", newest=max(FORMATS.values())) as document:
         plan = _to_plan(document)
     for name, content in _tables(plan).items():
         copy = file.with_name(name)
@@ -255,7 +269,7 @@ def _to_plan(document: dict) -> Plan:
         start=document["start"] and pd.Timestamp(document["start"]),
         calibration=document["calibration"] and Calibration(**document["calibration"]),
         notes=tuple(document["notes"]),
-        own_uncertainty=bool(document.get("own_uncertainty")),
+        uncertainty=next((name for name in FORMATS if document.get(f"{name}_uncertainty")), PAPERS),
         beta=document["beta"],
         epsilon=document["epsilon"],
         training_days=document["training_days"],
@@ -293,14 +307,13 @@ def _promise(plan: Plan) -> str:
         )
     if calibration.risk is None:
         return (
-            "No bound is claimed. Calibration failed because the capacity or a power limit leaves "
-            f"no room: more than {calibration.days - calibration.rank} of the {calibration.days} "
-            "held-out days exceed it. Add capacity, or raise epsilon or beta."
+            f"No bound is claimed. Calibration on {calibration.days} held-out days failed, because the "
+            "capacity, a power limit or a constraint of yours leaves no room. Add room, or raise beta."
         )
     return (
         f"Calibrated on {calibration.days} held-out days. If days are exchangeable, the chance that "
         f"a new one exceeds the VCC anywhere is at most {calibration.risk:.1%}, on average over "
-        "histories. Drift breaks this. Ramp limits are not covered."
+        "histories. Drift breaks this. Ramp limits are not covered, nor any that you added."
     )
 
 
@@ -310,6 +323,9 @@ def _facts(plan: Plan) -> dict[str, str]:
     model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
     if plan.own_uncertainty:
         model = "your own model of uncertainty"
+    elif plan.uncertainty == "deviation":
+        k = "k" if plan.k is None else f"k = {plan.k:.3g}"
+        model = f"beta = {plan.beta:g}, the mean plus {k} deviations (not the paper's model)"
     facts = {
         "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
         "Settings": f"{model}, {plan.training_days} training days",

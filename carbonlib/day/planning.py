@@ -7,10 +7,10 @@ from typing import Literal
 from carbonlib.day.inputs import Inputs, check_risk, note_negligible
 from carbonlib.day.plan import Plan
 from carbonlib.day.validation import Folds, choose_epsilon
-from carbonlib.dro.calibration import calibrated, held_out_count
+from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.scaling import own_scales
-from carbonlib.dro.solving import Solver
+from carbonlib.dro.solving import DEVIATION, Solver
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
@@ -54,9 +54,10 @@ def plan_day(
         time_limit: Seconds for each solve.
         extend: A function that adds costs, constraints or limits to the ``Model`` it is given.
             Constraints that it returns are added too.
-        uncertainty: A function ``(days, a, b)`` whose cvxpy constraints replace the one above.
-            ``days`` has a row for each training day, and limit j holds on a day s if
-            ``a[j] @ s <= b[j]``. Such a plan claims no guarantee.
+        uncertainty: ``"deviation"``, our extension: a VCC of the mean load plus k standard
+            deviations, with k calibrated to beta. Or a function ``(days, a, b)`` whose cvxpy
+            constraints replace the one above, with no guarantee. ``days`` has a row for each
+            training day, and limit j holds on a day s if ``a[j] @ s <= b[j]``.
         workers: Processes for cross-validation, or a Dask scheduler's address. Default: all cores.
 
     Raises:
@@ -70,37 +71,26 @@ def plan_day(
         extend=extend,
         uncertainty=uncertainty,
     )
-    if uncertainty and (calibrate or epsilon == "auto"):
-        raise InputError(
-            "A plan under your own model of uncertainty has no radius and claims no guarantee. "
-            'Leave out calibrate and epsilon="auto".'
-        )
+    if uncertainty and epsilon == "auto":
+        raise InputError('Only the paper\'s model of uncertainty has a radius. Leave out "auto".')
+    if callable(uncertainty) and calibrate:
+        raise InputError("Your own model of uncertainty claims no guarantee. Leave out calibrate.")
+    calibrate = bool(calibrate) or uncertainty == DEVIATION
     with collecting() as notes:
         inputs = Inputs.read(fleet, loads, signal, price, start)
         days = len(inputs.samples)
-        split = days - held_out_count(days, beta) if calibrate else days
-        training = inputs.on(slice(split))
+        training = inputs.on(slice(days - held_out_count(days, beta))) if calibrate else inputs
         if epsilon == "auto":
             training = replace(training, scales=own_scales(training.problem()))
             radius = choose_epsilon(training, beta, folds, method, workers)
-        else:
-            radius = 0.0 if uncertainty else radius
-            if not calibrate:  # which makes up for a radius that is too small
-                note_negligible(training.samples, beta, radius)
-        problem = training.problem(beta, radius)
-        solution = method.solve(problem)
-        calibration = None
-        if calibrate:
-            held_out = inputs.samples[split:]
-            vcc, calibration = calibrated(problem, solution.schedule, solution.vcc, held_out)
-            solution = replace(solution, vcc=vcc)
-    plan = training.plan(solution, beta, radius)
-    return replace(
-        plan,
-        calibration=calibration,
-        notes=in_order([*inputs.notes, *notes]),
-        own_uncertainty=bool(uncertainty),
-    )
+        elif uncertainty:
+            radius = 0.0
+        elif not calibrate:  # which makes up for a radius that is too small
+            note_negligible(training.samples, beta, radius)
+        problem = replace(training.problem(beta, radius), samples=inputs.samples)
+        solution = replace(method, calibrate=calibrate).solve(problem)
+    plan = inputs.plan(solution, beta, radius, uncertainty)
+    return replace(plan, notes=in_order([*inputs.notes, *notes]))
 
 
 def sweep(

@@ -4,7 +4,7 @@ Two files hold the paper: ``program`` states the problem, and ``proposition`` is
 
 The rest can be left unread. ``scaling``, ``pieces``, ``terms`` and ``hooks`` prepare the terms of
 those two. ``solving`` and ``solution`` get the answer and check it, and nothing in ``fast`` changes
-an optimum. ``calibration`` goes beyond the paper.
+an optimum. ``calibration`` and ``deviation`` go beyond the paper.
 """
 
 SOLVERS = ("clarabel", "highs")  # the faster first

@@ -1,44 +1,32 @@
-"""Moving the VCC by a conformal margin, so that the share of violating days is beta.
+"""Beyond the paper: split conformal calibration, so that at most a share beta of days violate.
 
 A margin m gives the curve min(v + m * scale, capacity). These curves are nested, so each day has a
-score: the least m that covers it, or infinity if it exceeds the capacity.
+score: the least m that covers it, or infinity if it exceeds the capacity. Of n + 1 exchangeable
+days, a new one is as likely to have any rank as any other. So its score is above the
+ceil((n + 1)(1 - beta))-th smallest of n held-out ones with a chance of at most beta, provided that
+they had no say in the schedule, in v or in the scale.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 
+from carbonlib.dro.fast.solvers import SOLVED, run
+from carbonlib.dro.program import Program
+from carbonlib.dro.solution import NOISE, Solution, own_cost
 from carbonlib.errors import InputError
+from carbonlib.model.arrays import allowed
 from carbonlib.model.problem import Problem
-from carbonlib.model.scores import excess_over
+from carbonlib.model.scores import Calibration, excess_over
 from carbonlib.model.slots import Schedule, loads_of
 from carbonlib.notices import notify
 
 IDLE_SHARE = 0.05
 LEAST_SHARE = 0.1  # of the margin, which even the steadiest cluster gets
-
+ROOM = 2.0  # deviations of the arriving load, which the paper's plan leaves free under the capacity
 FEWEST_TRAINING_DAYS = 2
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """How a plan's VCC was moved by split conformal calibration.
-
-    The VCC rose by the share ``margin`` of itself, or less at steadier clusters. That is the
-    ``rank``-th smallest of the shares that ``days`` held-out days needed. If too many of those
-    days exceeded the capacity itself, no margin is enough; then ``margin`` is None and no bound
-    is claimed.
-    """
-
-    days: int
-    rank: int
-    margin: float | None
-
-    @property
-    def risk(self) -> float | None:
-        """The bound on the chance that a new day exceeds the VCC; at most beta."""
-        return None if self.margin is None else 1 - self.rank / (self.days + 1)
 
 
 def margin_scale(problem: Problem, schedule: Schedule, vcc: np.ndarray) -> np.ndarray:
@@ -89,27 +77,61 @@ def held_out_count(days: int, beta: float) -> int:
     return min(counts, key=lambda n: round(conformal_rank(n, beta) / (n + 1), 9))
 
 
+def with_room(problem: Problem, share: float) -> Problem:
+    """The problem under capacities so much lower that a margin has that share of its usual room."""
+    may_use = allowed(problem.fleet)
+    deviation = problem.samples.std(axis=0).mean(axis=0) @ may_use
+    mean = problem.samples.mean(axis=(0, 1)) @ may_use
+    room = share * ROOM * deviation / np.where(mean > 0, mean, 1)
+    return replace(problem, capacity=problem.capacity / (1 + room))
+
+
 def calibrated(
-    problem: Problem, schedule: Schedule, vcc: np.ndarray, held_out: np.ndarray
-) -> tuple[np.ndarray, Calibration]:
-    """Split conformal: move the VCC by the ceil((n + 1)(1 - beta))-th smallest of n scores."""
-    scale = margin_scale(problem, schedule, vcc)
-    load = loads_of(problem.fleet, schedule, schedule.volumes(held_out), problem.hours)
+    problem: Problem,
+    program: Program,
+    solution: Solution,
+    *,
+    curve: np.ndarray,
+    scale: np.ndarray,
+    days: np.ndarray,
+) -> Solution:
+    """The solution with the VCC ``curve + m * scale``, whose m these held-out days choose."""
+    schedule = solution.schedule
+    load = loads_of(problem.fleet, schedule, schedule.volumes(days), problem.hours)
+    load += program.carried.value
     is_overloaded = excess_over(problem.capacity, load) > 0
-    margins_needed = np.where(is_overloaded, np.inf, (load - vcc) / scale)
-    scores = margins_needed.max(axis=(1, 2, 3))
-    rank = conformal_rank(len(held_out), problem.beta)
+    scores = np.where(is_overloaded, np.inf, (load - curve) / scale).max(axis=(1, 2, 3))
+    rank = conformal_rank(len(days), problem.beta)
     margin = float(np.sort(scores)[rank - 1])
-    if margin == np.inf:
-        notify(
-            "Calibration failed: the capacity or a power limit leaves no room. No bound is claimed."
-        )
-        return vcc, Calibration(days=len(held_out), rank=rank, margin=None)
-    curves = with_margin(vcc, scale, margin, problem.capacity)
-    cut_off = ((curves >= problem.capacity) & (problem.capacity > 0)).sum()
+
+    vcc = with_margin(curve, scale, margin, problem.capacity)
+    if margin == np.inf or not _meets_own_terms(vcc, problem, program):
+        limit = "the capacity or a power limit" if margin == np.inf else "a constraint of extend"
+        notify(f"Calibration failed: {limit} leaves no room. No bound is claimed.")
+        return replace(solution, calibration=Calibration(len(days), rank, margin=None))
+    cut_off = ((vcc >= problem.capacity) & (problem.capacity > 0)).sum()
     if cut_off and margin > 0:
         notify(
             f"The calibrated VCC stops at the capacity in {cut_off} cluster-hours. The bound allows for "
             "that: a held-out day above the capacity counts as violating whatever the margin."
         )
-    return curves, Calibration(days=len(held_out), rank=rank, margin=margin)
+    calibration = Calibration(len(days), rank, margin)
+    return replace(solution, vcc=vcc, custom_cost=own_cost(program), calibration=calibration)
+
+
+def _meets_own_terms(vcc: np.ndarray, problem: Problem, program: Program) -> bool:
+    """Raise the VCC as a user's costs and constraints ask, which keeps the bound; if that can do."""
+    if not (program.added.costs or program.added.constraints):
+        return True
+    v = problem.unit * program.v
+    constraints = [
+        *program.added.constraints,
+        *program.below_peaks,
+        cp.abs(program.y - program.y.value) <= 10 * NOISE,  # the schedule stays
+        v >= vcc[0].ravel(),
+        v <= problem.capacity[0].ravel(),
+    ]
+    if run(cp.Problem(program.objective, constraints), "clarabel", deadline=np.inf) not in SOLVED:
+        return False
+    vcc[0] = np.clip(v.value.reshape(vcc[0].shape), vcc[0], problem.capacity[0])
+    return True

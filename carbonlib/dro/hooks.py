@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
@@ -17,7 +18,8 @@ from carbonlib.model.problem import Problem
 from carbonlib.notices import notify
 
 # (days, a, b) -> constraints. Limit j holds on a day s if a[j] @ s <= b[j], in load units.
-Uncertainty = Callable[[np.ndarray, cp.Expression, cp.Expression], Iterable[cp.Constraint]]
+OwnModel = Callable[[np.ndarray, cp.Expression, cp.Expression], Iterable[cp.Constraint]]
+Uncertainty = OwnModel | Literal["deviation"]
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,7 @@ def _check_numbers(what: str, term: cp.Expression | cp.Constraint) -> None:
             raise InputError(f"{what} holds NaN. Give a number in its place.")
 
 
-def own_constraints(
-    uncertainty: Uncertainty, problem: Problem, pieces: Pieces
-) -> list[cp.Constraint]:
+def own_constraints(uncertainty: OwnModel, problem: Problem, pieces: Pieces) -> list[cp.Constraint]:
     size = problem.s.shape[1]
     a = cp.reshape(pieces.a(size), (pieces.count, size), order="C")
     b = problem.unit * pieces.b

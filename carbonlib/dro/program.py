@@ -13,7 +13,8 @@ in multiples of ``problem.unit``, a typical load, so that the solver sees number
 import cvxpy as cp
 import numpy as np
 
-from carbonlib.dro.hooks import Extension, Uncertainty, additions_of, own_constraints
+from carbonlib.dro.deviation import within_deviations
+from carbonlib.dro.hooks import Extension, OwnModel, additions_of, own_constraints
 from carbonlib.dro.pieces import LimitRows
 from carbonlib.dro.proposition import Form, WorstCaseCVaR
 from carbonlib.dro.scaling import ambiguity_set
@@ -30,6 +31,7 @@ class Program:
         form: How Proposition 1 is written down.
         extend: A user's function that adds costs, constraints and limits.
         uncertainty: A user's function whose constraints replace (17b).
+        deviations: If given, that k of ``deviation``, whose cones replace (17b).
         penalty: If given, every limit may give way, at this price for each load unit.
     """
 
@@ -39,7 +41,8 @@ class Program:
         *,
         form: Form,
         extend: Extension | None = None,
-        uncertainty: Uncertainty | None = None,
+        uncertainty: OwnModel | None = None,
+        deviations: float | None = None,
         penalty: float | None = None,
     ) -> None:
         self.problem = problem
@@ -62,15 +65,19 @@ class Program:
 
         # (17b)
         self.cvar: WorstCaseCVaR | None = None
-        if uncertainty:
+        if deviations is not None:
+            uncertain = within_deviations(problem, pieces, k=deviations)
+        elif uncertainty:
+            uncertain = []
             self.added.constraints.extend(own_constraints(uncertainty, problem, pieces))
         else:
             self.cvar = WorstCaseCVaR(pieces, ambiguity_set(problem), problem.beta, form)
+            uncertain = self.cvar.constraints
 
         # (3) and (5)
         v_bar = problem.capacity[0].ravel() / unit
         self.constraints = [
-            *(self.cvar.constraints if self.cvar else []),
+            *uncertain,
             *self.added.constraints,
             all_work_is_placed(problem, y),
             *self.carried.constraints,
@@ -79,11 +86,11 @@ class Program:
 
         # (12)
         carbon = unit * problem.rate.ravel() @ v
-        peaks, below_peaks = peak_cost(problem, v)
+        peaks, self.below_peaks = peak_cost(problem, v)
         f = carbon + further_costs(problem, y, v, self.added.costs) + peaks
         self.objective = objective(problem, f, self.limits.shortfall, penalty)
         if penalty != np.inf:  # then only the shortfall counts
-            self.constraints += below_peaks
+            self.constraints += self.below_peaks
 
     def lp(self, rows: np.ndarray | None = None) -> cp.Problem:
         """The whole LP, or one with only the sample rows that an (N, J) mask marks."""
@@ -92,8 +99,8 @@ class Program:
 
     @property
     def is_linear(self) -> bool:
-        """False once a user has added a curved cost or constraint."""
-        return cp.Problem(self.objective, self.added.constraints).is_lp()
+        """False once there is a curved cost or constraint."""
+        return cp.Problem(self.objective, self.constraints).is_lp()
 
 
 def all_work_is_placed(problem: Problem, y: cp.Variable) -> cp.Constraint:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro.program import Program
+from carbonlib.model.scores import Calibration
 from carbonlib.model.slots import Schedule, Work
 
 NOISE = 1e-6  # a smaller fraction is the solver's rounding, not a decision
@@ -20,6 +21,7 @@ class Solution:
     shortfall: pd.DataFrame  # the limits that gave way; empty unless the LP allowed that
     custom_cost: float | None  # of what a user added
     solver: str
+    calibration: Calibration | None = None
 
 
 def remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
@@ -44,15 +46,19 @@ def largest_violation(program: Program) -> float:
 
 def solution_of(program: Program, solver: str) -> Solution:
     schedule = Schedule.of(**vars(program.problem.slots), fraction=program.y.value)
-    own_costs = [cost.value for cost in program.added.costs]
     return Solution(
         schedule=schedule[schedule.fraction > 0],
         vcc=_curves(program),
         requeued=program.carried.started(),
         shortfall=_shortfall(program),
-        custom_cost=float(np.sum(own_costs)) if own_costs else None,
+        custom_cost=own_cost(program),
         solver=solver,
     )
+
+
+def own_cost(program: Program) -> float | None:
+    costs = [cost.value for cost in program.added.costs]
+    return float(np.sum(costs)) if costs else None
 
 
 def _curves(program: Program) -> np.ndarray:

@@ -5,6 +5,7 @@ The baselines that solve the same LP, each for a changed problem, are at the end
 
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -13,18 +14,27 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro import SOLVERS
+from carbonlib.dro.calibration import calibrated, held_out_count, margin_scale, with_room
+from carbonlib.dro.deviation import generous_k, moments
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.rows import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
 from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
-from carbonlib.dro.solution import Solution, largest_violation, remove_noise, solution_of
+from carbonlib.dro.solution import (
+    Solution,
+    largest_violation,
+    remove_noise,
+    solution_of,
+)
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice, spans
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import notify, progress, ticking
 
+DEVIATION = "deviation"
+ROOM_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)  # of the room that calibration wants; tried in turn
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
@@ -43,6 +53,7 @@ class Solver:
     time_limit: float | None = None
     extend: Extension | None = None
     uncertainty: Uncertainty | None = None
+    calibrate: bool = False  # which the deviation model always does
 
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
@@ -51,16 +62,19 @@ class Solver:
             isinstance(self.time_limit, Real) and self.time_limit > 0
         ):
             raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
-        for name, hook in {"extend": self.extend, "uncertainty": self.uncertainty}.items():
-            if not (hook is None or callable(hook)):
-                raise InputError(f"{name} is {hook!r:.40}. Give a function.")
+        if not (self.extend is None or callable(self.extend)):
+            raise InputError(f"extend is {self.extend!r:.40}. Give a function.")
+        if not (self.uncertainty in (None, DEVIATION) or callable(self.uncertainty)):
+            raise InputError(
+                f"uncertainty is {self.uncertainty!r:.40}. Give a function, or {DEVIATION!r}."
+            )
 
     @property
     def has_hooks(self) -> bool:
-        return bool(self.extend or self.uncertainty)
+        return bool(self.extend) or callable(self.uncertainty)
 
     def for_planner(self, planner: str) -> "Solver":
-        """A user's model of uncertainty replaces the robust planner's, and no baseline's."""
+        """Another model of uncertainty replaces the robust planner's, and no baseline's."""
         return self if planner == "robust" else replace(self, uncertainty=None)
 
     def solve(self, problem: Problem) -> Solution:
@@ -70,18 +84,18 @@ class Solver:
             return solution
         closest = self.attempt(problem, penalty=np.inf)
         if closest is None:
-            hook = "uncertainty or extend" if self.uncertainty else "extend"
+            hook = "uncertainty or extend" if callable(self.uncertainty) else "extend"
             raise InfeasibleError(f"The constraints added by {hook} cannot be met. Loosen them.")
-        if self.uncertainty:
-            raise InfeasibleError(
-                "No plan keeps within the limits under your model of uncertainty. This much extra "
-                f"room would do, in load units:\n{_describe(closest.shortfall)}",
-                closest.shortfall,
-            )
+        when = (
+            "under your model of uncertainty" if callable(self.uncertainty) else "on the mean day"
+        )
+        remedy = ""
+        if not self.uncertainty:
+            when = f"at beta = {problem.beta:g} and epsilon = {problem.epsilon:g}"
+            remedy = f"\n{replace(self, calibrate=False)._remedy(self._split(problem)[0])}"
         raise InfeasibleError(
-            f"No plan keeps within the limits at beta = {problem.beta:g} and epsilon = "
-            f"{problem.epsilon:g}. This much extra room would do, in load units:\n"
-            f"{_describe(closest.shortfall)}\n{self._remedy(problem)}",
+            f"No plan keeps within the limits {when}. This much extra room would do, in load "
+            f"units:\n{_describe(closest.shortfall)}{remedy}",
             closest.shortfall,
         )
 
@@ -93,14 +107,46 @@ class Solver:
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
+        training, held_out = self._split(problem)
+        is_deviation = self.uncertainty == DEVIATION
+        needs_room = (self.calibrate or is_deviation) and penalty is None
+        for share in ROOM_SHARES if needs_room else [0.0]:
+            k = share * generous_k(training)
+            program = Program(
+                training if is_deviation else with_room(training, share),
+                form=FORMS[self.form],
+                extend=self.extend,
+                uncertainty=self.uncertainty if callable(self.uncertainty) else None,
+                deviations=k if is_deviation else None,
+                penalty=penalty,
+            )
+            solution = self._optimum(program)
+            if solution:
+                break
+        if solution and needs_room and is_deviation and share < 1:
+            notify(f"The limits are tight, so the schedule keeps them by only {k:.2g} deviations.")
+        if solution and len(held_out) and penalty != np.inf:
+            if is_deviation:
+                curve, scale = moments(training, solution.schedule)
+                curve += program.carried.value
+            else:
+                curve = solution.vcc
+                scale = margin_scale(training, solution.schedule, curve)
+            return calibrated(training, program, solution, curve=curve, scale=scale, days=held_out)
+        return solution
+
+    def _split(self, problem: Problem) -> tuple[Problem, np.ndarray]:
+        """The problem on the training days, and the latest days, which are held out of it."""
+        count = 0
+        if self.calibrate or self.uncertainty == DEVIATION:
+            with suppress(InputError):  # too few days, as in a backtest's warm-up
+                count = held_out_count(len(problem.samples), problem.beta)
+        training, held_out = np.split(problem.samples, [len(problem.samples) - count])
+        return replace(problem, samples=training), held_out
+
+    def _optimum(self, program: Program) -> Solution | None:
+        problem = program.problem
         deadline = time.monotonic() + float(self.time_limit or np.inf)
-        program = Program(
-            problem,
-            form=FORMS[self.form],
-            extend=self.extend,
-            uncertainty=self.uncertainty,
-            penalty=penalty,
-        )
         failures: list[str] = []
         able = SOLVERS if program.is_linear else ("clarabel",)
         names = sorted(able, key=lambda name: name != self.name)

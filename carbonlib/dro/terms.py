@@ -68,6 +68,7 @@ class CarriedLoad:
     def __init__(self, problem: Problem) -> None:
         carried = problem.carried
         self.load: Affine = carried.placed.ravel() if carried else np.zeros(problem.capacity.size)
+        self._shape = problem.capacity.shape
         self.slots = Work.of()
         self.fraction: cp.Variable | None = None
         self.constraints: list[cp.Constraint] = []
@@ -82,6 +83,11 @@ class CarriedLoad:
         whole_load = occupancy(problem.fleet, slots, problem.hours) * slots.volume
         self.load = self.load + whole_load.tocsr() @ self.fraction
         self.constraints = [summing(slots.job, slots.job.max() + 1) @ self.fraction == 1]
+
+    @property
+    def value(self) -> np.ndarray:
+        """(R, T, D): that load, at the solution."""
+        return (cp.Constant(0) + self.load).value.reshape(self._shape)
 
     def started(self) -> Work:
         """The queues, as the solution cuts and times them."""

@@ -1,5 +1,7 @@
 """The one accounting that every policy goes through, for one day or for many."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -102,3 +104,22 @@ def summarise(by_day: pd.DataFrame) -> pd.Series:
     means = by_day.mean().rename({"violated": "violating_days"})
     means["max_excess"] = by_day["max_excess"].max()
     return means
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How a plan's VCC was moved by split conformal calibration.
+
+    ``margin`` is the ``rank``-th smallest of those that ``days`` held-out days needed. For the
+    paper's model, the VCC rose by that share of itself, or less at steadier clusters; for the
+    deviation model, it is k. If there was no room, it is None and no bound is claimed.
+    """
+
+    days: int
+    rank: int
+    margin: float | None
+
+    @property
+    def risk(self) -> float | None:
+        """The bound on the chance that a new day exceeds the VCC; at most beta."""
+        return None if self.margin is None else 1 - self.rank / (self.days + 1)

@@ -33,6 +33,7 @@ POLICY_WORDS = {
     "feedback_no_vcc": "Feedback without a VCC",
     "best_window": "Best window for each job",
     "robust": "Robust plan",
+    "deviation": "Mean plus k deviations",
     "own_uncertainty": "Your own model",
     "sample_average": "Sample average",
     "percentile": "97th percentile",

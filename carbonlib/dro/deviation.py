@@ -1,0 +1,90 @@
+"""Beyond the paper: each limit holds k standard deviations above its mean.
+
+With mu and Sigma the mean and covariance of the training days, (17b) becomes the second-order cones
+
+    a_j . mu + k * sqrt(a_j' Sigma a_j) <= b_j        for each piece j.
+
+For one piece, that is its worst-case CVaR_{1 - beta} over all distributions with these two moments,
+at k = sqrt((1 - beta) / beta) (El Ghaoui, Oks and Oustry, 2003). For all pieces together we only
+choose the schedule with it, at a generous k. Then ``calibration`` sets the k of
+
+    VCC_td = mean of L_td + k * deviation of L_td
+
+on held-out days (as Hong, Huang and Lam, 2021). Its bound holds whatever mu and Sigma were.
+
+Few days show chance covariances between classes, which a schedule would lean on. So those entries
+of Sigma are shrunk by the share delta that is estimated to be noise (Ledoit and Wolf, 2004).
+"""
+
+from statistics import NormalDist
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from carbonlib.dro.pieces import Pieces
+from carbonlib.model.problem import Problem
+from carbonlib.model.slots import Schedule, loads_of, summing
+
+
+def generous_k(problem: Problem) -> float:
+    """At least 3; and enough, if loads were normal, for all cluster-hours at once to keep beta."""
+    return max(-NormalDist().inv_cdf(min(problem.beta / problem.rate.size, 0.5)), 3.0)
+
+
+def within_deviations(problem: Problem, pieces: Pieces, k: float) -> list[cp.Constraint]:
+    """The cones. sqrt(a_j' Sigma a_j) is written |R_j a_j|, where R_j' R_j = Sigma."""
+    j, e, a_from_y = pieces.entries
+    N, _, C = problem.samples.shape
+    s = problem.s / problem.unit
+    mu = s.mean(axis=0)
+    X = (s - mu) / np.sqrt(max(N - 1, 1))  # X' X is the sample covariance
+    delta = noise_share(problem.samples)
+
+    def root(streams: np.ndarray) -> np.ndarray:
+        """R_j, for the entries of s that piece j weighs."""
+        job_class = streams % C
+        apart = [np.sqrt(delta) * X[:, streams] * (job_class == c) for c in np.unique(job_class)]
+        together = np.sqrt(1 - delta) * X[:, streams]
+        return np.asarray(np.linalg.qr(np.vstack([together, *apart]), mode="r"))
+
+    ends = np.bincount(j, minlength=pieces.count).cumsum()
+    R = [root(streams) for streams in np.split(e, ends[:-1])]
+    R_a = sp.block_diag(R, format="csr") @ a_from_y @ pieces.y
+    a_mu = (summing(j, pieces.count) * mu[e]) @ a_from_y @ pieces.y
+
+    # cvxpy takes all cones of one size at once.
+    sizes = np.array([len(R_j) for R_j in R])
+    constraints = []
+    for size in np.unique(sizes):
+        alike = np.flatnonzero(sizes == size)
+        rows = np.flatnonzero(sizes.repeat(sizes) == size)
+        sigma = cp.norm(R_a[rows].reshape((-1, size), order="C"), axis=1) if size else 0
+        constraints.append(a_mu[alike] + k * sigma <= pieces.b[alike])
+    return constraints
+
+
+def noise_share(samples: np.ndarray) -> float:
+    """delta: the covariances between classes have this ratio of sampling variance to square."""
+    x = samples - samples.mean(axis=0)
+    gram = np.einsum("nkc,mkc->cnm", x, x)  # of each class's days
+    between = gram.sum(axis=0) ** 2 - (gram**2).sum(axis=0)
+    square = between.mean()
+    variance = (between.diagonal().mean() - square) / len(x)
+    return float(np.clip(variance / square, 0, 1)) if square > 0 else 1.0
+
+
+def moments(problem: Problem, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """(R, T, D) each: the mean and the deviation of the schedule's load. The latter is never 0."""
+    total = np.zeros((len(problem.samples), *problem.capacity.shape))
+    apart = np.zeros(problem.capacity.shape)  # the variance if classes were independent
+    for c in np.unique(schedule.job_class):
+        own = schedule[schedule.job_class == c]
+        load = loads_of(problem.fleet, own, own.volumes(problem.samples), problem.hours)
+        total += load
+        apart += load.var(axis=0)
+    delta = noise_share(problem.samples)
+    N = len(total)
+    sigma = np.sqrt(((1 - delta) * total.var(axis=0) + delta * apart) * N / max(N - 1, 1))
+    least = 1e-3 * sigma.mean(axis=1, keepdims=True) + 1e-9 * problem.unit
+    return total.mean(axis=0), np.maximum(sigma, least)
