@@ -71,10 +71,13 @@ def plan_day(
         extend=extend,
         uncertainty=uncertainty,
     )
+    if callable(uncertainty) and (calibrate or epsilon == "auto"):
+        raise InputError(
+            "A plan under your own model of uncertainty has no radius and claims no guarantee. "
+            'Leave out calibrate and epsilon="auto".'
+        )
     if uncertainty and epsilon == "auto":
-        raise InputError('Only the paper\'s model of uncertainty has a radius. Leave out "auto".')
-    if callable(uncertainty) and calibrate:
-        raise InputError("Your own model of uncertainty claims no guarantee. Leave out calibrate.")
+        raise InputError('The deviation model has no radius. Leave out epsilon="auto".')
     calibrate = bool(calibrate) or uncertainty == DEVIATION
     with collecting() as notes:
         inputs = Inputs.read(fleet, loads, signal, price, start)

@@ -23,7 +23,7 @@ from carbonlib.processes import KilledError, killable
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
 SUPERNODAL = 650_000  # coefficients; above this, faer factorises faster than QDLDL
-MANY_CONES = 20  # from so many, Clarabel's own order is four times as fast as ours, and surer
+MANY_CONES = 20  # from so many, what speeds up the LP makes Clarabel slower, and may stall it
 LONG_ROW = 500  # coefficients
 OWN_MULTIPLIER = 4  # a variable in no more rows than this belongs to one block
 
@@ -40,8 +40,9 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
         )
         form = _standard_form(data)
         options = _clarabel_options(form, rough) if solver == "clarabel" else _highs_options(form)
-        suits_padding = len(data["dims"].soc) < MANY_CONES
-        if solver == "clarabel" and form.A.nnz >= SMALL and suits_padding:
+        if solver == "clarabel" and len(data["dims"].soc) >= MANY_CONES:
+            options["iterative_refinement_enable"] = True
+        elif solver == "clarabel" and form.A.nnz >= SMALL:
             form = replace(form, A=_equalities_last(form.A, form.equalities))
         options["time_limit"] = max(deadline - time.monotonic(), 1e-3)
         answer = call(solver, form, options)
