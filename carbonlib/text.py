@@ -136,6 +136,8 @@ def match(written: object, names: Iterable[str]) -> str | None:
         return str(written)
     for spelling in (plain(written), without_unit(written)):
         alike = [name for name in names if plain(name) == spelling]
+        if len(alike) > 1:  # as "gpu" and "GPU" are for "GPU (cores)"
+            alike = [name for name in alike if name == re.sub(CLOSING_BRACKETS, "", str(written))]
         if len(alike) == 1:
             return alike[0]
     return None

@@ -12,6 +12,7 @@ from carbonops.choices import CONTROLLERS, MEASURES, SCENARIO_METHODS, VCC_SOURC
 
 Add = Callable[..., argparse.Action]  # a parser's add_argument
 REPEATED = {"action": "append", "default": []}
+TIME_UNITS = ["s", "min", "h", "ms", "us"]
 SIGNALS = {**REPEATED, "metavar": "[CLUSTER=]FILE"}
 
 
@@ -146,6 +147,7 @@ def _add_reading(add: Add) -> None:
     add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
     add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
     add("--fill-gaps", action="store_true", help="interpolate missing hours")
+    add("--zero-gaps", action="store_true", help="a missing reading of load means that none ran")
     add("--since", metavar="TIME", help="use the loads from this time on")
     add("--until", metavar="TIME", help="use the loads before this time")
     add(
@@ -155,7 +157,8 @@ def _add_reading(add: Add) -> None:
         metavar="LABEL=CLASS",
         help="* in a label is any text",
     )
-    add("--runtime-unit", choices=["s", "min", "h"], help="of a job log whose header has none")
+    add("--runtime-unit", choices=TIME_UNITS, help="of a job log whose header has none")
+    add("--limit-unit", choices=TIME_UNITS, help="the same for time limits (that of the runtimes)")
     add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
     add("--extend-signal", action="store_true", help="repeat the last day of one that ends early")
     for prefix in ("", "price-"):
@@ -169,7 +172,7 @@ def _add_reading(add: Add) -> None:
     for name in ("loads", "signal", "price"):
         roles = "location, issued"
         if name == "loads":
-            roles = "class, machine; of jobs: size, runtime, limit, start, id, task"
+            roles = "class, machine; of jobs: size, runtime, limit, start, suspended, id, task"
         add(
             f"--{name}-column",
             **REPEATED,

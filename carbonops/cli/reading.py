@@ -33,6 +33,8 @@ def options_for(name: str, arguments: Namespace, fleet: Fleet) -> Options:
             since=arguments.since,
             until=arguments.until,
             runtime_unit=arguments.runtime_unit,
+            limit_unit=arguments.limit_unit,
+            zero_gaps=arguments.zero_gaps,
         )
     prefix = "price_" if name == "price" else ""
     return replace(

@@ -98,3 +98,10 @@ def time_span(text: str) -> float | None:
     found = re.fullmatch(r"([1-9]\d*)? ?([^\W\d]+)", plain(text))
     unit = time_unit(found[2]) if found else None
     return int(found[1] or 1) * unit if found and unit else None
+
+
+def stated_unit(header: str, is_limit: bool = False) -> float | None:
+    """The hours in the unit that a header names. sacct's raw limits are in minutes."""
+    if words(header).endswith("raw"):
+        return MINUTE if is_limit else SECOND
+    return time_unit(header)

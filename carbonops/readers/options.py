@@ -5,11 +5,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from pandas.api.types import is_bool, is_list_like, is_number
+
 from carbonlib.errors import InputError, check_choice
 from carbonops.readers.names import time_span
 from carbonops.readers.zones import zone_named
 
 Rows = Mapping[str, object]  # {column: a label, or a list of labels}
+SWITCHES = ["fill_gaps", "zero_gaps", "extend"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,7 @@ class Options:
 
     timezone: str | None = None
     fill_gaps: bool = False
+    zero_gaps: bool = False
     date_order: str | None = None
     decimal: str | None = None
     stamps: str | None = None
@@ -28,6 +32,7 @@ class Options:
     since: object = None
     until: object = None
     runtime_unit: str | None = None
+    limit_unit: str | None = None
     unit: str | None = None
     prefer: Collection[str] = ()
     locations: Mapping[str, str] = field(default_factory=dict)
@@ -47,6 +52,7 @@ class Options:
     def of(cls, arguments: Mapping[str, Any], **others: Any) -> Self:
         """From the ``locals()`` of a public reader, whose keywords are named as these fields are."""
         given = {name: arguments[name] for name in arguments.keys() - {"source", "fleet"}}
+        given |= {name: _as_text(given[name]) for name in given if name not in SWITCHES}
         return cls(**given | others)
 
     @property
@@ -68,3 +74,14 @@ class Options:
         """The same with its keyword in Python, as a message recommends it."""
         keyword = {"column": "columns", "location": "locations"}.get(name, name)
         return f"{self.typed(name, value)} ({keyword}=)"
+
+
+def _as_text(given: Any) -> Any:
+    """Numbers as a file has them, also in a mapping or a list: 2, 2.0 and numpy's 2 are all "2"."""
+    if isinstance(given, Mapping):
+        return {_as_text(key): _as_text(value) for key, value in given.items()}
+    if is_list_like(given):
+        return [_as_text(item) for item in given]
+    if is_number(given) and not is_bool(given):
+        return str(int(given) if given % 1 == 0 else given)
+    return given

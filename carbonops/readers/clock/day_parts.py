@@ -7,7 +7,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY
-from carbonops.readers.clock.period import check_span
+from carbonops.readers.clock.period import MAX_HOURS, check_span
 from carbonops.readers.clock.stamps import DIGIT_SPACE, are_dates, as_numbers
 from carbonops.readers.names import bracketed, is_headed, time_span, time_unit, words
 from carbonops.readers.options import Options
@@ -170,11 +170,14 @@ def _unit(
 
 
 def which_step(table: Table, column: str, numbers: pd.Series, options: Options) -> InputError:
+    """Offers the steps at which the numbers would span from an hour to twenty years."""
+    steps = {"s": 1 / 3600, "ms": 1 / 3.6e6, "1min": 1 / 60, "30min": 0.5, "1h": 1}
+    fitting = [name for name, hours in steps.items() if 1 <= numbers.max() * hours <= MAX_HOURS]
+    offered = " or ".join(options.typed("step", name) for name in fitting or steps)
     return InputError(
         f"{table.name}, column {column!r} counts from {numbers.min():g} to {numbers.max():g}, and "
         "nothing says whether in seconds, minutes, periods or hours. Say what 1 stands for, as in "
-        f"{options.typed('step', 's')}, {options.typed('step', '30min')} or "
-        f"{options.flag('step', '1h')}."
+        f"{offered} (step=)."
     )
 
 

@@ -12,7 +12,6 @@ from carbonlib.notices import notify
 from carbonlib.text import match
 from carbonops.readers.clock.columns import dated_columns, one_stamp
 from carbonops.readers.clock.stamps import as_numbers
-from carbonops.readers.jobs.runtimes import stated_unit
 from carbonops.readers.layout.choosing import (
     column_for,
     given_column,
@@ -21,12 +20,13 @@ from carbonops.readers.layout.choosing import (
     users_column,
 )
 from carbonops.readers.layout.headers import LABEL, is_end, says
-from carbonops.readers.names import bracketed, is_headed, time_unit, words
+from carbonops.readers.names import bracketed, is_headed, stated_unit, time_unit, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import is_bare, read_durations
+from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
-ROLES = ["time", "size", "runtime", "limit", "class", "id", "start", "end", "task"]
+ROLES = ["time", "size", "runtime", "limit", "class", "id", "start", "end", "suspended", "task"]
 
 UNIT = r"( in)?( ?raw| \w+)?"
 SUBMIT = rf"(submit(ted)?|submission)( ?time| at| date)?{UNIT}"
@@ -48,12 +48,17 @@ NOT_AS_RUN = r"req\w*|limit|max|estimated?|est|predicted|expected"
 LIMIT = rf"(time ?limit|requested time|req walltime|wall ?time (req\w*|limit)){UNIT}"
 IDS = [r"job ?id", r"job ?id ?raw", r"job (number|no)"]
 NO_SIZE = rf"{LABEL}|.*\b(mem\w*|ram|disk|nodes|priority|user|uid|exit\w*|wait\w*)\b.*"
+SUSPENDED = rf"(time |total |cumulative )?(suspen(d|ded|sion)|paused?)( ?time| duration)?{UNIT}"
+SIGNS_OF_JOBS = r"arrival( time)?( s| sec| ms| min| h)?|(job |task )?length|(exec\w*|service) time"
+SACCT_FIELDS = {"JobIDRaw", "AllocCPUS", "NCPUS", "ReqCPUS", "AllocTRES", "ElapsedRaw"}
+NO_AMOUNT = r".*\b(id|uid|user|priority|exit\w*|code|status|state)"
 # Cells by which sacct's fields are known without a header.
 DURATION = r"(\d+-)?\d+:\d\d(:\d\d)?|INVALID|UNLIMITED"
-STEP_OR_TASK = r"\d+(_\d+|(_\d+)?\.(batch|extern))"
+STEP = r"\d+(_\d+)?\.(batch|extern)"
+STEP_OR_TASK = rf"{STEP}|\d+_\d+"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class JobColumns:
     submit: str
     size: str
@@ -61,6 +66,7 @@ class JobColumns:
     limit: str | None
     start: str | None
     end: str | None
+    suspended: str | None
 
 
 def is_job_log(table: Table, fleet: Fleet, options: Options) -> bool:
@@ -80,6 +86,8 @@ def is_job_log(table: Table, fleet: Fleet, options: Options) -> bool:
     sizes = rest.headed("|".join(SIZES))
     if rest.headed(RUNTIME):
         return bool(sizes) or (not named and options.input == "loads")
+    if rest.headed(SIGNS_OF_JOBS) and not named and options.input == "loads":
+        return len(_numeric(rest.without(rest.headed(ARRIVAL)))) > 1  # a size and a length
     starts = rest.headed(START)
     ends = rest.headed(END)
     if sizes and starts and ends:  # readings end where the next ones start
@@ -89,10 +97,9 @@ def is_job_log(table: Table, fleet: Fleet, options: Options) -> bool:
 
 def id_column(table: Table, options: Options) -> str | None:
     candidates = _first_headed(table, IDS)
-    if not table.has_header:
-        candidates = [
-            column for column in table.cells if table.text(column).str.fullmatch(STEP_OR_TASK).any()
-        ]
+    if not candidates:
+        form, cells = (STEP, table.sample) if table.has_header else (STEP_OR_TASK, table.text)
+        candidates = [column for column in table.cells if cells(column).str.fullmatch(form).any()]
     return column_for(table, "id", candidates, options)
 
 
@@ -107,16 +114,27 @@ def find_job_columns(table: Table, job_id: str | None, options: Options) -> JobC
     if not (runtime or (start and users_column(table, "end", options))):
         runtimes = _runtimes(table.without([limit]))
         runtime = _one_duration(table, "runtime", runtimes, options)
-    others = table.without([job_id, submit, start, end, runtime, limit])
+    pauses = [column for column in table.headed(SUSPENDED) if not says(column, "count|at|by")]
+    pauses = [column for column in pauses if table.sample(column).str.match(r"\d").any()]
+    suspended = given_column(table, "suspended", options)
+    suspended = suspended or _one_duration(table, "suspended", pauses, options)
+    others = table.without([job_id, submit, start, end, runtime, limit, suspended])
     size = given_column(table, "size", options) or _size(others, options)
     if not (runtime or (start and end)):
         raise _lacks(table, "runtime", _numeric(others.without([size])), options)
-    return JobColumns(submit=submit, size=size, runtime=runtime, limit=limit, start=start, end=end)
+    return JobColumns(submit, size, runtime, limit, start, end, suspended)
 
 
 def _lacks(table: Table, role: str, candidates: Sequence[str], options: Options) -> InputError:
+    """Offers no column whose header says that it is something else."""
     header = "submit_time" if role == "time" else role
     problem = f"lacks a column {header!r}, which a job log needs"
+    others = [*IDS, NO_AMOUNT]
+    if role != "size":
+        others += [*SIZES, RUNTIME, LIMIT, NO_SIZE, r"\w*cpu ?time.*"]
+    candidates = [column for column in candidates if not is_headed(column, "|".join(others))]
+    if SACCT_FIELDS & set(table.cells) and (role != "size" or not candidates):
+        return InputError(f"{table.name} {problem}. {EXPORT_AGAIN}")
     return undecided(table, role, candidates, options, problem=problem)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
@@ -18,6 +19,7 @@ from carbonops.readers.jobs.columns import ROLES, JobColumns, find_job_columns, 
 from carbonops.readers.jobs.rows import each_once, with_resources, without_steps
 from carbonops.readers.jobs.runtimes import (
     UNIT_NAMES,
+    less_suspended,
     read_limits,
     read_runtimes,
     runtime_unit,
@@ -48,11 +50,14 @@ def read_job_log(
     since: object = None,
     until: object = None,
     runtime_unit: str | None = None,
+    limit_unit: str | None = None,
 ) -> pd.DataFrame:
     """Read past jobs as ``submit_time`` (UTC), ``class``, ``size`` and ``runtime`` (hours).
 
     Where the log has them, ``time_limit`` (hours) and the recorded ``start_time`` follow; and with
-    that the ``cluster``, if a column names the fleet's. The options are those of ``read_loads``.
+    that the ``cluster``, if a column names the fleet's. Jobs are in order of submission. ``log_row``
+    is each one's place among the source's rows of data, from 0, and ``log_id`` its id, if it has one.
+    The options are those of ``read_loads``.
     """
     options = Options.of(locals())
     table = read_recognised(source, list(fleet.classes), "The job log")
@@ -68,9 +73,11 @@ def log_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
 
 
 def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
-    table = with_resources(table, options)
+    origins = _origins(table)
+    table = with_resources(table.without(origins), options)
     check_choices([table], ROLES, options)
     options.refuse("stamps", f"{table.name} is a job log, which has no steps")
+    options.refuse("zero_gaps", f"{table.name} is a job log, which has no gaps")
     job_id = id_column(table, options)
     table = chosen_rows(without_steps(table, job_id), options)
     columns = find_job_columns(table, job_id, options)
@@ -94,8 +101,14 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         }
     )
     if columns.limit:
-        log["time_limit"] = read_limits(table, columns.limit, columns.runtime, options)
-    log = log.assign(**_as_recorded(table, columns, unit, fleet, options))
+        log["time_limit"], limit_source = read_limits(table, columns, runtimes, options)
+        runtime_source += f", time limit from {limit_source}"
+    else:
+        options.refuse("limit_unit", f"{table.name} has no column of time limits")
+    log = log.assign(**_as_recorded(table, columns, unit, fleet, options)).join(origins)
+    named = job_id or next(iter(table.headed("id|job|task ?id")), None)
+    if named and "log_id" not in log:
+        log["log_id"] = _as_ids(table, named)
     if job_id:
         log = each_once(log, table, job_id, columns, options)
     log = log[in_period(log["submit_time"], table.name, options)]
@@ -108,17 +121,35 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         if running:
             notify(f"{table.name}: {running} rows are of running jobs, with their runtime so far.")
     if table.is_file:
-        limits = f", time limit from {columns.limit!r}" if columns.limit else ""
         classed = f"class from {class_column!r}" if class_column else "all of the one class"
         unused = table.without([*vars(columns).values(), job_id, class_column]).cells.columns
         others = f" (not used: {listing(unused, 6)})" if len(unused) else ""
         report(
             f"{table.name}: job log ({table.form}) of {len(log):,} jobs; submission from "
             f"{columns.submit!r} in {submitted.zone}; size from {columns.size!r}, in your load unit; "
-            f"runtime from {runtime_source}{limits}; {classed}{others}; "
+            f"runtime from {runtime_source}; {classed}{others}; "
             f"{moment(first)} to {moment(last)}."
         )
     return log
+
+
+def _origins(table: Table) -> pd.DataFrame:
+    """Where each row stands in the source. A log that was read before says so itself."""
+    lines = table.cells.index
+    origins = pd.DataFrame(index=lines)
+    origins["log_row"] = range(len(lines)) if table.is_file else lines - 1
+    if "log_row" in table.cells and table.labels("log_row").str.isdigit().all():
+        origins["log_row"] = table.labels("log_row").astype("int64")
+    if "log_id" in table.cells:
+        origins["log_id"] = _as_ids(table, "log_id")
+    return origins
+
+
+def _as_ids(table: Table, column: str) -> pd.Series:
+    """A file's ids as integers where that loses nothing, so that they join with its other readings."""
+    if table.is_file and table.labels(column).str.fullmatch(r"0|[1-9]\d{0,17}").all():
+        return table.labels(column).astype("int64[pyarrow]").astype("int64")
+    return table.cells[column]
 
 
 def _counting_unit(table: Table, columns: JobColumns, options: Options) -> float | None:
@@ -129,11 +160,11 @@ def _counting_unit(table: Table, columns: JobColumns, options: Options) -> float
         return None
     unit = options.step_hours or time_unit(submit)
     assumed = ""
-    if not unit and columns.runtime and runtime_unit(table, columns.runtime, options) == SECOND:
-        unit = SECOND
-        assumed = (
-            f" Like the runtimes, they were read as seconds; see {options.flag('step', 'ms')}."
-        )
+    like_runtimes = runtime_unit(table, columns.runtime, options) if columns.runtime else None
+    if not unit and like_runtimes and like_runtimes <= SECOND:
+        unit = like_runtimes
+        other = options.flag("step", "ms" if unit == SECOND else "s")
+        assumed = f" Like the runtimes, they were read as {UNIT_NAMES[unit]}; see {other}."
     if not unit:
         raise which_step(table, submit, as_numbers(table, submit), options)
     notify(
@@ -149,7 +180,7 @@ def _times(table: Table, column: str, unit: float | None, options: Options) -> T
     hours = read_amounts(table, column, options.decimal) * (time_unit(column) or unit)
     check_span(hours.max(), f"{table.name}, column {column!r}")
     times = UNDATED + pd.to_timedelta((hours * 3.6e9).round(), "us")
-    unit_name = UNIT_NAMES.get(unit, " in steps").removeprefix(" in ")
+    unit_name = UNIT_NAMES.get(unit, "steps")
     return Times(times.dt.as_unit("us"), zone=f"{unit_name} from zero")
 
 
@@ -167,16 +198,22 @@ def _runtimes(
     # To some schedulers, a wall time is the one that was asked for.
     is_wall_time = says(columns.runtime or "", "wall ?time")
     in_doubt = is_wall_time and not users_column(table, "runtime", options)
-    if columns.runtime and not in_doubt:
+    pauses = columns.suspended
+    if columns.runtime and not (in_doubt or pauses):
         return read_runtimes(table, columns.runtime, options)
 
     ran = _with_times(table, [columns.start, columns.end])
     began = _times(ran, columns.start, unit, options).utc
     ended = _times(ran, columns.end, unit, options).utc
     hours = (ended - began) / HOUR
+    running = less_suspended(table, pauses, hours, options) if pauses else hours
+    less = f" less {pauses!r}" if pauses else ""
     if columns.runtime:
         written, source = read_runtimes(table, columns.runtime, options)
-        if ((written - hours).abs() > 0.1 * hours + 0.02).mean() > 0.5:
+        paused = running.index[running < hours - 2 * SECOND]
+        if len(paused) and np.allclose(written[paused], hours[paused], rtol=0, atol=SECOND):
+            return written.sub(hours - running, fill_value=0).clip(lower=0), source + less
+        if in_doubt and ((written - running).abs() > 0.1 * running + 0.02).mean() > 0.5:
             raise InputError(
                 f"{table.name}: {columns.runtime!r} is not the time from {columns.start!r} to "
                 f"{columns.end!r}, so it may be a limit. For the time between those, add "
@@ -188,8 +225,8 @@ def _runtimes(
     missing = len(table.cells) - len(hours)
     if missing:
         notify(f"{table.name}: {missing} jobs lack a start or an end, and add no load.")
-    hours = hours.reindex(table.cells.index, fill_value=0)
-    return hours, f"{columns.start!r} to {columns.end!r}"
+    running = running.reindex(table.cells.index, fill_value=0)
+    return running, f"{columns.start!r} to {columns.end!r}{less}"
 
 
 def _as_recorded(

@@ -15,8 +15,9 @@ from carbonops.readers.jobs.columns import JobColumns
 from carbonops.readers.layout.choosing import users_column
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
+from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
-CUT_OFF = "was cut off by sacct. Export with --parsable2."
+CUT_OFF = f"was cut off by sacct. {EXPORT_AGAIN}"
 TASKS = r"cluster|(\w+ )?(task|array|instance)( id| name| index| number)?|(host|node) ?(name|list)?"
 UNFINISHED = r"(?i)running|pending|suspended|completing|configuring|queued|waiting|r|pd"
 
@@ -51,11 +52,7 @@ def _counts(resources: str) -> dict[str, int]:
 def without_steps(table: Table, job_id: str | None) -> Table:
     """Steps, such as 700.batch and 700.0, run inside their job's allocation."""
     if job_id is None:
-        if any(_names_steps(table, column) for column in table.headed("job ?name")):
-            raise InputError(
-                f"{table.name} holds job steps, but no JobID to tell them from jobs by. Export "
-                "it with sacct --allocations, or with the field JobID."
-            )
+        _refuse_steps(table)
         return table
     ids = table.text(job_id)
     dotted = ids[ids.str.contains(".", regex=False)]
@@ -65,20 +62,34 @@ def without_steps(table: Table, job_id: str | None) -> Table:
         like_steps = dotted.str.fullmatch(r"[\d_+]+\.(batch|extern|interactive|\d+)")
         if like_steps.sum() < len(ids):
             is_step |= like_steps
-    if not is_step.any():
+    steps = dotted.index[is_step]
+    for column in table.headed("(job )?step ?(id|name)?"):  # which is blank in the job's own row
+        in_job = table.cells[column].notna()
+        steps = steps.union(ids.index[in_job & ids.isin(ids[~in_job])])
+    if steps.empty:
         return table
     return replace(
         table,
-        cells=table.cells.drop(dotted.index[is_step]),
-        form=f"{table.form}, less {is_step.sum():,} job steps",
+        cells=table.cells.drop(steps),
+        form=f"{table.form}, less {len(steps):,} job steps",
     )
 
 
-def _names_steps(table: Table, column: str) -> bool:
+def _refuse_steps(table: Table) -> None:
     """A step has no partition, user or time limit of its own."""
-    batch = table.cells[table.cells[column] == "batch"]
-    is_blank = batch[table.headed("partition|user|time ?limit")].isna().any(axis=None)
-    return bool(is_blank or (table.cells[column] == "extern").any())
+    own = table.cells[table.headed("partition|user|uid|group|qos|time ?limit ?(raw)?")]
+    blank = own.isna().all(axis=1) & own.notna().any(axis=None)
+    has_steps = table.provider == "sacct" and blank.any()
+    for column in table.headed("job ?name"):
+        names = table.cells[column]
+        has_steps |= own[names == "batch"].isna().any(axis=None) or (names == "extern").any()
+    if has_steps:
+        raise InputError(
+            f"{table.name} holds job steps, but no JobID to tell them from jobs by. {EXPORT_AGAIN}"
+        )
+    starts = table.cells[table.headed("start") or table.headed("submit")]
+    if table.provider == "sacct" and own.empty and starts.duplicated().mean() > 0.3:
+        notify(f"{table.name} has no JobID, so job steps may count as jobs. {EXPORT_AGAIN}")
 
 
 def each_once(

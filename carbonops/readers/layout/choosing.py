@@ -111,13 +111,18 @@ def chosen_rows(table: Table, options: Options) -> Table:
 
 def _with_labels(table: Table, column: str, wanted: list[object]) -> Table:
     labels = table.labels(column)
-    held = {plain(label): label for label in labels.unique()}
-    missing = [label for label in wanted if plain(label) not in held]
-    if missing:
-        raise InputError(
-            f"{table.name} has no row with {listing(missing)} in column {column!r}. "
-            f"{suggestion(missing[0], held.values())}"
-        )
-    kept = [held[plain(label)] for label in wanted]
+    held = list(labels.unique())
+    kept: list[str] = []
+    for label in map(str, wanted):
+        alike = [one for one in held if plain(one).removesuffix(".0") == plain(label)]
+        if not (alike or label in held):
+            raise InputError(
+                f"{table.name} has no row with {label!r} in column {column!r}. "
+                f"{suggestion(label, held)}"
+            )
+        kept += [label] if label in held else alike
+    near = [one for one in held if one not in kept and plain(one) in map(plain, kept)]
+    if near:
+        notify(f"{table.name}: the rows of {listing(near)} are not {listing(kept)}, so left out.")
     form = f"{table.form}, where {column!r} is {listing(kept)}"
     return replace(table.only(labels.isin(kept)), form=form)

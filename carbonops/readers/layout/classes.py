@@ -1,6 +1,6 @@
 """Which class of the fleet a label stands for, and which column of a job log has those labels."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from itertools import product
 
@@ -17,15 +17,22 @@ from carbonops.readers.tables import Table
 REMEDY = "--class LABEL=CLASS (classes=)"
 
 
-def class_of(label: str, fleet: Fleet, options: Options) -> str | None:
-    """A label that is mapped as it is, then a class's own name, then the first pattern that fits."""
-    mapped = {str(written): name for written, name in (options.classes or {}).items()}
-    exact = match(label, mapped)
-    own = match(label, fleet.classes)
-    if exact is None and own:
-        return own
-    written = exact or next((pattern for pattern in mapped if fits(label, pattern)), None)
-    return None if written is None else match(mapped[written], fleet.classes)
+def class_of(
+    label: str, fleet: Fleet, options: Options, beside: Collection[str] = ()
+) -> str | None:
+    """A mapped label or a class's own name, exactly and then nearly; else a pattern that fits.
+
+    A name that another label ``beside`` this one spells exactly belongs to that label alone.
+    """
+    meanings = {name: name for name in fleet.classes} | dict(options.classes or {})
+    if label in meanings:
+        return match(meanings[label], fleet.classes)
+    near = [match(label, options.classes or {}), match(label, fleet.classes)]
+    patterns = [pattern for pattern in options.classes or {} if "*" in pattern or "?" in pattern]
+    found = [name for name in near if name is not None and name not in beside]
+    found += [pattern for pattern in patterns if fnmatchcase(label, pattern.replace("[", "[[]"))]
+    found += [pattern for pattern in patterns if fits(label, pattern)]
+    return match(meanings[found[0]], fleet.classes) if found else None
 
 
 def check_classes(labels: Iterable[str], name: str, fleet: Fleet, options: Options) -> None:
@@ -74,7 +81,8 @@ def read_classes(
     merits = {}
     mapped = [str(label) for label in options.classes or {} if label != "*"]
     for column, cells in labels.items():
-        meanings = {label: class_of(label, fleet, options) for label in cells.unique()}
+        held = dict.fromkeys(cells.unique())
+        meanings = {label: class_of(label, fleet, options, beside=held) for label in held}
         classes[column] = cells.map(meanings)
         is_mapped = any(fits(label, pattern) for label, pattern in product(meanings, mapped))
         merits[column] = (classes[column].count(), is_mapped)
@@ -87,6 +95,11 @@ def read_classes(
         only_one(table, "class", best, options, agree=agree)
     column = best[0]
     check_classes(labels[column].unique(), table.name, fleet, options)
+    for label in labels[column][classes[column].isna()].unique():
+        name = match(label, fleet.classes)
+        if name:  # a slip of the keyboard, as no other class could be meant
+            notify(f"{table.name}: {label!r} counts as {name!r}. To part them, see {REMEDY}.")
+            classes[column] = classes[column].mask(labels[column] == label, name)
     unknown = classes[column].isna()
     if unknown.any():
         remedy = suggestion(labels[column][unknown.idxmax()], fleet.classes)

@@ -1,6 +1,7 @@
 """From a table of series to the hourly load of each class."""
 
-from dataclasses import replace
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -21,45 +22,55 @@ from carbonops.readers.layout.choosing import (
     users_column,
 )
 from carbonops.readers.layout.classes import REMEDY, check_classes, class_of
-from carbonops.readers.layout.headers import LABEL, is_load, is_signal
-from carbonops.readers.names import is_headed, standard_unit
+from carbonops.readers.layout.headers import LABEL, LOAD, is_load, is_signal
+from carbonops.readers.loads.summing import ZERO_GAPS, of_each_class, refuse_counter
+from carbonops.readers.names import bracketed, is_headed, standard_unit, words
 from carbonops.readers.options import Options
-from carbonops.readers.series.hourly import Hourly, Readings, interpolated, to_hours, whole_hours
+from carbonops.readers.series.hourly import Readings, interpolated
 from carbonops.readers.series.splitting import (
     Pick,
     label_column,
     report_series,
     split_series,
     value_candidates,
+    with_one_spelling,
 )
 from carbonops.readers.tables import Table
 
 ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "class", "machine"]
+# Columns that differ in one of these words measure different things.
+MEASURE = (
+    rf"\b(?:{LOAD}|\w*(?:cpu|gpu|mem)\w*|value|ram|disk|temp\w*|used|req\w*|limits?|alloc\w*|idle"
+    r"|free|capacity|min|max|avg|mean|id|code|group|flag)\b"
+)
 MACHINES = r"(instance|host|node|machine|server|pod|container|vm) ?(name|id)?"
 
 
 def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     check_choices([table], ROLES, options)
     options.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
+    options.refuse("limit_unit", f"{table.name} is no job log, so it has no time limits")
     table = with_whole_dates(chosen_rows(table, options))
     named = [column for column in table.cells if match(column, fleet.classes)]
     when = find_time_columns(table, options, exclude=named)
-    classes, label, machines = find_load_columns(table, when, fleet, options)
+    table, classes, label, machines = find_load_columns(table, when, fleet, options)
     found, timing = split_series(
         table, when, list(classes), options, label=label, machines=machines
     )
 
+    metric = " ".join(table.labels("__name__").unique()) if "__name__" in table.cells else ""
     parts: dict[str, list[Readings]] = {name: [] for name in fleet.classes}
     for pick, name in classes.items():
         parts[name] += found[pick]
         for readings in found[pick]:
             _refuse_overlap(readings, pick.column, when, options)
-    hourly = {}
+            refuse_counter(readings, metric)
     where = {}
     for name, series in parts.items():
         series = [one for one in series if one.rows["value"].notna().any()] or series[:1]
         where[name] = series[0].where if len(series) == 1 else f"{table.name}, class {name!r}"
-        hourly[name] = _summed(series, where[name], options)
+        parts[name] = series
+    hourly = of_each_class(parts, where, table.name, options)
     loads = pd.concat(hourly, axis=1, sort=True).rename_axis(columns="class")
     stamped = isinstance(loads.index, pd.DatetimeIndex)
     loads = loads.asfreq("h") if stamped else _whole_days(loads, table.name)
@@ -69,6 +80,9 @@ def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     if machines or len(classes) > len(hourly):
         unit += ", summed for each class"
     report_series(table, timing.description, unit, loads.index)
+    if options.zero_gaps:
+        loads = loads.fillna(0)
+        notify(f"{table.name}: every missing reading counts as zero.")
     if stamped and when.day and not options.fill_gaps:
         loads = _without_missing_dates(loads, table.name)
     for name in fleet.classes:
@@ -84,51 +98,9 @@ def _refuse_gaps(load: pd.Series, where: str) -> None:
     if len(gaps):
         raise InputError(
             f"{where} has a gap: {len(gaps)} h lack readings, first at {moment(gaps[0])}. "
-            "Complete it, interpolate with --fill-gaps (fill_gaps=True), or choose a period "
-            "with --since and --until."
+            "If they were lost, interpolate with --fill-gaps (fill_gaps=True), or choose a period "
+            f"with --since and --until. If nothing ran then, add {ZERO_GAPS}."
         )
-
-
-def _summed(parts: list[Readings], where: str, options: Options) -> pd.Series:
-    """The hourly load of a class. Before its first reading and after its last, a machine has none."""
-    hourly = [_checked_hours(readings, where, options) for readings in parts]
-    if len(parts) > 1 and options.fill_gaps:
-        hourly = [
-            replace(one, values=interpolated(one.values, readings.where))
-            for one, readings in zip(hourly, parts, strict=True)
-        ]
-    whole = [one.values for one in hourly if len(one.values)]
-    if len(hourly) == 1 or not whole:
-        return sum(whole_hours(one, where) for one in hourly)
-    edges = [one.edges["total"] for one in hourly if len(one.edges)]
-    every = pd.concat([*whole, *edges])
-    total = every.groupby(level=list(range(every.index.nlevels))).sum(skipna=False)
-    first = min(values.index[0] for values in whole)
-    last = max(values.index[-1] for values in whole)
-    total = total.loc[first:last]
-    brief = sum(len(one.values) < len(total) for one in hourly)
-    if brief:
-        notify(f"{where}: {brief} of its {len(parts)} series cover only part of the time.")
-    return total
-
-
-def _checked_hours(readings: Readings, where: str, options: Options) -> Hourly:
-    """Faults outside the chosen period do not matter."""
-    values = readings.rows["value"]
-    if isinstance(values.index, pd.DatetimeIndex) and (options.since or options.until):
-        values = values[in_period(values.index, where, options, empty=True)]
-    negative = values[values < 0]
-    if len(negative):
-        raise InputError(
-            f"{readings.where} has a negative load, {negative.iloc[0]:g}, at "
-            f"{moment(negative.index[0])} ({len(negative)} in all). Correct it, or blank it and "
-            "add --fill-gaps."
-        )
-    hourly = to_hours(readings, options.fill_gaps)
-    for hour, message in hourly.conflicts.items():
-        if in_period(pd.Index([hour]), where, options, empty=True).any():
-            raise InputError(message)
-    return hourly
 
 
 def _refuse_overlap(readings: Readings, value: str, when: TimeColumns, options: Options) -> None:
@@ -188,8 +160,8 @@ def _whole_days(loads: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def find_load_columns(
     table: Table, when: TimeColumns, fleet: Fleet, options: Options
-) -> tuple[dict[Pick, str], str | None, list[str]]:
-    """Each series' class; the column of a long table's labels; and those of parts to be summed."""
+) -> tuple[Table, dict[Pick, str], str | None, list[str]]:
+    """The table, each series' class, the column of a long table's labels, and those of machines."""
 
     def meaning(text: str) -> str | None:
         return class_of(text, fleet, options)
@@ -202,23 +174,28 @@ def find_load_columns(
         label = label_column(free, "class", meaning, options)
         label = label or only_one(table, "class", free.headed("class"), options)
     machines = [*free.headed(MACHINES), users_column(table, "machine", options)]
+    keys = [key for key in dict.fromkeys([label, *machines]) if key and key not in named]
+    table = with_one_spelling(table, when, keys, meaning)
 
     picks: dict[Pick, str | None] = {}
     if label:
         unlabelled = table.cells[label].isna() & (meaning("") is None)
         table.refuse(label, unlabelled, "is not a name. Fill it in, or remove the row.")
         value = value or _value(table, value_candidates(free, [label, *machines]), options)
-        picks = {Pick(value, text): meaning(text) for text in table.labels(label).unique()}
+        held = dict.fromkeys(table.labels(label).unique())
+        picks = {Pick(value, text): class_of(text, fleet, options, beside=held) for text in held}
     elif named or (options.classes and not value):
         others = [column for column in value_candidates(free, named) if not is_signal(column)]
         wanted = {*named, *others}
-        picks = {Pick(column): meaning(column) for column in free.cells if column in wanted}
+        held = dict.fromkeys(column for column in free.cells if column in wanted)
+        picks = {Pick(column): class_of(column, fleet, options, beside=held) for column in held}
     texts = [pick.label if label else pick.column for pick in picks]
     if not picks and len(fleet.classes) == 1:
         candidates = value_candidates(free, machines)
         candidates = [column for column in candidates if not match(column, fleet.clusters)]
         if value or not all(map(is_signal, candidates)):
-            picks = {Pick(value or _value(table, candidates, options)): next(iter(fleet.classes))}
+            (name,) = fleet.classes
+            picks = {Pick(value or _value(table, candidates, options, sum_as=name)): name}
 
     check_classes(map(str, texts), table.name, fleet, options)
     missing = [name for name in fleet.classes if name not in picks.values()]
@@ -233,18 +210,14 @@ def find_load_columns(
         )
     taken = {None, label, *(pick.column for pick in picks)}
     classes = {pick: name for pick, name in picks.items() if name}
-    return (
-        classes,
-        label,
-        [str(column) for column in dict.fromkeys(machines) if column not in taken],
-    )
+    return table, classes, label, [key for key in keys if key not in taken]
 
 
 def _named_for_classes(table: Table, fleet: Fleet) -> list[str]:
     columns: dict[str, str] = {}
     for column in table.cells:
         name = match(column, fleet.classes)
-        if name is None or (column != name and standard_unit(column)):
+        if name is None or (column != name and (name in table.cells or standard_unit(column))):
             continue
         if name in columns:
             both = listing([columns[name], column])
@@ -253,10 +226,17 @@ def _named_for_classes(table: Table, fleet: Fleet) -> list[str]:
     return list(columns.values())
 
 
-def _value(table: Table, candidates: list[str], options: Options) -> str:
+def _value(table: Table, candidates: list[str], options: Options, sum_as: str = "") -> str:
     """The column headed as the load, or else the only one that could be."""
     headed = [column for column in candidates if is_headed(column, "load|value|volume|usage")]
     possible = [column for column in headed or candidates if not is_signal(column)]
+    measures = {(bracketed(column), *re.findall(MEASURE, words(column))) for column in possible}
+    if sum_as and len(possible) > 1 and len(measures) == 1:
+        raise InputError(
+            f"{table.name} lacks one column that is plainly the load. If {listing(possible)} are "
+            f"its parts, such as pods, sum them with --class {shlex.quote(f'*={sum_as}')} "
+            f"(classes=). If one is all of it, name that with {options.flag('column', 'value=NAME')}."
+        )
     said = headed or all(map(is_load, possible))
     is_sole = len(candidates) == 1 and not is_headed(candidates[0], LABEL)
     if possible and (said or is_sole):

@@ -42,6 +42,8 @@ def read_loads(
     since: object = None,
     until: object = None,
     runtime_unit: str | None = None,
+    limit_unit: str | None = None,
+    zero_gaps: bool = False,
 ) -> pd.DataFrame:
     """Read hourly loads, one column per class, indexed by UTC ``time`` or by ``day`` and ``hour``.
 
@@ -57,7 +59,9 @@ def read_loads(
         rows: ``{header: label}``, or a list of labels, to read only those rows.
         classes: ``{label: class}``. A label may hold ``*``; those of one class are summed.
         since, until: The period to use, up to but not including ``until``.
-        runtime_unit: ``"s"``, ``"min"`` or ``"h"``, for runtimes whose header names none.
+        runtime_unit: ``"s"``, ``"min"``, ``"h"`` or ``"ms"``, for runtimes whose header names none.
+        limit_unit: The same for time limits. Default: the unit of the runtimes.
+        zero_gaps: Count a missing reading as no load, as for a pod that was not running.
     """
     return read_demand(source, fleet, Options.of(locals())).loads
 

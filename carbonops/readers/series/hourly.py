@@ -23,6 +23,7 @@ class Readings:
 
     rows: pd.DataFrame
     where: str
+    labels: tuple[str, ...]  # its column, and what it has in each column that tells series apart
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,20 @@ class Hourly:
     values: pd.Series  # NaN in a gap or a conflict
     conflicts: Conflicts
     edges: pd.DataFrame  # the ``mean`` and ``total`` of a first or last hour covered only in part
+    covered: pd.Series  # the share of each hour that has readings
 
 
-def to_hours(readings: Readings, fill: bool) -> Hourly:
-    """An hour that lacks a step is a gap, unless ``fill`` lets the other steps stand for it."""
+def is_daily(readings: Readings) -> bool:
+    """Whether it has days or longer steps, and the file does not say that each holds so long."""
+    times = readings.rows.index.dropna().unique()
+    if times.nlevels > 1 or len(times) < 3 or (readings.rows["length"] > 1).any():
+        return False
+    shortest = times.sort_values().diff().min()
+    return bool(shortest >= (11 * HOUR if isinstance(times, pd.DatetimeIndex) else 11))
+
+
+def to_hours(readings: Readings, fill: bool, zero: bool = False) -> Hourly:
+    """A missing step leaves a gap, unless it is ``zero`` or the hour's other steps ``fill`` it."""
     rows = readings.rows.dropna(subset="value").sort_index()
     if rows.empty:
         raise InputError(f"{readings.where} holds no values. Export it again.")
@@ -42,12 +53,13 @@ def to_hours(readings: Readings, fill: bool) -> Hourly:
         conflicts = _conflicts(rows["value"], readings.where)
         rows = rows[~rows.index.duplicated()]
     if isinstance(rows.index, pd.DatetimeIndex):
-        values, edges = _average(rows, readings.where, fill)
+        values, edges, covered = _average(rows, readings.where, fill, zero)
     else:
         *day, hour = (rows.index.get_level_values(level) for level in rows.index.names)
         values = rows["value"].groupby([*day, hour.astype(int)]).mean()
         edges = pd.DataFrame({"mean": values, "total": values})[:0]
-    return Hourly(values.mask(values.index.isin(list(conflicts))), conflicts, edges)
+        covered = pd.Series(1.0, values.index)
+    return Hourly(values.mask(values.index.isin(list(conflicts))), conflicts, edges, covered)
 
 
 def _conflicts(values: pd.Series, where: str) -> Conflicts:
@@ -63,7 +75,9 @@ def _conflicts(values: pd.Series, where: str) -> Conflicts:
     return conflicts
 
 
-def _average(rows: pd.DataFrame, where: str, fill: bool) -> tuple[pd.Series, pd.DataFrame]:
+def _average(
+    rows: pd.DataFrame, where: str, fill: bool, zero: bool
+) -> tuple[pd.Series, pd.DataFrame, pd.Series]:
     """Each reading counts in an hour for as long as it overlaps it."""
     times = rows.index
     check_span((times[-1] - times[0]) / HOUR, where)
@@ -94,14 +108,16 @@ def _average(rows: pd.DataFrame, where: str, fill: bool) -> tuple[pd.Series, pd.
 
     expected = 1 - np.bincount([0, len(total) - 1], [before_first, after_last])
     has_hole = (covered > 0) & (covered < expected - 1e-3)
-    if not fill:
+    if zero:
+        mean = pd.Series(total / expected, index)
+    elif not fill:
         mean = mean.mask(has_hole)
     elif has_hole.any():
         notify(
             f"{where}: {has_hole.sum()} h lack some readings, first at {moment(index[has_hole][0])}, "
             "and average the rest."
         )
-    return mean[~is_edge], edges
+    return mean[~is_edge], edges, pd.Series(covered / expected, index)[~is_edge]
 
 
 def _held(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

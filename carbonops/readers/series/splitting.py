@@ -5,6 +5,7 @@ Every column gets a part: time, label, value, or none. One that has none must ma
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from carbonlib.errors import InputError, listing
 from carbonlib.model.signal import HOUR, moment
 from carbonlib.notices import report
+from carbonlib.text import plain
 from carbonops.readers.clock.columns import TimeColumns, dated_columns
 from carbonops.readers.clock.timing import Timing, read_timing
 from carbonops.readers.clock.utc import read_events
@@ -19,12 +21,15 @@ from carbonops.readers.layout.choosing import only_one
 from carbonops.readers.layout.headers import PART_OF_TIME, is_row_number, is_signal
 from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
-from carbonops.readers.series.hourly import Readings
+from carbonops.readers.series.hourly import Readings, is_daily
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_numbers
 
 NAMES = r"(job )?class|cluster|name|series|location|zone( id)?|region|partition|queue"
 IDENTIFIERS = r"(\w+ )?id|ptid"
+KINDS = (
+    r"(metric|measure|resource|stat(istic)?|units?|mode)( name| type)?"  # whose sum means nothing
+)
 MOST_LABELS = 5000
 
 
@@ -77,6 +82,23 @@ class Pick:
     label: str | None = None
 
 
+def with_one_spelling(
+    table: Table, when: TimeColumns, keys: Sequence[str], meaning: Callable[[str], str | None]
+) -> Table:
+    """Labels that differ only in case or spacing as one, unless they mean or measure different things."""
+    for key in keys:
+        spellings = pd.Series(table.cells[key].dropna().unique()).astype("str")
+        alike = spellings.map(plain)
+        if alike.is_unique:
+            continue
+        first = spellings.groupby([alike, spellings.map(meaning).fillna("")]).transform("first")
+        merged = table.cells.assign(**{key: table.text(key).map(first.set_axis(spellings))})
+        reading = [*when.all, *keys]
+        if merged.duplicated(reading).sum() == table.cells.duplicated(reading).sum():
+            table = replace(table, cells=merged)
+    return table
+
+
 def split_series(
     table: Table,
     when: TimeColumns,
@@ -116,7 +138,13 @@ def split_series(
             place += [f"{key} {name!r}" for key, name in own.items()]
             numbers = rows.assign(value=values[column].to_numpy()[positions])
             pick = Pick(column, own[label] if label else None)
-            found[pick].append(Readings(numbers, where=", ".join(place)))
+            found[pick].append(Readings(numbers, ", ".join(place), labels=(column, *own)))
+
+    if not options.zero_gaps and all(map(is_daily, chain(*found.values()))):
+        raise InputError(
+            f"{table.name} has at most two readings a day, and a plan moves work between the hours "
+            "of a day. Export it again with hourly or finer steps."
+        )
 
     description = f"{'long' if label else 'wide'} {table.form}; values from {listing(columns)}"
     if keys:
@@ -172,7 +200,7 @@ def _refuse_second_key(
         if not tells_apart:
             continue
         remedy = f"Choose with {options.flag('rows', f'{column}={labels[0]}')}"
-        if are_loads:
+        if are_loads and not (column == "__name__" or is_headed(column, KINDS)):
             remedy += f", or sum them with {options.flag('column', f'machine={column}')}"
         if timing.only_dates:
             remedy += (

@@ -18,7 +18,12 @@ from carbonops.readers.layout.headers import LABEL, PRICE, is_load, is_signal, s
 from carbonops.readers.layout.known import layout_of
 from carbonops.readers.names import NO_UNIT, Unit, is_headed, standard_unit
 from carbonops.readers.options import Options
-from carbonops.readers.series.splitting import Pick, label_column, value_candidates
+from carbonops.readers.series.splitting import (
+    Pick,
+    label_column,
+    value_candidates,
+    with_one_spelling,
+)
 from carbonops.readers.tables import Table
 
 PLACES = (
@@ -89,6 +94,7 @@ def find_signal_columns(
     if label is None:
         return table, dict.fromkeys(places, Pick(value)), None, measure
 
+    table = with_one_spelling(table, when, [label], partial(place_in, names=names))
     labels = {text: place_in(text, names) for text in table.labels(label).unique()}
     first = next(iter(labels))
     serves_all = len(labels) == 1 and (assigned or not labels[first] or table.provider)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import moment
+from carbonlib.model.signal import CARBON_UNIT, moment
 from carbonlib.notices import notify, quietly
 from carbonops.readers.clock.columns import find_time_columns, with_whole_dates
 from carbonops.readers.jobs.columns import is_job_log
 from carbonops.readers.layout.choosing import chosen_rows
+from carbonops.readers.layout.headers import CARBON, PRICE, says
 from carbonops.readers.names import Unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Conflicts, Readings, interpolated, to_hours, whole_hours
@@ -82,16 +83,19 @@ def signals_in(
     for pick, (readings,) in found.items():
         own_rows = None if labels is None else labels == pick.label
         unit = unit_of(table, pick.column, own_rows, options)
-        rows = readings.rows.assign(value=readings.rows["value"] * unit.factor)
+        measured = measure or measure_of(pick.column)
+        if table.provider and not measured:
+            measured = "marginal" if "marginal" in measure_of(table.name) else ""
+        values = _without_markers(
+            readings, unit, f"{table.name} {table.title} {pick.column} {measured}"
+        )
+        rows = readings.rows.assign(value=values * unit.factor)
         readings = replace(readings, rows=rows)
         issues = None
         if "issued" in rows and rows["issued"].nunique() > 1:
             issues = replace(readings, rows=rows.sort_values("issued", kind="stable"))
             readings = _latest(issues)
         hours, conflicts = _hours(readings, options)
-        measured = measure or measure_of(pick.column)
-        if table.provider and not measured:
-            measured = "marginal" if "marginal" in measure_of(table.name) else ""
         signals[pick] = PlaceSignal(
             hours=hours,
             conflicts=conflicts,
@@ -109,6 +113,34 @@ def signals_in(
         description += f"; for {listing(pick.label for pick in signals)}"
     report_series(table, description, _in_words(first.unit), first.hours.dropna().index)
     return {cluster: signals[pick] for cluster, pick in picks.items()}
+
+
+def _without_markers(readings: Readings, unit: Unit, about: str) -> pd.Series:
+    """NaN for numbers that stand for "no value". A price may be anything, a marginal rate negative."""
+    values = readings.rows["value"]
+    column = readings.labels[0]
+    is_carbon = unit.name == CARBON_UNIT or (not unit.name and says(column, CARBON))
+    if not is_carbon and (unit.name or says(column, PRICE)):
+        return values
+    is_marker = values.isin([-999, -999.9, -9999, -99999, -999999])
+    if is_carbon:
+        is_marker |= values.abs() >= max(9999, 5 * values.median())
+    if is_carbon and "marginal" not in measure_of(about):
+        negative = (values < 0) & ~is_marker
+        if values[negative].nunique() == 1 and (values[negative] % 1 == 0).all():
+            is_marker |= negative
+        odd = values[(values <= 0) & ~is_marker]
+        if len(odd) and (odd.min() < 0 or values[values > 0].min() * unit.factor > 50):
+            notify(
+                f"{readings.where} drops to {odd.min():g}, first at {moment(odd.idxmin())}, which an "
+                "average intensity hardly does. If that marks a missing value, blank it."
+            )
+    if is_marker.any():
+        notify(
+            f"{readings.where}: {is_marker.sum()} readings such as {values[is_marker].iloc[0]:g} are "
+            f"no intensity, and count as missing, first at {moment(is_marker.idxmax())}."
+        )
+    return values.mask(is_marker)
 
 
 def _in_words(unit: Unit) -> str:

@@ -58,7 +58,8 @@ def read_signal(
     The other options are those of ``read_loads``. Each applies to the files that it fits.
     """
     prefer = [prefer] if isinstance(prefer, str) else prefer
-    options = Options.of(locals(), input="signal", locations=locations or {})
+    locations = locations or {}
+    options = Options.of(locals(), input="signal")
     return signal_from(source, fleet, options)
 
 

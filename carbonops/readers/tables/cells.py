@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.text import plain
 from carbonops.readers.names import is_headed
+from carbonops.readers.tables.sacct import SACCT_EXPORT
 
 DATE = r"\d[-/. ]\w+[-/., ]+\d|\d, \d{4}"
 # A number, with any sign, currency or unit.
@@ -58,10 +58,9 @@ class Table:
         return bool(numbers.mean() > 0.5)
 
     def labels(self, column: str) -> pd.Series:
-        """The cells as text, with one spelling for those that differ only in case or spacing."""
-        codes, distinct = pd.factorize(self.text(column).fillna(""))
-        first = pd.Series(distinct).str.strip().groupby(distinct.map(plain)).transform("first")
-        return first.iloc[codes].set_axis(self.cells.index)
+        """The cells as text; empty where they are missing, and "2" for the number 2.0."""
+        text = self.text(column).fillna("").str.strip()
+        return text.str.removesuffix(".0") if self.cells[column].dtype.kind == "f" else text
 
     def lacks(self, what: str, remedy: str = "Add or rename one") -> InputError:
         return InputError(
@@ -78,6 +77,8 @@ class Table:
         shown = "an empty cell" if pd.isna(cell) else f"{str(cell)!r:.60}"
         more = int(bad.sum()) - 1
         others = f" ({more} more like it)" if more else ""
+        if reason.endswith(SACCT_EXPORT):  # which is pasted to the end of the line
+            others = ""
         raise InputError(f"{self.name}, line {line}, column {column!r}: {shown} {reason}{others}")
 
 

@@ -7,11 +7,7 @@ from itertools import pairwise
 
 from carbonlib.errors import InputError
 from carbonlib.text import match
-
-FROM_SLURM = (
-    "Export the jobs with: sacct -a -X -P -S 2024-01-01 "
-    "-o JobID,Partition,Submit,Start,End,Elapsed,Timelimit,AllocCPUS,AllocTRES,State"
-)
+from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
 
 def _as_csv(submit: str, size: str, runtime: str) -> str:
@@ -53,18 +49,18 @@ FOREIGN = [
         r'^(ClusterId|QDate|GlobalJobId) = ["\d]',
         _as_csv("QDate", "RequestCpus", "RemoteWallClockTime"),
     ),
-    ("Slurm's job completion log, or scontrol's output", r"^JobId=\d+ \w+=", FROM_SLURM),
+    ("Slurm's job completion log, or scontrol's output", r"^JobId=\d+ \w+=", EXPORT_AGAIN),
     (
         "a log of Slurm's daemons",
         r"^\[\d{4}-\d\d-\d\dT[\d:.+-]+\] .*(JobId=|slurm(ctl|db)?d\b|sched:)",
-        FROM_SLURM,
+        EXPORT_AGAIN,
     ),
-    ("the output of Slurm's squeue", r"^ *JOBID +PARTITION +NAME +USER +ST", FROM_SLURM),
+    ("the output of Slurm's squeue", r"^ *JOBID +PARTITION +NAME +USER +ST", EXPORT_AGAIN),
     (
         "Slurm's JSON or YAML",
         r"""\A\s*\{[\s\S]*("jobs"\s*:\s*\[\s*\{[\s\S]*"(job_id|tres|account)"|"[Ss]lurm"\s*:\s*\{)"""
         r"|^(meta|jobs):\s*\n[\s\S]*\b([Ss]lurm|job_id|tres):",
-        FROM_SLURM,
+        EXPORT_AGAIN,
     ),
     (
         "JSON from CloudWatch",

@@ -12,12 +12,13 @@ import pandas as pd
 
 from carbonlib.errors import check_choice
 from carbonlib.model.signal import DAY
-from carbonlib.notices import notify
 from carbonops.readers.names import MINUTE, SECOND, time_unit
-from carbonops.readers.tables.cells import MISSING, Table
+from carbonops.readers.tables.cells import MISSING, SAMPLE, Table
+from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
 NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
 EITHER_WAY = r"-?[1-9]\d?\d?[.,]\d\d\d"  # 1,234 and 1.234 may be grouped, or not
+UNFORMATTED = "Export plain numbers: in Grafana, turn 'Formatted data' off."
 WHICH_MARK = (
     "could have a decimal mark or grouped digits. Give the file's decimal mark: --decimal . or "
     "--decimal , (decimal=)."
@@ -74,8 +75,7 @@ def _parsed(table: Table, column: str, cells: pd.Series, mark: str) -> np.ndarra
     table.refuse(
         column,
         cells[unread].str.fullmatch(r"[+-]?[\d.]+ ?[a-z%][^\d\s]*"),
-        "is rounded or has a unit. Export plain numbers: in Grafana, turn 'Formatted data' off; "
-        "for sacct, add --noconvert.",
+        f"is rounded or has a unit. {EXPORT_AGAIN if table.provider == 'sacct' else UNFORMATTED}",
     )
     table.refuse(column, unread, "is not a number. Correct it.")
     return cells.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
@@ -84,7 +84,9 @@ def _parsed(table: Table, column: str, cells: pd.Series, mark: str) -> np.ndarra
 def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
     """The mark that the cells prove."""
     commas = any(cells.str.contains(",", regex=False).any() for cells in text.values())
-    if not (commas or (text and table.delimiter == ";")):
+    heads = [cells.head(SAMPLE).dropna() for cells in text.values()]
+    in_threes = all(head.str.fullmatch(r"-?\d{1,3}(\.\d{3})*").all() for head in heads)
+    if not (commas or (text and (in_threes or table.delimiter == ";"))):
         return "."
     cells = pd.concat(text).dropna()
     unclear = cells.str.fullmatch(EITHER_WAY)
@@ -93,16 +95,11 @@ def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
     if any(votes.values()) or not unclear.any():
         return max(votes, key=lambda mark: votes[mark])
 
-    column, line = unclear.idxmax()
-    example = cells[column, line]
-    mark = "," if "," in example else "."
-    both_marks = commas and cells.str.contains(".", regex=False).any()
     looks_grouped = clear.str.fullmatch(r"-?\d\d\d").any()  # as with 950 beside 1.200
-    if table.delimiter != ";" or both_marks or (mark == "." and looks_grouped):
+    if commas or looks_grouped or table.delimiter == ";":
+        column, line = unclear.idxmax()
         table.refuse(column, pd.Series({line: True}), WHICH_MARK)
-    if mark == "." or looks_grouped:
-        notify(f"{table.name}: {mark!r} in {example} was read as the decimal mark; see --decimal.")
-    return mark
+    return "."
 
 
 def _proofs(cells: pd.Series, mark: str) -> int:

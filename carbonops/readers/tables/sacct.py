@@ -8,6 +8,12 @@ import re
 
 from carbonlib.errors import InputError
 
+# All users' jobs without their steps, each run of a requeued job, and a stated period.
+SACCT_EXPORT = (
+    "sacct -a -X -D -P --noconvert -S now-60days -E now "
+    "-o JobID,Partition,Submit,Start,End,Elapsed,Timelimit,AllocCPUS,AllocTRES,State"
+)
+EXPORT_AGAIN = f"Give your --timezone, and export the jobs with: {SACCT_EXPORT}"
 SEPARATOR = "\x1f"
 FREE_TEXT = (
     r"jobname|(admin|system)?comment|submitline|workdir|constraints|extra|nodelist|container"
@@ -107,7 +113,7 @@ def _mended(
         if any(one != other for free, one, other in pairs if not free and one and other):
             raise InputError(
                 f"{name}, line {first + 1} has {delimiter!r} inside a field, and nothing shows in "
-                "which. Export again with sacct --delimiter='^|^', or without names and comments."
+                f"which. {EXPORT_AGAIN}"
             )
         mended |= dict.fromkeys(range(first, first + found[0].count("\n") + 1), "")
         mended[first] = SEPARATOR.join(found.groups()).replace("\n", " ")

@@ -45,6 +45,7 @@ def read_workload(text: str, name: str) -> Table | None:
         notify(f"{name}: left out {unknown.sum()} jobs of unknown submission, runtime or size.")
     amounts = jobs[["job id", "submit", "start", "runtime (s)", "processors", "time limit (s)"]]
     labels = jobs[["user", "group", "queue", "partition"]].round().astype("Int64").astype("str")
+    labels["log_row"] = range(len(jobs))  # before any are left out
     return Table(amounts.join(labels)[~(unknown | is_part)], name, form="Standard Workload Format")
 
 

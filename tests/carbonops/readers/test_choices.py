@@ -71,8 +71,9 @@ def test_one_is_never_taken_for_the_other(write):
 @pytest.mark.parametrize("labels", [("cpu", "memory"), (1, 2)])
 def test_a_second_key_stops_the_read_until_an_option_settles_it(write, key, labels):
     file = write(table(*({"class": "batch", key: label, "value": 2} for label in labels)))
-    with pytest.raises(cl.InputError, match=f"--loads-rows {key}={labels[0]}.*machine={key}"):
+    with pytest.raises(cl.InputError, match=f"--loads-rows {key}={labels[0]}") as refusal:
         cl.read_loads(file, HERE)
+    assert (f"machine={key}" in str(refusal.value)) == (key == "scenario_id")  # no sum of metrics
     assert cl.read_loads(file, HERE, rows={key: labels[1]})["batch"].unique() == [2]
     assert cl.read_loads(file, HERE, columns={"machine": key})["batch"].unique() == [4]
 

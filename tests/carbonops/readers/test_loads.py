@@ -143,7 +143,10 @@ REFUSED = {
     "word": (changed(5, "high"), "line 7, column 'web front': 'high' is not a number"),
     "duplicate": (CSV + "2024-02-01 03:00,1,1\n", "conflicting duplicates at 2024-02-01 03:00"),
     "missing class": (NAIVE[NAMES[:1]].to_csv(), "lacks the load of class 'web front'"),
-    "column twice": (NAIVE.assign(Größe=1).to_csv(), "for 'größe'. Keep one"),
+    "column twice": (
+        NAIVE.rename(columns=str.title).assign(GRÖSSE=1).to_csv(),
+        "for 'größe'. Keep one",
+    ),
     "bare decimal commas": (CSV.replace(".", ","), "line 2 has more cells than the header"),
     "bad date": (CSV.replace("2024-02-02 06", "2024-02-31 06"), "line 32.*is not a date"),
     "far date": (CSV.replace("2024-02-02 06", "2124-02-02 06"), "spans 100 years"),

@@ -81,7 +81,7 @@ def test_a_log_is_never_taken_for_a_time_series(write, header, message):
 
 def test_steps_without_ids_are_refused(write):
     content = "".join(line.partition("|")[2] for line in SACCT.splitlines(keepends=True))
-    with pytest.raises(cl.InputError, match="--allocations"):
+    with pytest.raises(cl.InputError, match="job steps.*sacct -a -X"):
         cl.read_loads(write(content), HERE)
 
 
@@ -92,8 +92,8 @@ def test_the_standard_workload_format(write, fleet):
     log = cl.read_job_log(file, fleet, classes={"1": "local", "2": "anywhere"})
     assert (log.pop("start_time") - log["submit_time"] == pd.Timedelta(seconds=5)).all()
     assert log.fillna(0).to_numpy().tolist() == [
-        [pd.Timestamp("2024-07-15 00:00Z"), "anywhere", 4, 2, 2.5],
-        [pd.Timestamp("2024-07-15 01:00Z"), "local", 8, 0.5, 0],
+        [pd.Timestamp("2024-07-15 00:00Z"), "anywhere", 4, 2, 2.5, 0, 1],
+        [pd.Timestamp("2024-07-15 01:00Z"), "local", 8, 0.5, 0, 2, 3],
     ]
 
 

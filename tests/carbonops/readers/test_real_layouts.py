@@ -23,10 +23,18 @@ REFUSED = {
     "grafana_formatted": None,
     "hours_across_columns": None,
     "pbs_accounting": None,
+    "prometheus_counter": None,
     "sacct_json": None,
+    "sacct_steps_without_id_or_name": None,
+    "sacct_without_submit": None,
     "sge_accounting": None,
+    "arrival_and_length_is_a_job_log": ["--loads-column", "runtime=length", "--loads-step", "1h"],
     "gpu_trace_acme": ["--runtime-unit", "s"],
     "local_time_spring_gap": ["--timezone", "Europe/Berlin"],
+    "one_column_for_each_pod": ["--class", "*=work"],
+    "pod_that_comes_and_goes": ["--zero-gaps"],
+    "runtime_in_milliseconds": ["--runtime-unit", "ms"],
+    "semicolons_with_grouped_thousands": ["--decimal", "."],
     "watttime_csv": ["--unit", "lbs/MWh"],
 }
 
