@@ -95,7 +95,7 @@ def find_time_columns(table: Table, options: Options, exclude: Collection[str]) 
     elif not is_end(time):
         end = _end(table, time, stamped, options)
     duration = only_one(table, "duration", durations, options)
-    return TimeColumns(time, day, part, end, duration, zone, issued)
+    return TimeColumns(time, day, part, end, duration=duration, zone=zone, issued=issued)
 
 
 def dated_columns(table: Table) -> list[str]:

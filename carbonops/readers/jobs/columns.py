@@ -50,7 +50,7 @@ IDS = [r"job ?id", r"job ?id ?raw", r"job (number|no)"]
 NO_SIZE = rf"{LABEL}|.*\b(mem\w*|ram|disk|nodes|priority|user|uid|exit\w*|wait\w*)\b.*"
 SUSPENDED = rf"(time |total |cumulative )?(suspen(d|ded|sion)|paused?)( ?time| duration)?{UNIT}"
 SIGNS_OF_JOBS = r"arrival( time)?( s| sec| ms| min| h)?|(job |task )?length|(exec\w*|service) time"
-SACCT_FIELDS = {"JobIDRaw", "AllocCPUS", "NCPUS", "ReqCPUS", "AllocTRES", "ElapsedRaw"}
+SACCT_FIELDS = {"JobIDRaw", "AllocCPUS", "NCPUS", "ReqCPUS", "NNodes", "AllocTRES", "ElapsedRaw"}
 NO_AMOUNT = r".*\b(id|uid|user|priority|exit\w*|code|status|state)"
 # Cells by which sacct's fields are known without a header.
 DURATION = r"(\d+-)?\d+:\d\d(:\d\d)?|INVALID|UNLIMITED"
@@ -114,15 +114,21 @@ def find_job_columns(table: Table, job_id: str | None, options: Options) -> JobC
     if not (runtime or (start and users_column(table, "end", options))):
         runtimes = _runtimes(table.without([limit]))
         runtime = _one_duration(table, "runtime", runtimes, options)
-    pauses = [column for column in table.headed(SUSPENDED) if not says(column, "count|at|by")]
-    pauses = [column for column in pauses if table.sample(column).str.match(r"\d").any()]
+    pauses = [column for column in table.headed(SUSPENDED) if _holds_pauses(table, column)]
     suspended = given_column(table, "suspended", options)
     suspended = suspended or _one_duration(table, "suspended", pauses, options)
     others = table.without([job_id, submit, start, end, runtime, limit, suspended])
     size = given_column(table, "size", options) or _size(others, options)
     if not (runtime or (start and end)):
         raise _lacks(table, "runtime", _numeric(others.without([size])), options)
-    return JobColumns(submit, size, runtime, limit, start, end, suspended)
+    return JobColumns(submit, size, runtime, limit, start=start, end=end, suspended=suspended)
+
+
+def _holds_pauses(table: Table, column: str) -> bool:
+    """Lengths of time, and not a flag, a count or the moment at which a job was suspended."""
+    cells = table.text(column)
+    is_flag = not (time_unit(column) or cells.str.match(r"[2-9]|\d[\d:-]|\d\.\d*[1-9]").any())
+    return not (is_flag or says(column, "count|at|by") or cells.str.match(r"\d{4}-\d\d-").any())
 
 
 def _lacks(table: Table, role: str, candidates: Sequence[str], options: Options) -> InputError:
@@ -131,7 +137,7 @@ def _lacks(table: Table, role: str, candidates: Sequence[str], options: Options)
     problem = f"lacks a column {header!r}, which a job log needs"
     others = [*IDS, NO_AMOUNT]
     if role != "size":
-        others += [*SIZES, RUNTIME, LIMIT, NO_SIZE, r"\w*cpu ?time.*"]
+        others += [*SIZES, RUNTIME, LIMIT, NO_SIZE, r"\w*(cpu ?time.*|nodes)"]
     candidates = [column for column in candidates if not is_headed(column, "|".join(others))]
     if SACCT_FIELDS & set(table.cells) and (role != "size" or not candidates):
         return InputError(f"{table.name} {problem}. {EXPORT_AGAIN}")

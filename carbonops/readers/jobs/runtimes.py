@@ -9,7 +9,7 @@ from carbonops.readers.layout.known import layout_of
 from carbonops.readers.names import MINUTE, SECOND, stated_unit, time_unit, words
 from carbonops.readers.options import Options
 from carbonops.readers.tables import Table
-from carbonops.readers.tables.numbers import WHICH_UNIT, is_bare, read_durations
+from carbonops.readers.tables.numbers import is_bare, read_durations
 
 WEEK = 7 * 24
 YEAR = 366 * 24
@@ -114,5 +114,6 @@ def less_suspended(table: Table, column: str, hours: pd.Series, options: Options
         return hours
     pauses, _ = read_runtimes(paused, column, options)
     running = hours.sub(pauses, fill_value=0)
-    table.refuse(column, running < -SECOND, f"is longer than the job. {WHICH_UNIT}")
+    if is_bare(paused, column):
+        table.refuse(column, running < -SECOND, "is longer than the job. Head it with its unit.")
     return running.clip(lower=0)

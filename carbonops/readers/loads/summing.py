@@ -14,11 +14,13 @@ from carbonlib.model.signal import DAY, moment
 from carbonlib.notices import notify
 from carbonops.readers.clock.period import in_period
 from carbonops.readers.layout.headers import says
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Hourly, Readings, interpolated, to_hours, whole_hours
 
 COUNTER = r"(?i)_total\b|cumul|counter|meter.?reading|seconds"
 TOTAL = r"totals?|subtotal|sum|summe|gesamt|overall"
+SUMMARY = rf"(grand )?({TOTAL}|average|avg|mean)"  # as a whole label, which no machine has
 UNNAMED = ["", "all", "*", "/"]  # which may stand for all of the others, or for one more
 ZERO_GAPS = "--zero-gaps (zero_gaps=True)"
 
@@ -96,19 +98,16 @@ def _checked_hours(readings: Readings, where: str, options: Options) -> Hourly:
 
 def refuse_counter(readings: Readings, metric: str) -> None:
     """A counter falls only when it is reset. So does a ramp, but that rises evenly and has no such name."""
-    values = readings.rows["value"].dropna().sort_index().to_numpy()
-    steps = np.diff(values)
+    values = readings.rows["value"].dropna().sort_index()
+    steps = values.diff()
     rises = steps[steps > 0]
     falls = steps < 0
-    if (
-        len(rises) < 3
-        or falls.sum() > len(rises) / 15
-        or (values[1:] > values[:-1] / 2)[falls].any()
-    ):
+    if len(rises) < 3 or falls.sum() > len(rises) / 15 or (falls & (values > -steps)).any():
         return
-    lasts = len(rises) >= DAY and len(rises) > len(steps) / 2
+    hours = rises.index.floor("h") if isinstance(rises.index, pd.DatetimeIndex) else rises.index
+    lasts = hours.nunique() >= DAY
     bends = np.diff(rises).round(9)
-    is_uneven = len(np.unique(rises.round(9))) > 3 and bends.min() < 0 < bends.max()
+    is_uneven = rises.round(9).nunique() > 3 and bends.min() < 0 < bends.max()
     remedy = "export its rise per step instead; in Prometheus, query rate(METRIC[5m])"
     if re.search(COUNTER, f"{readings.labels} {metric}") or (lasts and is_uneven):
         raise InputError(
@@ -153,7 +152,7 @@ def _totals(hours: dict[Labels, pd.Series], summed: Collection[Labels], file: st
 
 
 def _is_marked(label: str) -> bool:
-    return label.lower() in UNNAMED or says(label, TOTAL)
+    return label.lower() in UNNAMED or says(label, TOTAL) or is_headed(label, SUMMARY)
 
 
 def _is_total(total: pd.Series, parts: list[pd.Series], label: str, name: str) -> bool:
@@ -164,7 +163,7 @@ def _is_total(total: pd.Series, parts: list[pd.Series], label: str, name: str) -
     if all(map(_is_marked, label.split(" / "))):
         if excess.abs().sum() <= 0.05 * total.sum():
             return True
-        if says(label, TOTAL) or (excess >= 0).all():
+        if is_headed(label, SUMMARY) or (excess >= 0).all():
             raise InputError(
                 f"{name}: the series labelled {label!r} seems to be a total, but is not the sum of "
                 "the others. Remove either it or them, so that no load counts twice."

@@ -127,7 +127,7 @@ def _without_markers(readings: Readings, unit: Unit, about: str) -> pd.Series:
         is_marker |= values.abs() >= max(9999, 5 * values.median())
     if is_carbon and "marginal" not in measure_of(about):
         negative = (values < 0) & ~is_marker
-        if values[negative].nunique() == 1 and (values[negative] % 1 == 0).all():
+        if values[negative].nunique() <= 2 and (values[negative] % 1 == 0).all():
             is_marker |= negative
         odd = values[(values <= 0) & ~is_marker]
         if len(odd) and (odd.min() < 0 or values[values > 0].min() * unit.factor > 50):

@@ -18,6 +18,7 @@ from carbonops.readers.tables.sacct import SACCT_EXPORT
 
 HERE = one_cluster()
 TIMES = pd.date_range("2024-07-15", periods=48, freq="h", name="time")
+THIRDS = pd.date_range("2024-07-15", periods=144, freq="20min", name="time")
 HOURS = np.arange(48)
 A, B, C = np.random.default_rng(0).integers(1, 9, (3, 48))
 ALL = {"*": "batch"}
@@ -74,6 +75,7 @@ COUNTERS = {
     "summed, so without a name": prometheus(1e6 + A.cumsum()),
     "reset": wide({"batch": np.r_[A[:30].cumsum(), A[30:].cumsum()]}),
     "mostly idle": wide({"cumulative kWh": (A * (HOURS % 6 == 0)).cumsum()}),
+    "rising now and then": wide({"batch": np.repeat(A.cumsum(), 3)}, THIRDS),
     "one of two machines": long("node", {"n1": A, "n2": B.cumsum()}),
 }
 
@@ -125,6 +127,7 @@ def test_a_total_of_all_classes_is_not_added_to_one(write):
 
 def test_a_total_of_more_than_is_shown_is_refused(write):
     assert "'Total'" in refusal(write(long("node", {"n1": A, "n2": B, "Total": A + B + C})))
+    assert "'Mean'" in refusal(write(long("node", {"n1": A, "n2": B, "Mean": (A + B) / 2})))
 
 
 @pytest.mark.parametrize(
@@ -135,6 +138,7 @@ def test_a_total_of_more_than_is_shown_is_refused(write):
         {"n1": 1, "n2": 1, "n3": 2},
         {"n1": A, "n2": A},
         {"n1": A, "": B},
+        {"n1": A, "check-sum": B},
         {"n-1": A, "n_1": A},
     ],
 )
@@ -227,9 +231,10 @@ RAN = {"Submit": TWICE, "Elapsed": "01:00:00", "NCPUS": A.repeat(2)}
         jobs("|", **RAN, Partition=["cpu", ""] * 48),
         jobs("|", **RAN, Timelimit=["02:00:00", ""] * 48),
         jobs("|", JobID=HOURS * 3600, Elapsed="01:00:00", NCPUS=A, CPUTimeRAW=A * 3600),
+        jobs("|", JobID=HOURS, Elapsed="01:00:00", NNodes=A),
         jobs("|", JobID=HOURS, Submit=TIMES, NCPUS=A, CPUTimeRAW=A * 3600),
     ],
-    ids=["steps by partition", "steps by limit", "no time", "no runtime"],
+    ids=["steps by partition", "steps by limit", "no time", "only nodes", "no runtime"],
 )
 def test_an_export_that_lacks_a_field_is_asked_for_again(write, content):
     advice = refusal(write(content))
@@ -268,6 +273,14 @@ def test_no_id_is_offered_as_the_time(write):
 def test_suspended_time_is_no_work(write, columns):
     end = TIMES + pd.Timedelta(hours=2)
     assert load(write(jobs(submit=TIMES, start=TIMES, end=end, cpus=A, **columns))) == approx(A)
+
+
+@pytest.mark.parametrize("cells", [HOURS % 2, "no", TIMES])
+def test_a_flag_or_a_moment_of_suspension_is_no_length(write, cells):
+    end = TIMES + pd.Timedelta(hours=1)
+    assert load(write(jobs(submit=TIMES, start=TIMES, end=end, cpus=A, suspended=cells))) == approx(
+        A
+    )
 
 
 @pytest.mark.parametrize("header", ["duration", "runtime"])
