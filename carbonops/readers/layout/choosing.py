@@ -66,8 +66,9 @@ def undecided(
     problem = problem or f"has several columns that could be the {role}, and nothing says which"
     general = options.flag("column", f"{role}=NAME")
     if not candidates:
+        held = listing(table.cells.columns, MOST_SHOWN) or "all in use"
         return InputError(
-            f"{table.name} {problem}. Its columns are {listing(table.cells.columns, MOST_SHOWN)}. "
+            f"{table.name} {problem}. Its columns are {held}. "
             f"Add one, or choose with {general}; docs/formats.md has examples."
         )
     lines = [f"{table.name} {problem}. Choose one:"]

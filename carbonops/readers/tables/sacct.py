@@ -40,6 +40,8 @@ def with_plain_separators(text: str, name: str) -> str | None:
     if header[0].endswith(" "):  # an editor has padded the lines
         return with_plain_separators(re.sub(r"(?m) +$", "", text), name)
     delimiter = header[1]
+    if " " in delimiter and text.count(delimiter) == header[0].count(delimiter):
+        return None  # only the header has spaces round its names
     lines = text.split("\n")
     first = lines.index(header[0])
     fields = header[0].lower().split(delimiter)

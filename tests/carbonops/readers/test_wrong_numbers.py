@@ -256,6 +256,11 @@ def test_steps_are_found_under_other_headers(write):
     assert load(write(jobs(job_id=HOURS.repeat(2), step=["", "0"] * 48, **RAN))) == approx(A)
 
 
+def test_spaces_in_a_header_are_not_its_delimiter(write):
+    content = jobs("|", JobID=HOURS, Submit=TIMES, Elapsed="01:00:00", NCPUS=A)
+    assert load(write(content.replace("|", " | ", 3))) == approx(A)
+
+
 def test_no_id_is_offered_as_the_time(write):
     advice = refusal(write(jobs(job_id=HOURS, cpus=A, runtime=1, at=HOURS)))
     assert re.findall(r"time=([a-z]\w*)", advice) == ["at"]
