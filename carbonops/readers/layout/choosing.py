@@ -66,8 +66,9 @@ def undecided(
     problem = problem or f"has several columns that could be the {role}, and nothing says which"
     general = options.flag("column", f"{role}=NAME")
     if not candidates:
+        held = listing(table.cells.columns, MOST_SHOWN) or "all in use"
         return InputError(
-            f"{table.name} {problem}. Its columns are {listing(table.cells.columns, MOST_SHOWN)}. "
+            f"{table.name} {problem}. Its columns are {held}. "
             f"Add one, or choose with {general}; docs/formats.md has examples."
         )
     lines = [f"{table.name} {problem}. Choose one:"]
@@ -111,13 +112,18 @@ def chosen_rows(table: Table, options: Options) -> Table:
 
 def _with_labels(table: Table, column: str, wanted: list[object]) -> Table:
     labels = table.labels(column)
-    held = {plain(label): label for label in labels.unique()}
-    missing = [label for label in wanted if plain(label) not in held]
-    if missing:
-        raise InputError(
-            f"{table.name} has no row with {listing(missing)} in column {column!r}. "
-            f"{suggestion(missing[0], held.values())}"
-        )
-    kept = [held[plain(label)] for label in wanted]
+    held = list(labels.unique())
+    kept: list[str] = []
+    for label in map(str, wanted):
+        alike = [one for one in held if plain(one).removesuffix(".0") == plain(label)]
+        if not (alike or label in held):
+            raise InputError(
+                f"{table.name} has no row with {label!r} in column {column!r}. "
+                f"{suggestion(label, held)}"
+            )
+        kept += [label] if label in held else alike
+    near = [one for one in held if one not in kept and plain(one) in map(plain, kept)]
+    if near:
+        notify(f"{table.name}: the rows of {listing(near)} are not {listing(kept)}, so left out.")
     form = f"{table.form}, where {column!r} is {listing(kept)}"
     return replace(table.only(labels.isin(kept)), form=form)
