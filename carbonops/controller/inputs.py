@@ -10,7 +10,7 @@ from carbonlib.errors import InputError, check_choice, listing
 from carbonlib.model.arrays import per_class
 from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.jobs import class_codes
+from carbonlib.model.labels import class_codes
 from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.model.slots import Work
 from carbonlib.notices import notify

@@ -13,36 +13,46 @@ from carbonlib.notices import notify
 from carbonlib.text import match
 from carbonops.readers.clock.columns import TimeColumns, find_time_columns, with_whole_dates
 from carbonops.readers.clock.period import in_period
-from carbonops.readers.layout.choosing import check_choices, chosen_rows
-from carbonops.readers.loads.columns import find_load_columns
+from carbonops.readers.layout.choosing import (
+    check_choices,
+    chosen_rows,
+    only_one,
+    undecided,
+    users_column,
+)
+from carbonops.readers.layout.classes import REMEDY, check_classes, class_of
+from carbonops.readers.layout.headers import LABEL, is_load, is_signal
+from carbonops.readers.names import is_headed, standard_unit
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Hourly, Readings, interpolated, to_hours, whole_hours
-from carbonops.readers.series.splitting import report_series, split_series
+from carbonops.readers.series.splitting import (
+    Pick,
+    label_column,
+    report_series,
+    split_series,
+    value_candidates,
+)
 from carbonops.readers.tables import Table
 
 ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "class", "machine"]
+MACHINES = r"(instance|host|node|machine|server|pod|container|vm) ?(name|id)?"
 
 
 def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
-    if table.cells.empty:
-        raise InputError(f"{table.name} has a header but no rows. Export it again.")
     check_choices([table], ROLES, options)
-    if options.runtime_unit and not options.borrowed:
-        raise InputError(
-            f"{table.name} is no job log, so it has no runtimes. Leave their unit out."
-        )
+    options.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
     table = with_whole_dates(chosen_rows(table, options))
     named = [column for column in table.cells if match(column, fleet.classes)]
     when = find_time_columns(table, options, exclude=named)
-    columns = find_load_columns(table, when, fleet, options)
-    split = split_series(
-        table, when, list(columns.classes), options, label=columns.label, machines=columns.machines
+    classes, label, machines = find_load_columns(table, when, fleet, options)
+    found, timing = split_series(
+        table, when, list(classes), options, label=label, machines=machines
     )
 
     parts: dict[str, list[Readings]] = {name: [] for name in fleet.classes}
-    for pick, name in columns.classes.items():
-        parts[name] += split.series[pick]
-        for readings in split.series[pick]:
+    for pick, name in classes.items():
+        parts[name] += found[pick]
+        for readings in found[pick]:
             _refuse_overlap(readings, pick.column, when, options)
     hourly = {}
     where = {}
@@ -56,16 +66,16 @@ def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     loads = loads[in_period(loads.index, table.name, options)]
 
     unit = "in your load unit"
-    if columns.machines or len(columns.classes) > len(hourly):
+    if machines or len(classes) > len(hourly):
         unit += ", summed for each class"
-    report_series(table, split.description, unit, loads.index)
+    report_series(table, timing.description, unit, loads.index)
     if stamped and when.day and not options.fill_gaps:
         loads = _without_missing_dates(loads, table.name)
     for name in fleet.classes:
         if options.fill_gaps:
             loads[name] = interpolated(loads[name], where[name], ends=True)
         _refuse_gaps(loads[name], where[name])
-    loads.attrs = {"clock": split.timing.clock} if split.timing.clock else {}
+    loads.attrs = {"clock": timing.clock} if timing.clock else {}
     return loads
 
 
@@ -174,3 +184,82 @@ def _whole_days(loads: pd.DataFrame, name: str) -> pd.DataFrame:
         loads.index = loads.index.set_levels(loads.index.levels[0].astype("str"), level=0)
     grid = pd.MultiIndex.from_product([days, range(last_hour + 1)], names=["day", "hour"])
     return loads.reindex(grid)
+
+
+def find_load_columns(
+    table: Table, when: TimeColumns, fleet: Fleet, options: Options
+) -> tuple[dict[Pick, str], str | None, list[str]]:
+    """Each series' class; the column of a long table's labels; and those of parts to be summed."""
+
+    def meaning(text: str) -> str | None:
+        return class_of(text, fleet, options)
+
+    free = table.without(when.all)
+    value = users_column(table, "value", options)
+    label = users_column(table, "class", options)
+    named = [] if value or label else _named_for_classes(free, fleet)
+    if not (label or named):
+        label = label_column(free, "class", meaning, options)
+        label = label or only_one(table, "class", free.headed("class"), options)
+    machines = [*free.headed(MACHINES), users_column(table, "machine", options)]
+
+    picks: dict[Pick, str | None] = {}
+    if label:
+        unlabelled = table.cells[label].isna() & (meaning("") is None)
+        table.refuse(label, unlabelled, "is not a name. Fill it in, or remove the row.")
+        value = value or _value(table, value_candidates(free, [label, *machines]), options)
+        picks = {Pick(value, text): meaning(text) for text in table.labels(label).unique()}
+    elif named or (options.classes and not value):
+        others = [column for column in value_candidates(free, named) if not is_signal(column)]
+        wanted = {*named, *others}
+        picks = {Pick(column): meaning(column) for column in free.cells if column in wanted}
+    texts = [pick.label if label else pick.column for pick in picks]
+    if not picks and len(fleet.classes) == 1:
+        candidates = value_candidates(free, machines)
+        candidates = [column for column in candidates if not match(column, fleet.clusters)]
+        if value or not all(map(is_signal, candidates)):
+            picks = {Pick(value or _value(table, candidates, options)): next(iter(fleet.classes))}
+
+    check_classes(map(str, texts), table.name, fleet, options)
+    missing = [name for name in fleet.classes if name not in picks.values()]
+    if missing:
+        among = f" among the labels {listing(texts)}" if label else ""
+        remedy = f"Add it, or name it with {REMEDY}"
+        raise table.lacks(f"the load of class {listing(missing)}{among}", remedy)
+    unused = [pick.label or pick.column for pick, name in picks.items() if name is None]
+    if unused:
+        notify(
+            f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."
+        )
+    taken = {None, label, *(pick.column for pick in picks)}
+    classes = {pick: name for pick, name in picks.items() if name}
+    return (
+        classes,
+        label,
+        [str(column) for column in dict.fromkeys(machines) if column not in taken],
+    )
+
+
+def _named_for_classes(table: Table, fleet: Fleet) -> list[str]:
+    columns: dict[str, str] = {}
+    for column in table.cells:
+        name = match(column, fleet.classes)
+        if name is None or (column != name and standard_unit(column)):
+            continue
+        if name in columns:
+            both = listing([columns[name], column])
+            raise InputError(f"{table.name} has {both} for {name!r}. Keep one.")
+        columns[name] = column
+    return list(columns.values())
+
+
+def _value(table: Table, candidates: list[str], options: Options) -> str:
+    """The column headed as the load, or else the only one that could be."""
+    headed = [column for column in candidates if is_headed(column, "load|value|volume|usage")]
+    possible = [column for column in headed or candidates if not is_signal(column)]
+    said = headed or all(map(is_load, possible))
+    is_sole = len(candidates) == 1 and not is_headed(candidates[0], LABEL)
+    if possible and (said or is_sole):
+        return str(only_one(table, "value", possible, options))
+    problem = "lacks one column that is plainly the load, such as 'value'"
+    raise undecided(table, "value", possible, options, problem=problem)

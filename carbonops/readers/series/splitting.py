@@ -3,8 +3,8 @@
 Every column gets a part: time, label, value, or none. One that has none must make no difference.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,61 @@ import pandas as pd
 from carbonlib.errors import InputError, listing
 from carbonlib.model.signal import HOUR, moment
 from carbonlib.notices import report
-from carbonops.readers.clock.columns import TimeColumns
+from carbonops.readers.clock.columns import TimeColumns, dated_columns
 from carbonops.readers.clock.timing import Timing, read_timing
 from carbonops.readers.clock.utc import read_events
+from carbonops.readers.layout.choosing import only_one
+from carbonops.readers.layout.headers import PART_OF_TIME, is_row_number, is_signal
+from carbonops.readers.names import is_headed
 from carbonops.readers.options import Options
 from carbonops.readers.series.hourly import Readings
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_numbers
+
+NAMES = r"(job )?class|cluster|name|series|location|zone( id)?|region|partition|queue"
+IDENTIFIERS = r"(\w+ )?id|ptid"
+MOST_LABELS = 5000
+
+
+def value_candidates(table: Table, taken: Collection[str | None]) -> list[str]:
+    """The columns of numbers, less those that are plainly times, row numbers or identifiers."""
+    free = table.without(taken)
+    numeric = [column for column in free.cells if free.is_numeric(column)]
+    dated = dated_columns(free.without(set(free.cells) - set(numeric)))
+    return [
+        column
+        for column in numeric
+        if is_signal(column)
+        or not (
+            column in dated
+            or is_headed(column, f"{PART_OF_TIME}|{IDENTIFIERS}")
+            or is_row_number(table, column)
+        )
+    ]
+
+
+def label_column(
+    table: Table, role: str, meaning: Callable[[str], str | None], options: Options
+) -> str | None:
+    """In a long table, the column whose cells name the most of what is wanted."""
+    headed = table.headed(NAMES)
+    meanings = {}
+    for column in table.cells:
+        if column in headed or not table.is_numeric(column):
+            labels = table.cells[column].dropna().unique()
+            if column in headed or len(labels) < MOST_LABELS:
+                meanings[column] = {label: meaning(str(label)) for label in labels}
+    merits = {
+        column: (len(set(meant.values()) - {None}), column in headed)
+        for column, meant in meanings.items()
+        if any(meant.values())
+    }
+
+    def agree(one: str, other: str) -> bool:
+        return table.cells[one].map(meanings[one]).equals(table.cells[other].map(meanings[other]))
+
+    best = [column for column in merits if merits[column] == max(merits.values())]
+    return only_one(table, role, best, options, agree=agree)
 
 
 @dataclass(frozen=True)
@@ -29,13 +77,6 @@ class Pick:
     label: str | None = None
 
 
-@dataclass(frozen=True)
-class Split:
-    series: dict[Pick, list[Readings]]  # one for each machine
-    timing: Timing
-    description: str
-
-
 def split_series(
     table: Table,
     when: TimeColumns,
@@ -43,7 +84,7 @@ def split_series(
     options: Options,
     label: str | None,
     machines: Sequence[str] = (),
-) -> Split:
+) -> tuple[dict[Pick, list[Readings]], Timing]:
     """``label`` is the column of the picks' labels. The columns ``machines`` split each further."""
     columns = list(dict.fromkeys(pick.column for pick in picks))
     keys = [label, *machines] if label else list(machines)
@@ -82,7 +123,7 @@ def split_series(
         description += f" by {listing(keys)}"
     if unused:
         description += f" (not used: {listing(unused, 6)})"
-    return Split(found, timing, f"{description}; {timing.description}")
+    return found, replace(timing, description=f"{description}; {timing.description}")
 
 
 def report_series(table: Table, description: str, unit: str, hours: pd.Index) -> None:

@@ -1,10 +1,8 @@
-"""Showing what a function returns, or how it failed."""
+"""Controls for a function's arguments; and showing what it returns, or how it failed."""
 
-import itertools
+import inspect
 import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
 import ipywidgets as ui
@@ -13,12 +11,49 @@ from IPython import get_ipython
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import CarbonlibError
-from carbonlib.notices import collecting, quietly
+from carbonlib.notices import collecting, quietly, ticking
 from carbonlib.plots.theme import Chart
 from carbonlib.writing import inert_html
 
+Value = bool | float | str
+Choice = bool | str | Iterable  # for a checkbox, a text box, and a slider or menu
+
 Parts = list[bytes | str]  # PNG images and HTML
 STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"
+
+
+def first_value(function: Callable[..., object], name: str, choice: Choice) -> Value:
+    if isinstance(choice, bool | str):
+        return choice
+    default = inspect.signature(function).parameters[name].default
+    return next(iter(choice)) if default is inspect.Parameter.empty else default
+
+
+def make_controls(
+    function: Callable[..., object], choices: Mapping[str, Choice]
+) -> dict[str, ui.ValueWidget]:
+    controls = {}
+    for name, choice in choices.items():
+        control = _control(choice, value=first_value(function, name, choice))
+        control.description = name.replace("_", " ")
+        control.style.description_width = "initial"
+        controls[name] = control
+    return controls
+
+
+def _control(choice: Choice, value: Value) -> ui.ValueWidget:
+    if isinstance(choice, bool):
+        return ui.Checkbox(choice)
+    if isinstance(choice, str):
+        return ui.Text(choice, continuous_update=False)
+    if isinstance(value, str):
+        return ui.Dropdown(options=list(dict.fromkeys([*choice, value])), value=value)
+    labelled = [(f"{number:g}", number) for number in sorted({*choice, value})]
+    return ui.SelectionSlider(options=labelled, value=value, continuous_update=False)
+
+
+def row(widgets: Iterable[ui.Widget]) -> ui.HBox:
+    return ui.HBox(list(widgets), layout={"flex_flow": "row wrap"})
 
 
 def is_batch() -> bool:
@@ -43,8 +78,10 @@ class Result(ui.VBox):
 
     def show(self, compute: Callable[[], Parts], caption: str = "", at_hand: bool = False) -> None:
         """The ``caption`` says what the result is of, as a control may have moved on meanwhile."""
+        if not at_hand:
+            self._dim()
         try:
-            with nullcontext() if at_hand else self._working():
+            with ticking(self._count):
                 parts = compute()
         except KeyboardInterrupt:
             parts = [Failure(message("Stopped."))]
@@ -66,27 +103,13 @@ class Result(ui.VBox):
         for widget in old:
             widget.close()
 
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        """Dim what is shown, and count the seconds."""
+    def _dim(self) -> None:
         self.status.value = "<b>Working…</b>"
         self.detail.value = ""
         self.body.add_class("carbonlib-stale")
-        done = threading.Event()
 
-        def count() -> None:
-            for seconds in itertools.count(1):
-                if done.wait(1):
-                    return
-                self.detail.value = f"<progress></progress> {seconds} s"
-
-        clock = threading.Thread(target=count, daemon=True)
-        clock.start()
-        try:
-            yield
-        finally:
-            done.set()
-            clock.join()
+    def _count(self, seconds: int) -> None:
+        self.detail.value = f"<progress></progress> {seconds} s"
 
 
 def _widget(part: bytes | str) -> ui.Widget:
