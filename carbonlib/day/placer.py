@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from math import inf
+from numbers import Number
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from carbonlib.placing.tracking import Stream
 
 Place = tuple[int, str]  # run hour and cluster
 NOWHERE = (-1, "")
+NUMBERS = (float, Number)  # the first is for speed
 
 
 class Placer:
@@ -31,7 +33,7 @@ class Placer:
         for hour, name, run_hour, cluster, fraction in plan.schedule[COLUMNS].itertuples(False):
             self._planned[name, hour][run_hour, cluster] = fraction
         self._streams = {
-            name: {hour: self._stream(name, hour) for hour in range(plan.hours)}
+            name: {hour: Stream(self._fractions(name, hour)) for hour in range(plan.hours)}
             for name in plan.fleet.classes
         }
 
@@ -39,10 +41,10 @@ class Placer:
         """The ``(run_hour, cluster)`` of one job. Raises PlacementError if it has nowhere to go."""
         try:
             stream = self._streams[job_class][submit_hour]
-        except KeyError:
+        except (KeyError, TypeError):
             check_choice("class", job_class, self._fleet.classes)
             raise self._bad_hour("The job", submit_hour) from None
-        if not 0.0 <= volume < 1e308:
+        if not (isinstance(volume, NUMBERS) and 0.0 <= volume < 1e308):
             raise self._bad_volume("The job", volume)
         if not stream.slots:
             raise PlacementError(
@@ -89,7 +91,7 @@ class Placer:
         self._down = self._down | {cluster} if down else self._down - {cluster}
         for (name, hour), fractions in before.items():
             if fractions != self._fractions(name, hour):
-                self._streams[name][hour] = self._stream(name, hour)
+                self._streams[name][hour] = Stream(self._fractions(name, hour))
 
     def _fractions(self, name: str, hour: int) -> dict[Place, float]:
         planned = self._planned[name, hour]
@@ -107,9 +109,6 @@ class Placer:
                 if cluster not in self._down:
                     others[run_hour, cluster] += share
         return others
-
-    def _stream(self, name: str, hour: int) -> Stream[Place]:
-        return Stream(self._fractions(name, hour))
 
     def _read(self, jobs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Each job's stream and volume, all checked before any is placed."""

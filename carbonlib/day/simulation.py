@@ -8,9 +8,10 @@ import pandas as pd
 
 from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan, curves_of
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, number, whole_number
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
+from carbonlib.model.days import seeded
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import class_codes, curve_table, curve_tables
 from carbonlib.model.scores import excess_by_family, excess_over, score_days, tolerance
@@ -73,13 +74,19 @@ def simulate(
     start[started.job] = started.run_hour
     has_run = start < hours
     queue, could_fit = _waiting(queues, work, start, hours)
+    status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
+    stuck = (status == "too_large").sum()
+    if stuck:
+        notify(
+            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
+        )
     is_late = ~has_run | (start > work.deadline(fleet))
     start_hour = pd.arrays.IntegerArray(start, ~has_run)
     jobs = jobs.assign(
         start_hour=start_hour,
         delay=start_hour - work.submit_hour,
         missed_deadline=is_late,
-        status=_status(has_run, is_placed, could_fit),
+        status=status,
     )
 
     load = load_of(fleet, started, hours)
@@ -136,16 +143,6 @@ def _waiting(
     return lengths, could_fit
 
 
-def _status(has_run: np.ndarray, is_placed: np.ndarray, could_fit: np.ndarray) -> np.ndarray:
-    status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
-    stuck = (status == "too_large").sum()
-    if stuck:
-        notify(
-            f"{stuck} jobs are larger than their cluster's cap in every hour left. They stay queued."
-        )
-    return status
-
-
 def draw_jobs(
     day: pd.DataFrame, per_hour: int = 200, spread: float = 0.1, seed: int = 0
 ) -> pd.DataFrame:
@@ -156,9 +153,9 @@ def draw_jobs(
     """
     if isinstance(day.index, pd.MultiIndex) and len(day.index.unique(0)) > 1:
         raise InputError("draw_jobs takes one day. Choose it with days.loc[day].")
-    if per_hour < 1 or spread < 0:
-        raise InputError("Give per_hour of at least 1, and a spread that is not negative.")
-    rng = np.random.default_rng(seed)
+    per_hour = whole_number("per_hour", per_hour, least=1)
+    spread = number("spread", spread)
+    rng = seeded(seed)
     load = day.to_numpy(float)
     hour, job_class = np.nonzero(load)
     check_job_count(len(hour) * per_hour, "Lower per_hour.")

@@ -1,15 +1,17 @@
-"""Load history as days: the samples s^i that a plan is made from or scored on."""
+"""The days s^i that a plan is made from or scored on, and the support S that they lie in (equation 18)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Number
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, number, whole_number
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days, as_samples
 from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.model.support import SupportSet
 from carbonlib.notices import notify
 
 
@@ -123,6 +125,11 @@ def check_support(fleet: Fleet, days: pd.DataFrame) -> None:
         )
 
 
+def seeded(seed: int) -> np.random.Generator:
+    is_plain = isinstance(seed, Number | str)  # numpy takes other kinds too, such as a Generator
+    return np.random.default_rng(whole_number("seed", seed) if is_plain else seed)
+
+
 def add_demand_response(
     fleet: Fleet,
     days: pd.DataFrame,
@@ -141,11 +148,62 @@ def add_demand_response(
     """
     if name in fleet.classes:
         raise InputError(f"The fleet already has a class {name!r}. Pass another name.")
+    reserve = number("reserve", reserve)
     days = cut_days(days)
     count, hours, _ = as_samples(days).shape
     chance = np.asarray(probability, float)
     if chance.shape not in [(), (hours,)] or not ((chance >= 0) & (chance <= 1)).all():
         raise InputError(f"probability must lie between 0 and 1. Give one value, or {hours}.")
-    events = np.random.default_rng(seed).random((count, hours)) < chance
+    events = seeded(seed).random((count, hours)) < chance
     response = {"clusters": [cluster], "max_delay": 0, "max_load": reserve}
     return fleet.updated(classes={name: response}), days.assign(**{name: reserve * events.ravel()})
+
+
+@dataclass(frozen=True)
+class SupportSet:
+    """0 <= s <= upper, sum(s) <= total, and matrix @ s <= bound."""
+
+    upper: np.ndarray
+    total: float | None
+    matrix: sp.csr_array
+    bound: np.ndarray
+
+    @classmethod
+    def of(cls, fleet: Fleet, hours: int, unit: float = 1.0) -> "SupportSet":
+        """The fleet's support over a day of this many hours, in multiples of ``unit``."""
+        upper = [np.inf if c.max_load is None else c.max_load for c in fleet.classes.values()]
+        size = hours * len(upper)
+        given = fleet.support
+        matrix = np.array(given.matrix) if given.matrix else np.zeros((0, size))
+        if matrix.shape[1] != size:
+            raise InputError(
+                f"support.matrix has {matrix.shape[1]} columns, but a day has {hours} hours of "
+                f"{len(upper)} classes. Give {size} columns, hour by hour."
+            )
+        return cls(
+            upper=np.tile(upper, hours) / unit,
+            total=None if given.max_total is None else given.max_total / unit,
+            matrix=sp.csr_array(matrix),
+            bound=np.array(given.bound or []) / unit,
+        )
+
+    def in_units_of(self, scale: np.ndarray) -> "SupportSet":
+        """The set of s / scale, without the bound on the total. A larger set is only more cautious."""
+        return SupportSet(
+            upper=self.upper / scale,
+            total=None,
+            matrix=(self.matrix * scale).tocsr(),
+            bound=self.bound,
+        )
+
+    def polytope(self) -> tuple[sp.csr_array, np.ndarray]:
+        """The whole set as G s <= h."""
+        size = len(self.upper)
+        identity = sp.eye_array(size, format="csr")
+        is_bounded = np.isfinite(self.upper)
+        G = [-identity, identity[is_bounded]]
+        h = [np.zeros(size), self.upper[is_bounded]]
+        if self.total is not None:
+            G.append(sp.csr_array(np.ones((1, size))))
+            h.append(np.array([self.total]))
+        return sp.vstack([*G, self.matrix], format="csr"), np.concatenate([*h, self.bound])
