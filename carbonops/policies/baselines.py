@@ -38,10 +38,7 @@ class NoShifting(Policy):
         return as_releases(memory, {job.id: self.place(memory, job) for job in memory.undecided()})
 
     def place(self, memory: Memory, job: Job) -> list[Placement]:
-        key = (job.job_class, memory.choices(job), memory.hour % DAY)
-        if key not in self._shares:
-            self._shares[key] = _home_shares(memory, *key)
-        shares = self._shares[key]
+        shares = self._shares_now(memory, job)
         if not memory.whole_jobs or len(shares) == 1:
             return [Placement(memory.hour, d, share * job.size) for d, share in shares.items()]
 
@@ -51,6 +48,14 @@ class NoShifting(Policy):
         cluster = max(shares, key=lambda d: self.behind[job.job_class, d])
         self.behind[job.job_class, cluster] -= work
         return [Placement(memory.hour, cluster, job.size)]
+
+    def _shares_now(self, memory: Memory, job: Job) -> dict[int, float]:
+        key = (job.job_class, memory.choices(job), memory.hour % DAY)
+        if memory.room is not None:  # it holds for one step, so nothing made from it is kept
+            return _home_shares(memory, *key)
+        if key not in self._shares:
+            self._shares[key] = _home_shares(memory, *key)
+        return self._shares[key]
 
 
 def _home_shares(
