@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 
 import joblib
@@ -20,6 +21,7 @@ from carbonops.replay.world import Period, Trace, World
 from carbonops.work import Runs
 
 PACKAGES = [PACKAGE, Path(__file__).parents[1]]
+LIBRARIES = ["numpy", "scipy", "cvxpy", "clarabel", "highspy"]  # a new version may break ties anew
 
 
 @dataclass
@@ -68,7 +70,7 @@ class Checkpoints:
         fleets = [one.demand.fleet.model_dump_json() for one in replays]  # joblib sorts a dict
         self.folder = Path(folder).expanduser()
         self.replays = replays
-        self.key = joblib.hash((replays, fleets, news, code))
+        self.key = joblib.hash((replays, fleets, news, code, list(map(version, LIBRARIES))))
 
     def resume(self) -> None:
         """Put the replays where they were after the last saved day, if there is one."""
