@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.errors import InputError, check_choice, listing, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import curve_table
@@ -77,14 +77,14 @@ class Controller:
             vcc_from=vcc_from,
         )
         first = read_start(start)
-        if first is None or history < 1:
-            raise InputError("A controller needs its start, and a history of 1 day or more.")
+        if first is None:
+            raise InputError("start is None. Give the controller's first hour.")
         memory = first_memory(
             read_fleet(fleet),
             past,
             first,
             whole_jobs=whole_jobs,
-            days=history,
+            days=whole_number("history", history, least=1),
             method=scenarios,
             load_forecast=load_forecast,
         )

@@ -1,12 +1,14 @@
 """What a controller is told, at its start and in each step, checked before anything is changed."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sized
+from contextlib import suppress
 from math import floor, isnan
 
 import numpy as np
 import pandas as pd
 
-from carbonlib.errors import InputError, check_choice, listing
+from carbonlib.errors import InputError, check_choice, listing, whole_number
 from carbonlib.model.arrays import per_class
 from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet
@@ -105,7 +107,8 @@ def read_ids(given: object, argument: str, known: Collection[Hashable]) -> list[
     unknown = [job for job in ids if not isinstance(job, Hashable) or job not in known]
     if unknown:
         raise InputError(
-            f"No job {listing(unknown)} waits or runs. Report each once, after its arrival."
+            f"No job {listing(unknown)} waits or runs, so it cannot be in {argument}. Report each "
+            "once, after its arrival."
         )
     return list(dict.fromkeys(ids))
 
@@ -157,17 +160,25 @@ def read_arrivals(
     """Submissions count from their full hour, so that hourly steps keep every deadline."""
     fleet = state.gate.memory.fleet
     whole_jobs = state.gate.memory.whole_jobs
-    if given is None or not len(given):
+    if given is None or (isinstance(given, Sized) and not len(given)):
         return []
     if not isinstance(given, pd.DataFrame):
         if whole_jobs or not isinstance(given, Mapping | pd.Series):
-            raise InputError("Arrivals must be a DataFrame or, for aggregate load, {class: load}.")
+            raise InputError("arrivals must be a DataFrame or, for aggregate load, {class: load}.")
         names, sizes = zip(*given.items(), strict=True)
         given = {"class": np.array(names, object), "size": np.array(sizes, object)}
     needed = ["job", "class", "size"] if whole_jobs else ["class", "size"]
     missing = [column for column in needed if column not in given]
     if missing:
         raise InputError(f"The arrivals lack the column {listing(missing)}. Add it.")
+
+    if not whole_jobs and "job" in given and not state.noted_ids:
+        state.noted_ids = True
+        notify(
+            "The arrivals have job ids, but this controller runs aggregate load, as it does by default "
+            "with a past of hourly loads. It drops their ids and runtimes, and may split them. To run "
+            "them as jobs, make it with whole_jobs=True."
+        )
 
     job_class = class_codes(given["class"], fleet)
     size = _amounts(given, "size")
@@ -227,14 +238,24 @@ def _submit_hours(given: pd.DataFrame, hour_zero: pd.Timestamp) -> np.ndarray:
 
 
 def _new_ids(given: pd.DataFrame, in_hand: Collection[Hashable]) -> Collection[Hashable]:
-    ids = given["job"].tolist()
-    odd = [job for job in ids if not isinstance(job, str | int)]
-    if odd:
-        raise InputError(f"The job id {odd[0]!r} is neither text nor a whole number. Convert it.")
-    if len(set(ids)) < len(ids) or any(job in in_hand for job in ids):
-        again = given["job"][given["job"].duplicated() | given["job"].isin(list(in_hand))]
+    ids = [_plain_id(job) for job in given["job"].tolist()]
+    again = [job for job, count in Counter(ids).items() if count > 1 or job in in_hand]
+    if again:
         raise InputError(f"Job {listing(again)} has arrived before. Report each job once.")
     return ids
+
+
+def _plain_id(job: object) -> str | int:
+    """As it can be saved. It stays equal to what was given, which therefore still finds the job."""
+    if isinstance(job, str):
+        return str.__str__(job)
+    if isinstance(job, int):
+        return int(job)
+    with suppress(InputError):
+        return whole_number("job", job, least=-(2**63))
+    raise InputError(
+        f"The job id {job!r} in arrivals is neither text nor a whole number. Convert it."
+    )
 
 
 def _amounts(

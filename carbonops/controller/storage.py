@@ -1,7 +1,7 @@
 """Between a controller's state and its file."""
 
 import json
-from math import isnan, nan
+from math import inf, isnan, nan
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +60,7 @@ def _saved(state: State) -> schema.SavedController:
     ours = policy if isinstance(policy, Feedback) else None
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
+    time_limit = state.settings.solver.time_limit
     behind = state.gate.fallback.behind
     document = {
         "format_version": schema.FORMAT_VERSION,
@@ -72,7 +73,7 @@ def _saved(state: State) -> schema.SavedController:
             "whole_jobs": memory.whole_jobs,
             "own_scheduler": state.own_scheduler,
             "solver": state.settings.solver.name,
-            "time_limit": state.settings.solver.time_limit,
+            "time_limit": None if time_limit == inf else time_limit,
         },
         "down": [clusters[cluster] for cluster in sorted(memory.down)],
         "jobs": _saved_jobs(state),

@@ -133,7 +133,8 @@ class Gate:
                 f"split job {job.id!r} into {where!r:.80}. Give sizes of 0 or more, which add up "
                 f"to at most {job.size:g}."
             )
-        return [(self._cluster(job, name), size) for name, size in where.items() if size > 0]
+        parts = {name: float(size) for name, size in where.items() if size > 0}
+        return [(self._cluster(job, name), size) for name, size in parts.items()]
 
     def _cluster(self, job: Job, name: object) -> int:
         choices = self.memory.choices(job)

@@ -138,9 +138,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
-        check_risk(self.beta, self.epsilon)
-        self.beta = float(self.beta)
-        self.epsilon = float(self.epsilon)
+        self.beta, self.epsilon = check_risk(self.beta, self.epsilon)
         self.adapt = bool(self.adapt)
         if self.vcc_from is None:
             self.vcc_from = "mean" if self.adapt and not self.solver.uncertainty else "robust"
