@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from carbonlib.errors import InputError, check_choice
+from carbonlib.errors import InputError, check_choice, whole_number
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import DAY, HOUR
 from carbonops.choices import SCENARIO_METHODS
@@ -48,8 +48,7 @@ def scenarios(
             Each scenario is then the forecast plus the error that it made on one past day.
     """
     check_choice("scenario method", method, SCENARIO_METHODS)
-    if days < 1:
-        raise InputError(f"days is {days}. Take at least one.")
+    days = whole_number("days", days, least=1)
     expected = None if forecast is None else align(forecast, loads, len(loads) + DAY)
     past = loads.to_numpy(float)[:, :, None]
     return as_days(past_days(past, days, method, forecast=expected), loads.columns)

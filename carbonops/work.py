@@ -46,8 +46,8 @@ def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
     job_class = class_codes(log["class"], fleet)
     estimate = log["runtime"].to_numpy(float)
     if "time_limit" in log:
-        limits = log["time_limit"].groupby(job_class).ffill().to_numpy(float)
-        estimate = np.where(limits > 0, limits, per_class(fleet, "runtime")[job_class])
+        limits = time_limits(log).to_numpy(float)
+        estimate = np.where(np.isnan(limits), per_class(fleet, "runtime")[job_class], limits)
     work = Work.of(
         submit_hour=(log["submit_time"] - origin) // HOUR,
         job_class=job_class,
@@ -57,6 +57,12 @@ def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
         job=np.arange(len(log)),
     )
     return work[(work.volume > 0) & (work.runtime > 0)], origin
+
+
+def time_limits(log: pd.DataFrame) -> pd.Series:
+    """Of jobs in order of submission: each one's own, or the latest in its class, or else NaN."""
+    limits = log["time_limit"].groupby(log["class"].to_numpy()).ffill()
+    return limits.where(limits > 0)
 
 
 def as_tasks(fleet: Fleet, work: Work, reach: float = np.inf) -> tuple[Work, np.ndarray]:

@@ -1,12 +1,16 @@
 """Replaying consecutive days under several policies."""
 
 from collections.abc import Iterable, Mapping
+from os import PathLike
+
+import numpy as np
+import pandas as pd
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies
-from carbonlib.errors import InputError, check_choice
+from carbonlib.errors import InputError, check_choice, listing, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, moment
@@ -24,8 +28,10 @@ from carbonops.replay.result import Backtest
 from carbonops.replay.running import Replay, run_all
 from carbonops.replay.signals import Forecast, Signals
 from carbonops.replay.world import World
+from carbonops.work import time_limits
 
 Choice = str | PolicyFunction
+NEED_HISTORY = (*PLANNERS, "feedback")  # the policies that solve the day-ahead LP
 
 
 def backtest(
@@ -61,7 +67,8 @@ def backtest(
         demand: Hourly loads, which are split exactly, or a job log, whose jobs run unbroken.
         signal: What every policy is scored on.
         days: The days to score. Default: all that follow the start.
-        history: The most past days that a plan is made from.
+        history: The most past days that a plan is made from. With 0, the demand is scored from its
+            first hour, by policies that make no day-ahead plan.
         start: The first hour scored. Default: ``history`` whole days into the demand.
         replan_every: Hours between plans, from 1 to 24.
         adapt: Move every VCC by a margin that tracks beta, updated after each day.
@@ -88,11 +95,15 @@ def backtest(
     See ``plan_day`` for the rest.
     """
     check_choice("scenario method", scenarios, SCENARIO_METHODS)
-    if replan_every not in range(1, DAY + 1) or history < 1:
-        raise InputError(
-            f"replan_every is {replan_every} and history {history}. Give 1 to 24 hours, and 1 day or more."
-        )
+    replan_every = whole_number("replan_every", replan_every, least=1, most=DAY)
+    history = whole_number("history", history)
+    if days is not None:
+        days = whole_number("days", days, least=1)
+    if not isinstance(checkpoint, str | PathLike | None):
+        raise InputError(f"checkpoint is {checkpoint!r:.40}. Give the path of a folder.")
     choices = _labelled(policies)
+    if not history:
+        _check_needs_no_history(choices, load_forecast)
     settings = Settings(
         beta=beta,
         epsilon=epsilon,
@@ -116,10 +127,11 @@ def backtest(
     )
     if any(choice in PLANNERS for choice in choices.values()):
         inputs.check_load_forecast()
-    samples = inputs.first_scenarios()
-    uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
-    if not uncertainty and any(choice in uses_radius for choice in choices.values()):
-        note_negligible(samples, beta, epsilon)
+    if history:
+        samples = inputs.first_scenarios()
+        uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
+        if not uncertainty and any(choice in uses_radius for choice in choices.values()):
+            note_negligible(samples, settings.beta, settings.epsilon)
     signals = Signals(
         fleet,
         inputs.clock,
@@ -141,8 +153,8 @@ def backtest(
 def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
     built_in = [*CONTROLLERS, *POLICIES]
     if not isinstance(policies, Mapping):
-        is_one = isinstance(policies, str) or callable(policies)
-        listed: list = [policies] if is_one else list(policies)
+        is_several = isinstance(policies, Iterable) and not isinstance(policies, str)
+        listed: list = list(policies) if is_several else [policies]
         if any(map(callable, listed)):
             raise InputError('A function needs a label. Give policies={"mine": function}.')
         return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
@@ -154,6 +166,18 @@ def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choic
         if label in built_in and choice != label:
             raise InputError(f"The label {label!r} is the name of another policy. Choose another.")
     return {**policies, BASELINE: BASELINE}
+
+
+def _check_needs_no_history(choices: dict[str, Choice], load_forecast: Source | None) -> None:
+    needy = [label for label, choice in choices.items() if choice in NEED_HISTORY]
+    if needy:
+        others = [name for name in (*CONTROLLERS, *POLICIES) if name not in NEED_HISTORY]
+        raise InputError(
+            f"history is 0, which leaves {listing(needy)} no past days to plan on. Give 1 or more, or "
+            f"choose with --policy (policies=) from {listing(others)}."
+        )
+    if load_forecast is not None:
+        raise InputError("history is 0, but a load forecast needs its past errors. Give 1 or more.")
 
 
 def _replay(
@@ -170,7 +194,7 @@ def _replay(
     history = inputs.history_until(first, demand)
     memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
     gate = Gate(label, policy, memory, inputs.clock.hour_zero)
-    hooked = settings.solver.has_hooks and choice in (*PLANNERS, "feedback")
+    hooked = settings.solver.has_hooks and choice in NEED_HISTORY
     return Replay(World(gate), demand, resumable=not (callable(choice) or hooked))
 
 
@@ -202,10 +226,22 @@ def _describe(
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
     lines += inputs.notes
     if log is not None:
-        runtimes_shown = (
-            "time limits" if "time_limit" in log else "true runtimes, as the log has no time limits"
-        )
-        lines.append(
-            f"Jobs run unbroken, under EASY backfill. Policies see their {runtimes_shown}."
-        )
+        shown = _runtimes_shown(log, inputs.demand.work.job)
+        lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
     return "\n".join(lines)
+
+
+def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
+    if "time_limit" not in log:
+        return "their true runtimes, as the log has no time limits"
+    own = (log["time_limit"].iloc[rows] > 0).sum()
+    known = time_limits(log).iloc[rows].notna().sum()
+    counts = {
+        "their time limits": own,
+        "the latest time limit in their class": known - own,
+        "their class's runtime, for lack of a time limit": len(rows) - known,
+    }
+    used = {what: count for what, count in counts.items() if count}
+    if len(used) <= 1:
+        return next(iter(used), "their time limits")
+    return "; ".join(f"{what} ({count:,} of {len(rows):,} jobs)" for what, count in used.items())

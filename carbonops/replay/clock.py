@@ -1,6 +1,7 @@
 """Where a replay lies in the loads and in time. Hour 0 is the first that is scored."""
 
 from dataclasses import dataclass
+from math import ceil, floor
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,10 @@ from carbonlib.notices import notify
 
 UNDATED = pd.Timestamp("2001-01-01", tz="UTC")  # stands for hour 0 where nothing has a date
 WEEK = 7 * DAY * HOUR
+NO_HISTORY = (
+    "With --history 0, every day can be scored by a policy that makes no day-ahead plan, such as "
+    "--policy feedback_no_vcc."
+)
 MOVE = " Or move the loads onto the signal's dates, with --move-to-signal (move_to_signal=True)."
 
 
@@ -29,10 +34,14 @@ class Clock:
         history: int,
         days: int | None,
         start: pd.Timestamp | None,
+        is_log: bool,
     ) -> "Clock":
+        """Without a history, it begins with the loads, and a log's last day need not be whole."""
         first = history * DAY
+        start_is_given = start is not None
         if isinstance(loads.index, pd.DatetimeIndex):
-            start = start or loads.index[0].ceil("D") + first * HOUR
+            origin = loads.index[0].ceil("D") if history else loads.index[0]
+            start = start or origin + first * HOUR
             first = (start - loads.index[0]) // HOUR
             gaps = loads.index[loads.isna().any(axis=1)]
             if len(gaps):
@@ -58,12 +67,21 @@ class Clock:
                 notify(
                     f"The loads have no dates, so the first hour replayed is put at {moment(start)}."
                 )
-        available = (len(loads) - first) // DAY
-        if first < DAY or not 1 <= (available if days is None else days) <= available:
+        rounded = ceil if is_log and not history else floor
+        available = rounded((len(loads) - first) / DAY)
+        before = min(history, 1)
+        if first < before * DAY or available < (days or 1):
+            remedy = "Change --start or --days."
+            if not start_is_given:
+                remedy = _shorter_history(
+                    history + available - (days or 1), len(loads), days, is_log
+                )
+            elif history and 0 <= first < DAY:
+                remedy = f"Give a later --start. {NO_HISTORY}"
             raise InputError(
                 f"The loads have {max(min(first, len(loads)), 0) // DAY} whole days before the replay "
-                f"and {max(available, 0)} from its start, but at least 1 before and "
-                f"{max(days or 1, 1)} to replay are needed. Change --history, --start or --days."
+                f"and {max(available, 0)} from its start, but at least {before} before and "
+                f"{days or 1} to replay are needed. {remedy}"
             )
         return cls(first, days or available, start)
 
@@ -81,6 +99,11 @@ class Clock:
                     f"A signal has no clock times, so its hour 0 is put at {self.start:%H}:00 UTC."
                 )
         elif signal.start is None:
+            if self.first + hours.start < 0:
+                raise InputError(
+                    "The signal begins with the loads, so the first day has no yesterday to forecast "
+                    "from. Give --history 1 or more, or a dated signal that begins a day earlier."
+                )
             signal.window(self.first + hours.stop)
         elif self.start is None:
             raise InputError("Only some of the signals have time stamps. Give the start as well.")
@@ -104,6 +127,16 @@ class Clock:
             return signal.window(DAY).table.to_numpy()[numbers % DAY]
         rows = self.first + numbers if signal.start is None else self.hour_zero + numbers * HOUR
         return signal.table.reindex(rows).to_numpy()
+
+
+def _shorter_history(most: int, hours: int, days: int | None, is_log: bool) -> str:
+    """What would do for loads of so many hours, which leave room for at ``most`` this history."""
+    in_all = ceil(hours / DAY) if is_log else hours // DAY
+    if most >= 1:
+        return f"Give --history {most} (history=) or less. {NO_HISTORY}"
+    if in_all >= (days or 1):
+        return NO_HISTORY
+    return f"Give --days {in_all} or fewer. {NO_HISTORY}" if in_all else "Give a whole day or more."
 
 
 def _repeats_daily(signal: Signal) -> bool:

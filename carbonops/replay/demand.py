@@ -131,7 +131,8 @@ class Inputs:
         with collecting() as self.notes:  # on how it was moved or cut, which the report repeats
             if move_to_signal:
                 loads, self.log = _moved(loads, self.log, signal)
-            self.clock = Clock.set(loads, signal, history, days, read_start(start))
+            is_log = self.log is not None
+            self.clock = Clock.set(loads, signal, history, days, read_start(start), is_log=is_log)
             if move_to_signal and days is None:
                 self.clock = _within_signal(fleet, self.clock, signal)
             self.demand = Demand.of(fleet, self.clock, loads, self.log)
@@ -190,5 +191,6 @@ def _within_signal(fleet: Fleet, clock: Clock, signal: Signal) -> Clock:
 def _check_inside_support(fleet: Fleet, loads: pd.DataFrame, clock: Clock) -> None:
     used = loads.iloc[clock.first % DAY : clock.first + clock.days * DAY]
     labels = used.index[::DAY].get_level_values(0)
-    samples = used.to_numpy().reshape(len(labels), DAY, -1)
+    whole_days = np.pad(used.to_numpy(), [(0, -len(used) % DAY), (0, 0)])
+    samples = whole_days.reshape(len(labels), DAY, -1)
     check_support(fleet, as_days(samples, loads.columns, labels))

@@ -17,7 +17,8 @@ MEASURE_WORDS = {
 }
 
 
-def plot_savings(savings: pd.DataFrame, overloaded: pd.Index) -> Figure:
+def plot_savings(savings: pd.DataFrame, overloaded: pd.Index, undefined: str) -> Figure:
+    """``undefined`` is written where there is no saving to draw."""
     table = 100 * savings.drop("no_shifting", level="policy")
     measures = savings.index.unique("measure")
     height = 1.2 + 0.4 * len(savings.index.unique("policy"))
@@ -30,8 +31,8 @@ def plot_savings(savings: pd.DataFrame, overloaded: pd.Index) -> Figure:
         axis.plot(rows["saving"], y, "o", color=SERIES[0], markersize=4)
         for row, value in zip(y, rows["saving"], strict=True):
             axis.annotate(
-                f"{value:.1f}",
-                xy=(value, row),
+                undefined if np.isnan(value) else f"{value:.1f}",
+                xy=(np.nan_to_num(value), row),
                 xytext=(0, 5),
                 textcoords="offset points",
                 ha="center",

@@ -18,6 +18,7 @@ from carbonops.replay.signals import Signals
 from carbonops.work import as_times
 
 BASELINE = "no_shifting"
+NEAR = 0.5  # hours: mean waits are far apart if they differ by more, and by over a factor of 2
 RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]
 
 
@@ -30,7 +31,13 @@ def report(
 ) -> Backtest:
     fleet = demand.fleet
     clock = signals.clock
-    recorded, recorded_note = recorded_outcome(demand, log, clock.hour_zero)
+    recorded = _as_recorded(demand, log, clock.hour_zero)
+    lines = [description]
+    if recorded:
+        lines.append(_far_from_record(recorded, outcomes[BASELINE], clock.days))
+        lines.append(_gaps_in_record(recorded, demand))
+        if (recorded.runs.cluster < 0).any():
+            recorded = None
     hours = _hours_to_score(fleet, clock, [*outcomes.values(), *filter(None, [recorded])])
     signals.note_any_extension(hours)
     ledger = Ledger(signals.tariff(range(hours)), clock.days, last_arrival=demand.hours.stop)
@@ -44,12 +51,11 @@ def report(
             f"{name}: {count:g} plans could not keep within the limits, and overstepped them least."
         )
 
-    lines = [description, recorded_note]
     if BASELINE in overloads(table):
         lines.append(f"Caution: {BASELINE} is overloaded, which distorts every saving.")
     beside = None
     if recorded:
-        both = {"recorded": recorded, BASELINE: same_jobs(outcomes[BASELINE], recorded)}
+        both = {"recorded": recorded, BASELINE: _same_jobs(outcomes[BASELINE], recorded)}
         beside = _totals({name: ledger.by_day(outcome) for name, outcome in both.items()})
 
     loads = {name: curve_table(fleet, ledger.load(one)[0]) for name, one in outcomes.items()}
@@ -59,7 +65,7 @@ def report(
         if outcome.promises
     }
     jobs = {
-        name: _job_table(fleet, clock, outcome)
+        name: _job_table(fleet, clock, outcome, log)
         for name, outcome in outcomes.items()
         if not outcome.cuts_jobs
     }
@@ -92,7 +98,9 @@ def _by_policy(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["policy"])
 
 
-def _job_table(fleet: Fleet, clock: Clock, outcome: Outcome) -> pd.DataFrame:
+def _job_table(
+    fleet: Fleet, clock: Clock, outcome: Outcome, log: pd.DataFrame | None
+) -> pd.DataFrame:
     runs = outcome.runs
     start = np.where(np.isfinite(runs.run_hour), runs.run_hour, np.nan)
     columns = {
@@ -104,38 +112,64 @@ def _job_table(fleet: Fleet, clock: Clock, outcome: Outcome) -> pd.DataFrame:
         "cluster": pd.Index(list(fleet.clusters))[runs.cluster],
         "scored": (outcome.day >= 0) & (outcome.day < clock.days),
     }
+    if log is not None:
+        own_names = log.filter(["log_row", "log_id"]).iloc[runs.job]
+        columns |= {name: column.array for name, column in own_names.items()}
     return pd.DataFrame(columns, pd.Index(runs.job, name="job"))
 
 
-def recorded_outcome(
+def _as_recorded(
     demand: Demand, log: pd.DataFrame | None, hour_zero: pd.Timestamp
-) -> tuple[Outcome | None, str]:
-    """The jobs that have a recorded start, as they ran; and what the report should say of that."""
+) -> Outcome | None:
+    """The jobs that have a recorded start, as they ran. A cluster that is not known is -1."""
     if log is None or "start_time" not in log:
-        return None, ""
+        return None
     rows = log.iloc[demand.work.job]
     start = ((rows["start_time"] - hour_zero) / HOUR).to_numpy()
     has_start = start >= demand.work.submit_hour
     if not has_start.any():
-        return None, ""
+        return None
 
     cluster = np.array([fits[0] if len(fits) == 1 else -1 for fits in demand.fits_on])
     if "cluster" in rows:
         named = pd.Index(list(demand.fleet.clusters)).get_indexer(rows["cluster"])
         cluster = np.where(named >= 0, named, cluster)
-    if (cluster[has_start] < 0).any():
-        return None, (
+    runs = demand.work.updated(run_hour=start, cluster=cluster)
+    return Outcome(runs[has_start], demand.day[has_start], promises=[])
+
+
+def _gaps_in_record(recorded: Outcome, demand: Demand) -> str:
+    if (recorded.runs.cluster < 0).any():
+        return (
             "The log has start times, but does not fix the cluster on which each job ran, so what "
             "really happened cannot be shown. A column 'cluster' with the fleet's names would do."
         )
-    runs = demand.work.updated(run_hour=start, cluster=cluster)
-    outcome = Outcome(runs[has_start], demand.day[has_start], promises=[])
-    if has_start.all():
-        return outcome, ""
-    lacking = (~has_start).sum()
-    return outcome, f"{lacking:,} jobs have no recorded start, and are left out of the last table."
+    lacking = len(demand.work) - len(recorded.runs)
+    if not lacking:
+        return ""
+    return f"{lacking:,} jobs have no recorded start, and are left out of the last table."
 
 
-def same_jobs(outcome: Outcome, recorded: Outcome) -> Outcome:
+def _far_from_record(recorded: Outcome, baseline: Outcome, days: int) -> str:
+    real = _mean_wait(recorded, days)
+    replayed = _mean_wait(_same_jobs(baseline, recorded), days)
+    if abs(real - replayed) <= max(NEAR, min(real, replayed)):
+        return ""
+    return (
+        f"Caution: the replay is far from the record. Work really waited {real:.1f} h on average, and "
+        f"{replayed:.1f} h under {BASELINE}, so the savings may not carry over. Check the capacity, "
+        "and whether the log has all the machine's jobs."
+    )
+
+
+def _mean_wait(outcome: Outcome, days: int) -> float:
+    """Of the scored jobs that started, weighted by work."""
+    scored = (outcome.day >= 0) & (outcome.day < days)
+    runs = outcome.runs[scored & np.isfinite(outcome.runs.run_hour)]
+    work = runs.volume * runs.runtime
+    return float(work @ runs.delay / (work.sum() or 1))
+
+
+def _same_jobs(outcome: Outcome, recorded: Outcome) -> Outcome:
     kept = np.isin(outcome.runs.job, recorded.runs.job)
     return replace(outcome, runs=outcome.runs[kept], day=outcome.day[kept])

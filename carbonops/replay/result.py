@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from html import escape
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay", "added_delay"]
 SHARES = "_days$|vcc_above_load|missed_deadlines|unfinished"  # a pattern of column names
 RECORDED = "What really happened, by the log's start times, beside the replay's baseline:"
+NO_BASELINE = "baseline is 0"  # in place of a saving, which is a share of it
 OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
 LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
 
@@ -32,7 +34,8 @@ class Backtest:
         vcc: The same for the VCC, of the policies that publish one.
         description: What was replayed, and which signal was used to plan and which to score.
         jobs: Each job replayed, by policy: its ``class``, ``size``, ``runtime``, ``submit_time``,
-            ``start_time`` and ``cluster``, and whether it is ``scored``.
+            ``start_time`` and ``cluster``, and whether it is ``scored``. ``log_row`` and ``log_id``
+            are its row and its id in the log.
         recorded: The totals by the log's own start times, beside no shifting's. None without those.
     """
 
@@ -56,11 +59,11 @@ class Backtest:
     def plot(self) -> "Figure":
         from carbonops.replay.plot import plot_savings
 
-        return plot_savings(self.savings, overloaded=overloads(self.table).index)
+        return plot_savings(self.savings, overloads(self.table).index, undefined=NO_BASELINE)
 
     def _savings_as_text(self) -> pd.DataFrame:
-        saved = self.savings.apply(lambda row: "{:.1%} ({:.1%} to {:.1%})".format(*row), axis=1)
-        saved = saved.str.replace(" (nan% to nan%)", "").unstack(sort=False).add_suffix(" saved")
+        saved = self.savings.apply(lambda row: _saving_in_words(*row), axis=1)
+        saved = saved.unstack(sort=False).add_suffix(" saved")
         if flags := cautions(self.table):
             saved["caution"] = pd.Series(flags).reindex(saved.index, fill_value="")
         return saved.rename_axis(index=None, columns=None)
@@ -78,6 +81,12 @@ class Backtest:
         if self.recorded is not None:
             html += f"<p>{escape(RECORDED)}</p>{_as_text(self.recorded).T.to_html(border=0)}"
         return inert_html(html)
+
+
+def _saving_in_words(saving: float, low: float, high: float) -> str:
+    if isnan(saving):
+        return NO_BASELINE
+    return f"{saving:.1%}" if isnan(low) else f"{saving:.1%} ({low:.1%} to {high:.1%})"
 
 
 def _as_text(totals: pd.DataFrame) -> pd.DataFrame:
