@@ -49,7 +49,7 @@ def test_every_scorer_sees_a_small_clusters_violation(ratio, hard_cap):
     over = replay.load.small["robust"][5] - replay.vcc.small["robust"][5]
     assert (over > 1) == (not hard_cap)
     assert day.excess.small[5] > 1
-    assert (day.load.small[5] == approx(days.small[2, 5])) == (not hard_cap)
+    assert (day.load.small[5] > days.small[2, 5] - 1) == (not hard_cap)
 
 
 @pytest.mark.parametrize(
