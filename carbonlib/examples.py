@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import carbonlib as cl
 from carbonlib.errors import check_choice, number, whole_number
 from carbonlib.model.days import seeded
 from carbonlib.model.fleet import Fleet
@@ -29,7 +28,6 @@ SITES = {
 }
 
 _DATASETS = ("embedded", "google", "helios")
-_MACHINES = {"kth": "kth_sp2.swf", "atlas": "llnl_atlas.swf"}
 _ZONES = {"a1": "US-CAR-SC", "a2": "US-NW-NEVP", "b1": "BE", "b2": "CL-SEN"}
 
 
@@ -69,10 +67,9 @@ def carbon(dataset: str = "embedded", start: object = None) -> Signal:
     check_choice("dataset", dataset, _DATASETS)
     first = as_start(start)
     if dataset != "embedded":
-        files = {
-            cluster: _downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in _ZONES.items()
-        }
-        year = as_signal(files, fleet())
+        from carbonops import datasets
+
+        year = as_signal(datasets.intensity_files(_ZONES), fleet())
         return year.window(2 * DAY, first) if first else year
     means = pd.read_csv(DATA / "february_mean_intensity.csv")
     hours = (first.hour + np.arange(2 * DAY)) % DAY if first else np.arange(DAY)
@@ -129,7 +126,9 @@ def consecutive(dataset: str = "embedded") -> pd.DataFrame:
     months but are moved to 2023, the year of the intensities.
     """
     if dataset == "helios":
-        return _helios()
+        from carbonops import datasets
+
+        return datasets.helios(list(fleet().classes))
     shapes = _shapes(dataset)
     classes = list(fleet().classes)
     if dataset == "embedded":
@@ -147,44 +146,14 @@ def jobs(dataset: str = "embedded", *, seed: int = 0) -> pd.DataFrame:
     2 January. ``"helios"`` is that of ``consecutive``. The other sets have no jobs, so for them 60
     days are made up from the ``seed``: up to 64 cores wide, and 300 cores of load on average.
     """
-    check_choice("dataset", dataset, [*_DATASETS, *_MACHINES])
+    from carbonops import datasets
+
+    check_choice("dataset", dataset, [*_DATASETS, "kth", "atlas"])
     if dataset == "helios":
-        return _helios().assign(**{"class": "batch"})
-    if dataset not in _MACHINES:
-        return _made_up_jobs(seeded(seed))
-    machine = Fleet(
-        clusters={dataset: {"capacity": 1}},
-        classes={"batch": {"clusters": [dataset], "max_delay": 0}},
-    )
-    log = cl.read_job_log(_downloaded(_MACHINES[dataset]), machine)
-    week = pd.Timedelta(weeks=1)
-    weeks = (log["submit_time"].iloc[0] - pd.Timestamp("2023-01-01", tz="UTC")) // week
-    times = log.filter(["submit_time", "start_time"])
-    return log.assign(**{name: column - weeks * week for name, column in times.items()})
-
-
-def _made_up_jobs(rng: np.random.Generator) -> pd.DataFrame:
-    """Arrivals at random, and time limits of one to three times the runtime, rounded up."""
-    hours = 60 * DAY
-    count = 5 * hours
-    size = 2.0 ** rng.integers(0, 7, count)
-    runtime = np.minimum(rng.lognormal(0.5, 1.2, count), DAY)
-    runtime *= 300 * hours / (size @ runtime)
-    since = pd.to_timedelta(np.sort(rng.integers(0, hours * 3600, count)), "s")
-    columns = {
-        "submit_time": pd.Timestamp("2023-01-02", tz="UTC") + since,
-        "class": "batch",
-        "size": size,
-        "runtime": runtime,
-        "time_limit": np.ceil(runtime * rng.uniform(1, 3, count)),
-    }
-    return pd.DataFrame(columns)
-
-
-def _downloaded(file: str) -> Path:
-    from carbonops.downloads import downloaded
-
-    return downloaded(file)
+        return consecutive(dataset).assign(**{"class": "batch"})
+    if dataset in ("kth", "atlas"):
+        return datasets.machine_jobs(dataset)
+    return datasets.made_up_jobs(seeded(seed))
 
 
 def _shapes(dataset: str) -> np.ndarray:
@@ -192,34 +161,8 @@ def _shapes(dataset: str) -> np.ndarray:
     check_choice("dataset", dataset, _DATASETS)
     if dataset == "embedded":
         traces = [pd.read_csv(DATA / "google2019_hourly.csv")["load"]]
-    elif dataset == "google":
-        traces = [_google_cell(cell) for cell in "abcdefgh"]
     else:
-        traces = [cl.aggregate_jobs(_helios(), fleet()).sum(axis=1).iloc[: 180 * DAY]]
+        from carbonops import datasets
+
+        traces = datasets.google_cells() if dataset == "google" else [datasets.helios_load(fleet())]
     return np.array([(trace / trace.mean()).to_numpy().reshape(-1, DAY) for trace in traces])
-
-
-def _google_cell(cell: str) -> pd.Series:
-    """The 28 whole days of one cell."""
-    table = pd.read_csv(_downloaded(f"google2019_cell_{cell}.csv"), parse_dates=["timestamp"])
-    hourly = table.dropna().set_index("timestamp")["avgcpu"].resample("h").mean()
-    return hourly.loc["2019-05-02":"2019-05-29"]
-
-
-def _helios() -> pd.DataFrame:
-    """The jobs of the 180 complete days from 1 April 2020."""
-    raw = pd.read_csv(_downloaded("helios_venus_jobs.csv"))
-    classes = list(fleet().classes)
-    origin = pd.Timestamp("2020-03-18 04:01:39") - pd.Timestamp("2020-04-01")
-    since = origin + pd.to_timedelta(raw["arrival_s"], "s")
-    log = pd.DataFrame(
-        {
-            "submit_time": pd.Timestamp("2023-04-01", tz="UTC") + since,
-            "class": np.random.default_rng(0).choice(classes, len(raw)),
-            "size": raw["gpu_count"],
-            "runtime": raw["service_sec"] / 3600,
-        }
-    )[since.dt.days.between(0, 179)]
-    mean_demand = log["size"] @ log["runtime"] / (180 * DAY * len(classes))
-    log["size"] /= mean_demand
-    return log.sort_values("submit_time", kind="stable", ignore_index=True)

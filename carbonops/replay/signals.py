@@ -13,6 +13,7 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource
+from carbonops.readers.signal.provided import ProvidedSignal
 from carbonops.readers.signal.reading import read_signal
 from carbonops.replay.clock import Clock
 
@@ -135,7 +136,7 @@ class Signals:
         else:
             given = self._read_forecast(forecast)
             source = "a forecast: " + next(iter(given.sources.values()), "given")
-            if given.issued_by and clock.start:
+            if isinstance(given, ProvidedSignal) and given.issued_by and clock.start:
                 issued = {hour: as_issued(given, hour) for hour in scored}
                 return issued, "the latest forecast issued by each re-planning"
             clock.check_covers(given, range(self.fleet.horizon(clock.days * DAY)))

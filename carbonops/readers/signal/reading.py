@@ -19,6 +19,7 @@ from carbonops.readers.layout.known import read_recognised
 from carbonops.readers.names import standard_unit
 from carbonops.readers.options import Options, Rows
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
+from carbonops.readers.signal.provided import ProvidedSignal
 
 OPPOSITES = {
     "life-cycle": "direct",
@@ -65,7 +66,8 @@ def read_signal(
 
 def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
     if isinstance(source, Signal):
-        return replace(as_signal(source, fleet), extend=source.extend or options.extend)
+        signal = as_signal(source, fleet)
+        return replace(ProvidedSignal(**vars(signal)), extend=True) if options.extend else signal
     for measure in options.prefer:
         check_choice("measure", measure, MEASURES)
     if options.unit and not standard_unit(options.unit):
@@ -93,7 +95,7 @@ def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
             "Some signals have time stamps and others count hours. Give all of them stamps."
         )
     has_issues = any(one.issues for one in signals.values())
-    return Signal(
+    return ProvidedSignal(
         table=_side_by_side({cluster: one.hours for cluster, one in signals.items()}),
         unit=unit,
         sources={cluster: one.source for cluster, one in signals.items()},
