@@ -24,6 +24,7 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_python_examples_run(page, checkout, capsys):
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out

@@ -110,7 +110,7 @@ def make_parser() -> _Parser:
 def _add_backtest(add: Add) -> None:
     add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
     add("--days", type=int, help="days to score (all after the history)")
-    add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan (28)")
+    add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan, or 0 (28)")
     add("--replan-every", type=int, default=24, metavar="HOURS", help="from 1 to 24 (24)")
     add("--no-adapt", action="store_true", help="no adaptive margin on the VCC")
     add("--vcc-from", choices=VCC_SOURCES, help="what feedback plans its VCC on (mean)")
@@ -135,6 +135,11 @@ def _add_shared(add: Add) -> None:
     add("--signal", required=True, **SIGNALS, help="may be repeated")
     add("--out", required=True, metavar="DIR", help="where to write")
     add("--beta", type=float, default=0.2, help="share of worst days (0.2)")
+    add(
+        "--uncertainty",
+        choices=["deviation"],
+        help="the mean plus k deviations, not the paper's model",
+    )
     add("--solver", choices=SOLVERS, type=str.lower, default=SOLVERS[0], help="which to try first")
     add("--start", metavar="TIME", help="first hour, such as '2023-02-22 10:00'")
     add("--price", **SIGNALS, help="weighed in by the fleet's [weights]")

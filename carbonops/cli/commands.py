@@ -132,7 +132,7 @@ def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
     price = None
     if arguments.price:
         price = signal_from(arguments.price, fleet, options_for("price", arguments, fleet))
-    as_typed = ["beta", "epsilon", "solver", "time_limit", "workers"]
+    as_typed = ["beta", "epsilon", "uncertainty", "solver", "time_limit", "workers"]
     start = read_start(arguments.start, arguments.timezone, arguments.date_order)
     return {"signal": signal, "price": price, "start": start} | {
         name: vars(arguments)[name] for name in as_typed

@@ -8,8 +8,9 @@ import pandas as pd
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
+from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
-from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies
+from carbonlib.dro.solving import DEVIATION, PLANNERS, Solver, chosen_policies
 from carbonlib.errors import InputError, check_choice, listing, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
@@ -132,6 +133,8 @@ def backtest(
         uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
         if not uncertainty and any(choice in uses_radius for choice in choices.values()):
             note_negligible(samples, settings.beta, settings.epsilon)
+        if uncertainty == DEVIATION:
+            held_out_count(len(samples), settings.beta)  # refuses too few days
     signals = Signals(
         fleet,
         inputs.clock,
@@ -222,7 +225,9 @@ def _describe(
     if "feedback" in choices.values():
         source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
         lines.append(f"Feedback plans its VCC on {source}.")
-    if settings.solver.uncertainty:
+    if settings.solver.uncertainty == DEVIATION:
+        lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
+    elif settings.solver.uncertainty:
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
     lines += inputs.notes
     if log is not None:

@@ -32,6 +32,7 @@ def studies(fleet, workers):
 
 
 @pytest.mark.parametrize("where", ["processes", "dask"])
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(fleet, scheduler, where):
     parallel = studies(fleet, scheduler if where == "dask" else 2)
     assert all(a.equals(b) for a, b in zip(studies(fleet, 1), parallel, strict=True))

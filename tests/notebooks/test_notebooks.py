@@ -82,6 +82,7 @@ def papermill(tmp_path, command):
     return run
 
 
+@pytest.mark.slow
 def test_a_direct_run_writes_inside_the_folder_and_stores_a_picture(papermill, tmp_path):
     assert papermill("00_start_here").returncode == 0
     assert [path.name for path in tmp_path.iterdir()] == ["study"]
@@ -90,6 +91,7 @@ def test_a_direct_run_writes_inside_the_folder_and_stores_a_picture(papermill, t
     assert "image/png" in [cell for cell in cells if cell.cell_type == "code"][-1].outputs[0].data
 
 
+@pytest.mark.slow
 def test_a_direct_run_stops_at_a_name_that_the_notebook_lacks(papermill):
     done = papermill("04_beta", "-p", "beta", "0.3")
     assert done.returncode and "Unknown parameter 'beta'. Did you mean 'betas'" in done.stderr
@@ -126,6 +128,7 @@ def test_a_wrong_value_from_papermill_is_named(line):
         injected(line)
 
 
+@pytest.mark.slow
 def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
     command, tmp_path, monkeypatch
 ):
@@ -161,6 +164,7 @@ def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
         (["1", "-p", "beta", "7"], r"01_model.ipynb failed in cell \[\d+\]: InputError: beta is 7"),
     ],
 )
+@pytest.mark.slow
 def test_figures_refuses_or_names_the_failure(command, tmp_path, arguments, message):
     status, _, error = command("figures", *arguments, "--out", tmp_path)
     assert status == 1 and re.search(message, error)

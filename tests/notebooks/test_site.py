@@ -6,12 +6,14 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
+import pytest
 from helpers import ROOT
 from playwright.sync_api import expect
 
 LINKS = "[...document.querySelectorAll('a[href], img, script[src], link[href]')].map(e => e.href || e.src)"
 
 
+@pytest.mark.slow
 def test_the_site(page, tmp_path):
     script = ROOT / "tools" / "build_site.py"
     subprocess.run([sys.executable, script, tmp_path, "0", "17"], check=True)

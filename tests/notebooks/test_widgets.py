@@ -90,6 +90,7 @@ def test_uploads_and_paths_reach_the_function_as_files():
     assert "signal is negative" in result.body.children[-1].value
 
 
+@pytest.mark.slow
 def test_moving_a_slider_in_jupyterlab_changes_the_figure(run_in_lab):
     page = run_in_lab("02_train_validation.ipynb")
     figure = page.locator("img.widget-image")
@@ -107,6 +108,7 @@ def test_moving_a_slider_in_jupyterlab_changes_the_figure(run_in_lab):
 
 
 @pytest.mark.parametrize("server", [("carbonlib", "lab"), ("jupyterlab",)], ids=" ".join)
+@pytest.mark.slow
 def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path):
     def upload(label, path):
         with page.expect_file_chooser() as chooser:

@@ -24,6 +24,7 @@ def test_leave_one_out_by_hand():
     assert cl.CrossValidation(result.table, beta=0.1).epsilon == 1.2
 
 
+@pytest.mark.slow
 def test_auto_takes_the_cheapest_radius_that_keeps_to_beta_in_any_unit(fleet):
     days, signal = random_days(fleet, days=20), random_signal(fleet)
     table = cl.cross_validate(fleet, days, signal, workers=1).table
@@ -52,6 +53,7 @@ def test_calibration_by_hand():
 
 
 @pytest.mark.parametrize(("beta", "capacity"), [(0.2, 6), (0.1, 6), (0.2, 1.5)])
+@pytest.mark.slow
 def test_calibrated_plans_violate_on_a_share_beta_of_exchangeable_days(beta, capacity):
     fleet = two_clusters(capacity=capacity)  # at 1.5, the capacity cuts the VCC off
     unseen, signal = random_days(fleet, 10_000, days=2000), random_signal(fleet)

@@ -133,6 +133,7 @@ def test_without_a_clock_a_capacity_list_is_noted_only_if_it_is_cut(length, note
 @pytest.mark.parametrize(
     "settings", [{"epsilon": "auto"}, {"calibrate": True}, {"epsilon": "auto", "calibrate": True}]
 )
+@pytest.mark.slow
 def test_a_small_cluster_is_padded_by_its_own_variation(fleet, settings):
     inputs = files("big_and_small", fleet)
     plan = cl.plan_day(*inputs, start="2024-01-31", folds=3, workers=1, **settings)

@@ -232,3 +232,21 @@ def test_sweep_and_compare(fleet):
     result = cl.compare(paper, days, days.loc[:2], policies=[], workers=1, **DEVIATION)
     assert result.table.index.tolist() == ["robust", "deviation", "perfect_foresight"]
     assert result.plans["deviation"].vcc.equals(plans[0.5].vcc)
+
+
+def test_a_backtest_plans_with_it_on_top_of_the_work_that_is_carried(fleet):
+    days = random_days(fleet, days=60, hours=24)
+    inputs = fleet, days, random_signal(fleet, hours=24)
+    settings = {"policies": ["robust"], "adapt": False, "workers": 1, **DEVIATION}
+    result = cl.backtest(*inputs, history=30, **settings)
+    assert "mean plus k deviations" in result.description
+    assert 0.05 < result.table.violating_days["robust"] < 0.5
+    with pytest.raises(cl.InputError, match="too few days"):
+        cl.backtest(*inputs, history=3, **settings)
+
+
+def test_the_command_line(command, tmp_path):
+    files = [examples.FILES / name for name in ("fleet.toml", "loads.csv", "signal.csv")]
+    inputs = [files[0], "--loads", files[1], "--signal", files[2], "--out", tmp_path]
+    status, output, _ = command("plan", *inputs, "--uncertainty", "deviation")
+    assert status == 0 and f"k = {cl.read_plan(tmp_path).k:.3g} deviations" in output

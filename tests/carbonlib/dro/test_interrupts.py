@@ -70,6 +70,7 @@ def once_busy(parent, megabytes):
         ("cl.sweep('beta', [0.1, 0.2], **problem(10), workers=2)", 400),
     ],
 )
+@pytest.mark.slow
 def test_an_interrupted_session_has_no_solver_left_and_can_plan_again(call, megabytes):
     command, pipe = [sys.executable, "-c", SESSION.format(call=call)], subprocess.PIPE
     with psutil.Popen(command, stdin=pipe, stdout=pipe, text=True) as session:
@@ -80,6 +81,7 @@ def test_an_interrupted_session_has_no_solver_left_and_can_plan_again(call, mega
         assert int(session.communicate("\n")[0]) > 0
 
 
+@pytest.mark.slow
 def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
     command = [sys.executable, "-m", "carbonlib", "figures", "5", "12", "--out", tmp_path / "out"]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as run:

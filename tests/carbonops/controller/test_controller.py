@@ -179,6 +179,7 @@ def held(fleet, started, cluster, hours):
 @MODES
 @pytest.mark.parametrize("policy", CONTROLLERS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_nothing_is_lost_or_overloaded_or_late_while_there_is_room(seed, policy, whole):
     fleet, hours = random_fleet(seed), 40
     log = random_log(fleet, seed, days=5, per_hour=6 if whole else 8)
@@ -260,6 +261,7 @@ def test_ramp_limits_hold(policy):
 
 @MODES
 @pytest.mark.parametrize("policy", ["feedback", "best_window"])
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_reopened_decides_the_same(policy, whole, tmp_path):
     def reopened(controller):
         controller.save(tmp_path / "state.json")

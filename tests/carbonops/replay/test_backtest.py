@@ -55,6 +55,7 @@ def test_every_policy_runs_the_same_work_and_none_beats_foresight(settings):
 
 @pytest.mark.parametrize("hard_cap", [False, True])
 @pytest.mark.parametrize("every", [24, 5, 1])
+@pytest.mark.slow
 def test_no_decision_sees_its_future(fleet, every, hard_cap):
     loads, signal = random_days(fleet, days=6, hours=24), random_signal(fleet, hours=24 * 8)
     other_loads, other_signal, now = loads.copy(), signal.copy(), 31
@@ -146,6 +147,7 @@ def test_overload_is_reported_and_never_looks_like_a_saving(caplog):
 
 
 @pytest.mark.parametrize("policy", ["robust", "sample_average"])
+@pytest.mark.slow
 def test_the_margin_holds_violations_at_beta_while_load_grows(policy):
     fleet = one_cluster(max_delay=1)
     loads = random_days(fleet, days=104, hours=24).mul(np.linspace(1, 2, 104 * 24), axis=0)

@@ -13,6 +13,7 @@ HOUR = pd.Timedelta(hours=1)
 
 
 @pytest.mark.parametrize("beta", [0.1, 0.4])
+@pytest.mark.slow
 def test_beta_is_what_you_get_from_both_sides(beta):
     fleet = one_cluster(99, max_delay=4).updated(clusters={"here": {"peak_cost": 4}})
     loads = days_of(fleet, np.random.default_rng(0).gamma(1, 1, (87, 24)))

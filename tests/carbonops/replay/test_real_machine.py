@@ -173,6 +173,7 @@ def test_one_tiny_last_job_changes_nothing():
     assert saved[0].to_numpy() == approx(saved[1].to_numpy(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_violating_day_is_one_on_which_the_load_exceeded_the_vcc():
     fleet = one_cluster(1, max_delay=1)
     loads = days_of(fleet, 1.3 * np.random.default_rng(0).uniform(0.5, 1.5, (8, 24)))

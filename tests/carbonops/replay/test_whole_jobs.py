@@ -31,6 +31,7 @@ def test_a_long_job_holds_its_size_on_one_cluster_for_its_runtime():
 
 @pytest.mark.parametrize("runtime", [1, 3])
 @pytest.mark.parametrize("hard_cap", [False, True])
+@pytest.mark.slow
 def test_all_run_the_same_work_and_foresight_stays_a_bound(runtime, hard_cap):
     away = {"runtime": runtime, "home": "east", "move_cost": 0.2, "delay_cost": 0.05}
     fleet = two_clusters(capacity=30).updated(classes={"anywhere": away})
@@ -76,6 +77,7 @@ def test_short_jobs_with_long_limits_do_not_block_a_cluster():
     )
 
 
+@pytest.mark.slow
 def test_no_decision_sees_later_jobs_or_how_long_one_will_run(fleet):
     log, signal, now = random_log(fleet, days=6), random_signal(fleet, hours=24), 40
     log["time_limit"], other = 60.0, log.copy()
@@ -87,3 +89,14 @@ def test_no_decision_sees_later_jobs_or_how_long_one_will_run(fleet):
     for curves in ("load", "vcc"):
         a, b = (getattr(r, curves).query("policy != 'perfect_foresight'") for r in (first, second))
         assert a.query(f"hour < {now}").equals(b.query(f"hour < {now}")) and not a.equals(b)
+
+
+def test_jobs_join_a_log_that_is_out_of_order(fleet, tmp_path):
+    log = random_log(fleet).sample(frac=1, random_state=0, ignore_index=True)
+    log.insert(0, "job_id", [f"j{row}" for row in log.index])
+    log.rename(columns={"runtime": "runtime_h"}).to_csv(tmp_path / "log.csv", index=False)
+    signal = random_signal(fleet, hours=24)
+    result = cl.backtest(fleet, tmp_path / "log.csv", signal, history=1, policies=[], workers=1)
+    rows = log.loc[result.jobs["log_row"]]
+    assert result.jobs["log_id"].tolist() == rows["job_id"].tolist()
+    assert result.jobs["size"].tolist() == pytest.approx(rows["size"].tolist())
