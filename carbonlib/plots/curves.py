@@ -17,6 +17,7 @@ from carbonlib.model.arrays import capacity
 from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import moment
 from carbonlib.plots.theme import (
+    ABOVE_STRIP,
     ALERT,
     GREY,
     INK,
@@ -25,7 +26,7 @@ from carbonlib.plots.theme import (
     cluster_colours,
     grid,
     legend,
-    signal_behind,
+    signal_strip,
     steps,
     text,
 )
@@ -58,7 +59,7 @@ def loads(
     excess: bool = False,
     events: Mapping[str, Iterable[int]] | None = None,
 ) -> Figure:
-    """A column for each ``title: (plan, load)``, and a row for each cluster with its signal behind.
+    """A column for each ``title: (plan, load)``, and a row for each cluster under its signal.
 
     The load is one day's or many days'. A panel without a plan has no VCC. ``reference`` adds
     another plan's VCC under a label, and ``names`` gives clusters longer names. ``excess`` adds a
@@ -74,20 +75,18 @@ def loads(
     figure, axes = grid(
         rows=len(shown),
         columns=len(panels) + excess,
-        height=1.3 + (1.4 if names else 1.2) * len(shown),
+        height=1.3 + (1.5 if names else 1.3) * len(shown),
         data=_numbers(first, panels, reference),
         sharex=True,
     )
-    highest_signal = max(plan.signal.table.max(axis=None) for plan in plans)
-    title_pad = 16 if names else 6
+    title_pad = ABOVE_STRIP + (12 if names else 0)
 
     entries: Legend = {}
     for n, (heading, (plan, load)) in enumerate(panels.items()):
         axes[0, n].set_title(text(heading), pad=title_pad)
         for axis, cluster in zip(axes[:, n], shown, strict=True):
-            signal = (plan or first).signal.table[cluster].to_numpy()
-            shade = signal_behind(axis, signal, top=highest_signal, labelled=n == len(panels) - 1)
-            entries[f"{first.signal.label}, right scale"] = shade
+            signal = (plan or first).signal
+            entries |= signal_strip(axis, signal, cluster, labelled=n == len(panels) - 1)
             entries |= _cluster_panel(
                 axis, cluster, colours[cluster], plan=plan, load=load, marked=not excess
             )
@@ -124,7 +123,7 @@ def _label_rows(axes: np.ndarray, clusters: list[str], names: Mapping[str, str] 
             axis.set_ylim(0, highest)
         if names:
             name = text(names.get(cluster, ""))
-            row[0].annotate(name, (0, 1.03), xycoords="axes fraction", fontsize=9)
+            row[0].annotate(name, (0, 1), (0, 25), "axes fraction", "offset points", fontsize=9)
 
 
 def _by_day(load: pd.DataFrame, cluster: str) -> np.ndarray:
@@ -210,7 +209,7 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     )
     true_capacity = capacity(plan.fleet, len(table))[0, :, plan.vcc.columns.get_loc(cluster)]
     limits = pd.DataFrame({"VCC": plan.vcc[cluster], "True capacity": true_capacity})
-    figure, axes = grid(rows=1, columns=1, height=3.4, data=pd.concat([table, limits], axis=1))
+    figure, axes = grid(rows=1, columns=1, height=3.9, data=pd.concat([table, limits], axis=1))
     axis = axes[0, 0]
     areas = axis.stackplot(
         *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.7, linewidth=0
@@ -218,13 +217,11 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     colour = cluster_colours(plan.fleet.clusters)[cluster]
     (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=2.2)
     (top,) = axis.plot(*steps(true_capacity), color=INK, linestyle="--")
-    signal = plan.signal.table[cluster].to_numpy()
-    shade = signal_behind(axis, signal, signal.max())
+    key = signal_strip(axis, plan.signal, cluster)
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
     _hour_axis(axis, plan)
     classes = {f"Class {name}": area for name, area in zip(here, areas, strict=True)}
-    behind = f"{plan.signal.label}, right scale"
-    legend(figure, {**classes, "VCC": vcc, "True capacity": top, behind: shade})
+    legend(figure, {**classes, "VCC": vcc, "True capacity": top, **key})
     return figure
 
 

@@ -8,13 +8,21 @@ from matplotlib.ticker import MaxNLocator
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plots.theme import GREY, cluster_colours, grid, legend, signal_behind, text
+from carbonlib.plots.theme import (
+    ABOVE_STRIP,
+    GREY,
+    cluster_colours,
+    grid,
+    legend,
+    signal_strip,
+    text,
+)
 
 
 def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Figure:
     """For each class with a choice of clusters, the share of each hour's load that goes to each.
 
-    Each cluster's signal lies behind its share. ``names`` gives classes longer names.
+    Each cluster's signal is drawn above its share. ``names`` gives classes longer names.
     """
     flexible = [
         name for name, job_class in plan.fleet.classes.items() if len(job_class.clusters) > 1
@@ -30,14 +38,13 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
     figure, axes = grid(
         rows=len(used),
         columns=len(flexible),
-        height=1.3 + 1.1 * len(used),
+        height=1.3 + 1.2 * len(used),
         data=shares,
         sharex=True,
         sharey=True,
     )
-    signal = plan.signal.table.iloc[: plan.hours]
     for column, name in zip(axes.T, flexible, strict=True):
-        column[0].set_title(text((names or {}).get(name, f"Class {name}")))
+        column[0].set_title(text((names or {}).get(name, f"Class {name}")), pad=ABOVE_STRIP)
         for axis, cluster in zip(column, used, strict=True):
             axis.set(ylim=(0, 105), xlim=(0, plan.hours))
             axis.grid(False)
@@ -46,19 +53,14 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
                     0.5, 0.5, "not allowed", color=GREY, ha="center", transform=axis.transAxes
                 )
                 continue
-            shade = signal_behind(
-                axis,
-                signal[cluster].to_numpy(),
-                top=signal.max(axis=None),
-                labelled=name == flexible[-1],
-            )
+            key = signal_strip(axis, plan.signal, cluster, labelled=name == flexible[-1])
             share = shares.loc[name, cluster]
-            axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], alpha=0.8, linewidth=0)
+            axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], linewidth=0)
         column[-1].set_xlabel("Submission hour")
         column[-1].xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 6]))
     for axis, cluster in zip(axes[:, 0], used, strict=True):
         axis.set_ylabel(f"Sent to {text(cluster)}\n(%)", fontsize=9)
-    legend(figure, {f"{plan.signal.label}, right scale": shade})
+    legend(figure, key)
     return figure
 
 
@@ -73,11 +75,11 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         tables[heading] = 100 * table.div(table.sum(axis=1), axis=0).fillna(0)
     data = pd.concat(tables, names=["panel", "submit_hour"])
     figure, axes = grid(
-        rows=1, columns=len(plans), height=4.0, data=data.add_prefix("run_hour_"), sharey=True
+        rows=1, columns=len(plans), height=4.2, data=data.add_prefix("run_hour_"), sharey=True
     )
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
-        signal = plans[heading].signal.table[cluster].to_numpy()
-        shade = signal_behind(axis, signal, top=signal.max(), labelled=axis is axes[0, -1])
+        key = signal_strip(axis, plans[heading].signal, cluster, labelled=axis is axes[0, -1])
+        axis.set_title(text(heading), pad=ABOVE_STRIP)
         image = axis.imshow(
             table.where(table > 0.5),
             vmin=0,
@@ -89,9 +91,8 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         )
         diagonal = [0, len(table)]
         axis.plot(diagonal, diagonal, color=GREY, linewidth=0.8, scaley=False)
-        axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")
-        axis.grid(False)
+        axis.set_xlabel(f"Execution hour at {text(cluster)}")
     axes[0, 0].set_ylabel("Submission hour")
     figure.colorbar(image, ax=axes[0], label="Share of the hour's work there (%)")
-    legend(figure, {f"Signal at {cluster} by execution hour, right scale": shade})
+    legend(figure, key)
     return figure

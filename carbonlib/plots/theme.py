@@ -12,22 +12,22 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.container import Container
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from PIL import Image
 
 from carbonlib.errors import whole_number
+from carbonlib.model.signal import Signal
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 
 WIDTH = 9.0  # inches
+ABOVE_STRIP = 28  # points from an axis to its title, past the signal's strip
 INK = "#222222"
 GREY = "#8a8a8a"
 ALERT = "#b2182b"
 # Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
 CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
 SERIES = ["#332288", "#cc6677", "#44aa99", "#999933", "#882255", "#88ccee", "#555555"]
-SHADE = "#ebe3d0"
 POLICY_WORDS = {
     "feedback": "Feedback under a VCC",
     "feedback_no_vcc": "Feedback without a VCC",
@@ -119,18 +119,22 @@ def in_words(name: str) -> str:
     return POLICY_WORDS.get(name, name)
 
 
-def signal_behind(axis: Axes, values: np.ndarray, top: float, labelled: bool = True) -> Patch:
-    """Shade a signal behind an axis, on a scale of its own at the right."""
-    back = axis.twinx()
-    back.fill_between(*steps(values), color=SHADE, linewidth=0)
-    back.set_ylim(min(values.min(), 0), 1.05 * top if top > 0 else 1)
-    back.set_zorder(axis.get_zorder() - 1)
-    back.grid(False)
-    back.yaxis.set_major_locator(MaxNLocator(3))
-    back.tick_params(length=0, labelright=labelled, labelcolor="#8a7a55", labelsize=8)
-    axis.patch.set_visible(False)
+def signal_strip(axis: Axes, signal: Signal, cluster: str, labelled: bool = True) -> Legend:
+    """Draw a cluster's signal on a strip above an axis, on a scale that fits all clusters."""
+    inches_up = axis.figure.dpi_scale_trans + ScaledTranslation(0, 1, axis.transAxes)
+    above = blended_transform_factory(axis.transAxes, inches_up)
+    strip = axis.inset_axes((0, 0.04, 1, 0.28), transform=above, sharex=axis, facecolor="#f0f0f0")
+    table = signal.table
+    strip.update_datalim([(0, table.min(axis=None)), (0, table.max(axis=None))])
+    (line,) = strip.plot(np.arange(len(table)) + 0.5, table[cluster], color=INK, linewidth=0.8)
+    strip.set(ymargin=0.15, yticks=table.stack().agg(["min", "max"]) if labelled else [])
+    strip.yaxis.set_major_formatter("{x:.3g}" if table.max(axis=None) < 100 else "{x:,.0f}")
+    strip.tick_params(left=False, labelleft=False, labelright=True, labelsize=8, pad=0)
+    strip.xaxis.set_visible(False)
+    strip.spines[:].set_visible(False)
+    strip.grid(False)
     axis.grid(False)
-    return Patch(color=SHADE)
+    return {f"{signal.label}, in the grey strip": line}
 
 
 def text(label: object) -> str:
