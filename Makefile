@@ -57,7 +57,9 @@ lock: $(BIN)/uv
 	@touch $@
 
 $(BIN)/uv:
-	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
+	@$(PYTHON) -c "import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))" || { \
+		echo "The pinned packages need Python 3.11 to 3.14, and $(PYTHON) is $$($(PYTHON) -V)."; \
+		echo "Name another, as in: make PYTHON=python3.14 $(MAKECMDGOALS)"; exit 1; } >&2
 	@echo "Creating .venv, with the installer uv."
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet "uv>=0.10"
