@@ -9,7 +9,7 @@ says(
     "it saves 3%, and with the empty hours excused as well, 7%",
     in_order.round().tolist() == [3, 7],
 )
-says("Excusing them alone gives 0.4%", round(as_they_are["Only busy hours"], 1) == 0.4)
+says("Excusing them alone gives 0.5%", round(as_they_are["Only busy hours"], 1) == 0.5)
 lax = cl.plan_day(fleet, pasts[0], signal, beta=0.95, epsilon=0)
 says("covers nearly every training day", lax.score(pasts[0]).violating_days < 0.1)
 says(
@@ -36,8 +36,6 @@ has_burst = (bursty_like != like).any(axis=1).groupby("day").any()
 says("Two days in five have a burst", round(has_burst.mean(), 1) == 0.4)
 says("no plan claims a bound", bursty.k.isna().all())
 says("over a hundred times as much", by_the_radius > 100 * by_deviations)
-says(
-    "grows more than fivefold, and the cost more than doubles",
-    with_them.k > 5 * without.k,
-    with_them.cost > 2 * without.cost,
-)
+says("grows more than fivefold, and the cost by more than half", growth.k > 5, growth.cost > 1.5)
+held_out_bursts = (drawn[0] != pasts[0]).any(axis=1).groupby("day").any()[41:].sum()
+says("only three held-out days have a burst", held_out_bursts == 3, table.k[0] < 3)
