@@ -77,12 +77,12 @@ def held_out_count(days: int, beta: float) -> int:
     return min(counts, key=lambda n: round(conformal_rank(n, beta) / (n + 1), 9))
 
 
-def with_room(problem: Problem, share: float) -> Problem:
-    """The problem under capacities so much lower that a margin has that share of its usual room."""
+def with_room(problem: Problem, shares: np.ndarray) -> Problem:
+    """The problem under capacities so much lower that a margin has these shares of its room."""
     may_use = allowed(problem.fleet)
     deviation = problem.samples.std(axis=0).mean(axis=0) @ may_use
     mean = problem.samples.mean(axis=(0, 1)) @ may_use
-    room = share * ROOM * deviation / np.where(mean > 0, mean, 1)
+    room = shares * ROOM * deviation / np.where(mean > 0, mean, 1)
     return replace(problem, capacity=problem.capacity / (1 + room))
 
 

@@ -32,8 +32,8 @@ def generous_k(problem: Problem) -> float:
     return max(-NormalDist().inv_cdf(min(problem.beta / problem.rate.size, 0.5)), 3.0)
 
 
-def within_deviations(problem: Problem, pieces: Pieces, k: float) -> list[cp.Constraint]:
-    """The cones. sqrt(a_j' Sigma a_j) is written |R_j a_j|, where R_j' R_j = Sigma."""
+def within_deviations(problem: Problem, pieces: Pieces, k: np.ndarray) -> list[cp.Constraint]:
+    """The cones, each with its k. sqrt(a_j' Sigma a_j) is written |R_j a_j|, where R_j' R_j = Sigma."""
     j, e, a_from_y = pieces.entries
     N, _, C = problem.samples.shape
     s = problem.s / problem.unit
@@ -60,7 +60,7 @@ def within_deviations(problem: Problem, pieces: Pieces, k: float) -> list[cp.Con
         alike = np.flatnonzero(sizes == size)
         rows = np.flatnonzero(sizes.repeat(sizes) == size)
         sigma = cp.norm(R_a[rows].reshape((-1, size), order="C"), axis=1) if size else 0
-        constraints.append(a_mu[alike] + k * sigma <= pieces.b[alike])
+        constraints.append(a_mu[alike] + cp.multiply(k[alike], sigma) <= pieces.b[alike])
     return constraints
 
 

@@ -74,10 +74,10 @@ class LimitRows:
         self.names = [limit.name for limit in limits for _ in range(limit.weights.shape[0])]
         self.shortfall = cp.Variable(len(self.names), nonneg=True)  # by which each row gives way
         self.cell = last_cells(self._weights)
+        self.cluster = self.cell % len(problem.fleet.clusters)
         self.row_unit = np.ones(len(self.names))  # in which a row's excess is counted
         if problem.scales:
-            cluster = self.cell % len(problem.fleet.clusters)
-            self.row_unit = problem.scales.clusters[cluster]
+            self.row_unit = problem.scales.clusters[self.cluster]
 
     def clusters_of(self, row: int) -> list[str]:
         """Those whose load the row weighs."""

@@ -31,7 +31,7 @@ class Program:
         form: How Proposition 1 is written down.
         extend: A user's function that adds costs, constraints and limits.
         uncertainty: A user's function whose constraints replace (17b).
-        deviations: If given, that k of ``deviation``, whose cones replace (17b).
+        deviations: If given, each cluster's k of ``deviation``, whose cones replace (17b).
         penalty: If given, every limit may give way, at this price for each load unit.
     """
 
@@ -42,7 +42,7 @@ class Program:
         form: Form,
         extend: Extension | None = None,
         uncertainty: OwnModel | None = None,
-        deviations: float | None = None,
+        deviations: np.ndarray | None = None,
         penalty: float | None = None,
     ) -> None:
         self.problem = problem
@@ -66,7 +66,7 @@ class Program:
         # (17b)
         self.cvar: WorstCaseCVaR | None = None
         if deviations is not None:
-            uncertain = within_deviations(problem, pieces, k=deviations)
+            uncertain = within_deviations(problem, pieces, k=deviations[self.limits.cluster])
         elif uncertainty:
             uncertain = []
             self.added.constraints.extend(own_constraints(uncertainty, problem, pieces))

@@ -22,19 +22,13 @@ from carbonlib.dro.fast.small_form import small_form
 from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
-from carbonlib.dro.solution import (
-    Solution,
-    largest_violation,
-    remove_noise,
-    solution_of,
-)
+from carbonlib.dro.solution import NOISE, Solution, largest_violation, remove_noise, solution_of
 from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice, spans
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import notify, progress, ticking
 
 DEVIATION = "deviation"
-ROOM_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)  # of the room that calibration wants; tried in turn
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
@@ -108,41 +102,57 @@ class Solver:
         """The optimum, or None if the problem is infeasible."""
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
         training, held_out = self._split(problem)
-        is_deviation = self.uncertainty == DEVIATION
-        needs_room = (self.calibrate or is_deviation) and penalty is None
-        for share in ROOM_SHARES if needs_room else [0.0]:
-            k = share * generous_k(training)
-            program = Program(
-                training if is_deviation else with_room(training, share),
-                form=FORMS[self.form],
-                extend=self.extend,
-                uncertainty=self.uncertainty if callable(self.uncertainty) else None,
-                deviations=k if is_deviation else None,
-                penalty=penalty,
-            )
+        wants_room = self._calibrates and penalty is None
+        shares = np.full(len(problem.fleet.clusters), float(wants_room))  # of the room wanted
+        while True:
+            program = self._program(training, shares, penalty)
             solution = self._optimum(program)
-            if solution:
+            if solution or not shares.any():
                 break
-        if solution and needs_room and is_deviation and share < 1:
-            notify(f"The limits are tight, so the schedule keeps them by only {k:.2g} deviations.")
-        if solution and len(held_out) and penalty != np.inf:
-            if is_deviation:
-                curve, scale = moments(training, solution.schedule)
-                curve += program.carried.value
-            else:
-                curve = solution.vcc
-                scale = margin_scale(training, solution.schedule, curve)
-            return calibrated(training, program, solution, curve=curve, scale=scale, days=held_out)
-        return solution
+            shares = self._less_room(training, shares)
+        if solution and wants_room and shares.min() < 1:
+            notify(f"A cluster has only {shares.min():.0%} of the room that calibration wants.")
+        if not (solution and len(held_out)) or penalty == np.inf:
+            return solution
+        if self.uncertainty == DEVIATION:
+            curve, scale = moments(training, solution.schedule)
+            curve += program.carried.value
+        else:
+            curve = solution.vcc
+            scale = margin_scale(training, solution.schedule, curve)
+        return calibrated(training, program, solution, curve=curve, scale=scale, days=held_out)
+
+    @property
+    def _calibrates(self) -> bool:
+        return self.calibrate or self.uncertainty == DEVIATION
 
     def _split(self, problem: Problem) -> tuple[Problem, np.ndarray]:
         """The problem on the training days, and the latest days, which are held out of it."""
         count = 0
-        if self.calibrate or self.uncertainty == DEVIATION:
-            with suppress(InputError):  # too few days, as in a backtest's warm-up
-                count = held_out_count(len(problem.samples), problem.beta)
+        with suppress(InputError):  # too few days, as in a backtest's warm-up
+            count = held_out_count(len(problem.samples), problem.beta) if self._calibrates else 0
         training, held_out = np.split(problem.samples, [len(problem.samples) - count])
         return replace(problem, samples=training), held_out
+
+    def _program(self, problem: Problem, shares: np.ndarray, penalty: float | None) -> Program:
+        is_deviation = self.uncertainty == DEVIATION
+        return Program(
+            problem if is_deviation else with_room(problem, shares),
+            form=FORMS[self.form],
+            extend=self.extend,
+            uncertainty=self.uncertainty if callable(self.uncertainty) else None,
+            deviations=shares * generous_k(problem) if is_deviation else None,
+            penalty=penalty,
+        )
+
+    def _less_room(self, problem: Problem, shares: np.ndarray) -> np.ndarray:
+        """A quarter less at the clusters that fall short. None at all, if they have none to give."""
+        closest = self._program(problem, shares, penalty=np.inf)
+        if self._optimum(closest) is None:
+            return 0 * shares
+        is_short = closest.limits.shortfall.value > NOISE
+        can_give = np.isin(range(len(shares)), closest.limits.cluster[is_short]) & (shares > 0)
+        return shares - 0.25 * can_give if can_give.any() else 0 * shares
 
     def _optimum(self, program: Program) -> Solution | None:
         problem = program.problem

@@ -115,6 +115,22 @@ def test_a_plan_leaves_room_for_its_calibration(settings):
     assert (plan.load(drawn.loc[60:]).groupby("day").max() > 4).any(axis=1).mean() < 0.03
 
 
+@pytest.mark.parametrize("settings", [DEVIATION, {"calibrate": True, "epsilon": 0}])
+def test_a_cluster_that_is_full_takes_no_room_from_the_others(settings):
+    """A steady load fills the third cluster. The cheap one must still leave room for a margin."""
+    clusters = {"cheap": {"capacity": 2}, "dear": {"capacity": 9}, "full": {"capacity": 1.02}}
+    classes = {
+        "varying": {"clusters": ["cheap", "dear"], "max_delay": 0},
+        "steady": {"clusters": ["full"], "max_delay": 0},
+    }
+    fleet = cl.Fleet(clusters=clusters, classes=classes)
+    varying = [2, 4] * 10 + [3] + [4.5] * 9
+    steady = [0.98, 1.02] * 15
+    days = days_of(fleet, np.column_stack([varying, steady])[:, None, :])
+    plan = cl.plan_day(fleet, days, signal_of(fleet, [[1, 2, 1]]), **settings)
+    assert plan.calibration.risk == approx(0.2) and "of the room" in " ".join(plan.notes)
+
+
 def test_it_costs_less_than_the_calibrated_radius():
     inputs = (
         examples.fleet(sites=1),
@@ -142,7 +158,7 @@ def test_the_plan_is_the_same_in_any_unit(fleet):
 
 @pytest.mark.parametrize(
     ("capacity", "vcc", "words"),
-    [(3.2, 3, "only 0.75 deviations"), (2.5, 41 / 21, "No bound is claimed")],
+    [(3.2, 3, "only 25% of the room"), (2.5, 41 / 21, "No bound is claimed")],
 )
 def test_a_tight_capacity(capacity, vcc, words):
     fleet = one_cluster(capacity)
