@@ -8,6 +8,7 @@ import re
 import shutil
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -20,7 +21,6 @@ ROOT = Path(__file__).parents[1]
 MANUAL = [
     "method",
     "reproduction",
-    "backtest",
     "operation",
     "results",
     "slurm",
@@ -93,9 +93,13 @@ def contents(caption: str, pages: list[str]) -> str:
     return "\n".join(lines)
 
 
-def numbered(file: Path) -> str:
+def menu_entry(stop: str) -> str:
+    """A stop on a route is a notebook's number, or a page."""
+    if not stop.isdigit():
+        return stop
+    (file,) = ROOT.glob(f"notebooks/{stop}_*.ipynb")
     title = nbformat.read(file, 4).cells[0].source.splitlines()[0].removeprefix("# ")
-    return f"{file.name[:2]} {title} <notebooks/{file.stem}>"
+    return f"{stop} {title} <notebooks/{file.stem}>"
 
 
 def build(out: Path, sliders: list[str]) -> int:
@@ -110,7 +114,9 @@ def build(out: Path, sliders: list[str]) -> int:
             else:
                 shutil.copy(ROOT / name, source)
         index = (ROOT / "README.md").read_text(encoding="utf-8")
-        index += contents("Notebooks", sorted(map(numbered, source.glob("notebooks/*.ipynb"))))
+        routes = tomllib.loads((source / "routes.toml").read_text(encoding="utf-8"))
+        for route, stops in routes.items():
+            index += contents(route, [menu_entry(stop) for stop in stops])
         index += contents("Manual", [*(f"docs/{page}" for page in MANUAL), "data/README"])
         (source / "index.md").write_text(index, encoding="utf-8")
         (source / "docs" / "reference.rst").write_text(reference(), encoding="utf-8")

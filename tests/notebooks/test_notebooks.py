@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+import tomllib
 
 import nbformat
 import pandas as pd
@@ -18,6 +19,7 @@ import carbonlib as cl
 from carbonlib import batch, plots, widgets
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+ROUTES = tomllib.loads((ROOT / "docs" / "site" / "routes.toml").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -39,8 +41,7 @@ def test_a_stored_notebook_is_fit_to_publish(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_teaches(path):
     cells = nbformat.read(path, 4).cells
-    following = NOTEBOOKS[(NOTEBOOKS.index(path) + 1) % len(NOTEBOOKS)].name
-    assert all(part in cells[-1].source for part in ("What we learnt", following))
+    assert "What we learnt" in cells[-1].source
     solutions = re.findall(r"<details>(.*?)</details>", cells[-1].source, re.DOTALL)
     assert 2 * sum("```python" in solution for solution in solutions) >= len(solutions) > 0
     for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose(path)):
@@ -49,6 +50,44 @@ def test_a_notebook_teaches(path):
 
 def prose(path):
     return "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown")
+
+
+def stops_linked(text):
+    """Notebooks by their number, and pages as docs/name."""
+    return re.findall(r"\]\((?:\.\./)?(\d\d(?=_)|docs/\w+)", text)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_leads_on_along_its_route(path):
+    number = path.name[:2]
+    (route,) = [stops for stops in ROUTES.values() if number in stops]
+    linked = stops_linked(prose(path).rpartition("</details>")[2])
+    if number != route[-1]:
+        assert linked[0] == route[route.index(number) + 1]
+    else:
+        others = [stops for stops in ROUTES.values() if stops != route]
+        assert all(set(stops[:2]) & set(linked) for stops in others)
+
+
+def test_the_first_notebook_lists_each_route_in_order():
+    for name, stops in ROUTES.items():
+        listed = stops_linked(prose(NOTEBOOKS[0]).partition(f"**{name}")[2].partition("\n**")[0])
+        assert [stop for stop in listed if stop in stops] == [s for s in stops if s != "00"]
+
+
+@pytest.mark.parametrize(
+    ("term", "number"),
+    [
+        ("distributionally robust optimisation", 0),
+        ("ambiguity set", 1),
+        ("sample average approximation", 1),
+        ("chance constraint", 1),
+        ("split conformal calibration", 12),
+        ("receding horizon", 13),
+    ],
+)
+def test_a_term_of_the_field_is_introduced(term, number):
+    assert f"**{term}**" in prose(NOTEBOOKS[number]).lower()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

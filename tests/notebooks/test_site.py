@@ -43,6 +43,11 @@ def test_the_site(page, tmp_path):
     page.goto((tmp_path / "notebooks" / "01_model.html").as_uri())
     expect(page.locator("mjx-container[display='true']").first).to_be_visible()
     assert page.locator(".sidebar-tree a", has_text="04 What does the risk level").count() == 1
+    menu = page.locator(".sidebar-tree .caption-text").all_text_contents()
+    assert menu == ["The paper", "Beyond the paper", "Your own fleet", "Manual"]
+    for here, following in [("12_guarantee", "18_"), ("16_what_is_it_worth", "backtest")]:
+        page.goto((tmp_path / "notebooks" / f"{here}.html").as_uri())
+        assert following in page.locator("a.next-page").get_attribute("href")
     for notebook in ("00_start_here", "17_your_own_method"):
         page.goto((tmp_path / "notebooks" / f"{notebook}.html").as_uri())
         picture = page.locator(".frames img:visible")

@@ -1,9 +1,27 @@
 import numpy as np
 
-parts = small.loc[["no_shifting", "greedy"], ["signal_cost", "peak_cost"]]
-says("the signal costs 3.6", np.allclose(parts, [[4, 2], [3.6, 4]]))
-dearest = result.plans["robust"].signal.table[:24].idxmax()
-loads = result.load.xs(0, level="day")
+pair = cl.Fleet(
+    clusters={name: {"capacity": 9, "peak_cost": 0.2} for name in ("east", "west")},
+    classes={"batch": {"clusters": ["east", "west"], "max_delay": 0}},
+)
+two_hours = pd.DataFrame({"day": 0, "hour": [0, 1], "batch": 2})
+turns = pd.DataFrame({"hour": [0, 1], "east": [0.9, 1.1], "west": [1.1, 0.9]})
+small = cl.compare(cl.plan_day(pair, two_hours, turns), two_hours, two_hours, workers=1).table
+small = small.loc[["no_shifting", "greedy"]]
+says("Greedy pays 3.6", np.allclose(small.signal_cost, [4, 3.6]))
+says("once a unit of peak costs more than 0.2", np.allclose(small.realised_cost, 4.4))
+
+tight = cl.plan_day(examples.fleet(capacity=2.5), train, plan.signal)
+crowded = cl.compare(tight, train, validation.loc[[0]], policies=["greedy"], workers=1)
+spilling = greedy(validation.loc[0], tight.fleet, plan.signal.table)
+says("it agrees with ours", difference < 1e-9)
+says(
+    "fills its cheapest clusters in turn",
+    np.isclose(spilling.max(axis=None), 2.5),
+    np.allclose(spilling, crowded.load.loc["greedy", 0][:24]),
+)
+dearest = plan.signal.table[:24].idxmax()
+loads = first.load.xs(0, level="day")
 says(
     "every cluster runs its own work through its dearest hours",
     all(loads.loc[("greedy", hour), cluster] > 0.7 for cluster, hour in dearest.items()),
@@ -12,19 +30,22 @@ says(
     "The plan leaves those hours nearly empty",
     all(loads.loc[("robust", hour), cluster] < 0.1 for cluster, hour in dearest.items()),
 )
-strong, mild = (one["Ours, realised cost"]["mean"] for one in settings.values())
+strong, mild = (table["mean"] for table in tables.values())
 says(
-    "the order is the paper's in both settings",
-    strong.iloc[:3].is_monotonic_increasing,
-    mild.iloc[:3].is_monotonic_increasing,
+    "The order is the paper's in both settings",
+    *[one.iloc[[0, 2, 4]].is_monotonic_increasing for one in (strong, mild)],
+    *[one.iloc[[1, 3, 4]].is_monotonic_increasing for one in (strong, mild)],
 )
-says("near the paper's 14% only in the mild one", abs(mild["Greedy"] - 14) < 2)
-says("more than twice that in the one that looks like its figures", strong["Greedy"] > 28)
-says("costs far less than greedy", mild["No shifting"] < mild["Greedy"] / 2)
-costs = study(0.15, 4.0, epsilon).table
-extra = costs.loc["greedy"] - costs.loc["perfect_foresight"]
-says("whose excess is mostly peak cost", extra.peak_cost > extra.realised_cost / 2)
+says("only the mild one has greedy near its 14%", abs(mild.iloc[4] - 14) < 2, strong.iloc[4] > 28)
+spread = tables["Mild"]["std"]
+says(  # with the figures and the reason that the reproduction page gives
+    "the planned cost in the mild setting",
+    list(mild.iloc[[0, 2, 4]].round(1)) == [4.0, 6.6, 13.1],
+    list(spread.iloc[[0, 1, 4]].round(1)) == [1.3, 0.1, 0.3],
+)
+says("greedy costs more than no shifting", mild["Greedy"].item() > mild["No shifting"].item())
 swept = pd.concat([by_amplitude, by_peak])
-says("stays within 3% of perfect foresight", swept["The plan's realised cost"].max() < 3)
-says("from under 10% to over 40%", swept.Greedy.min() < 10, swept.Greedy.max() > 40)
+says("stays within 3% of perfect foresight", swept["Robust plan"].max() < 3)
+says("from 7% to 46%", list(by_peak.Greedy.agg(["min", "max"]).round()) == [7, 46])
+says("where they are free, it wins", by_peak.Greedy[0] < by_peak["No shifting"][0])
 says("Not at all", abs(flat_gap) < 1e-6)

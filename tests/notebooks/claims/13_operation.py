@@ -1,7 +1,14 @@
-import numpy as np
+one = cl.Fleet(
+    clusters={"here": {"capacity": 9, "peak_cost": 1}},
+    classes={"batch": {"clusters": ["here"], "max_delay": 10}},
+)
+steady = pd.DataFrame({"hour": range(5 * 24), "batch": 1.0})
+flat = pd.DataFrame({"hour": range(48), "here": 1.0})
+single_day = cl.plan_day(one, steady, flat, epsilon=0).vcc["here"].max()
+in_a_row = cl.backtest(one, steady, flat, history=2, epsilon=0, policies=["robust"], workers=1)
+says("so claims to cut the peak by", np.isclose(single_day, 24 / 34))
+says("so it saves nothing", np.isclose(in_a_row.table.peak["robust"], 1, atol=1e-3))
 
-says("so claims to cut it by", np.isclose(single_day, 24 / 34))
-says("so no peak can be lower", np.isclose(in_a_row.table.peak["robust"], 1, atol=1e-3))
 saved = result.savings.saving.unstack(sort=False).drop("no_shifting")
 says(
     "gets most of what perfect foresight could save",
@@ -13,15 +20,31 @@ says(
     abs(saved.emissions_kg["robust"] - saved.emissions_kg["greedy"]) < 0.01,
 )
 change = result.table.loc["greedy"] - result.table.loc["no_shifting"]
-says("loses most of that gain to `peak`", change.peak_cost > -change.signal_cost / 2)
-says("stays as it was", abs(change.peak_kw) < 1, change.mean_delay == 0)
+says("loses most of that gain to peaks", change.peak_cost > -change.signal_cost / 2)
 says("as the percentile policy does, gains least", saved.cost.idxmin() == "percentile")
-says("Every policy raises the sum of the clusters' daily peaks", (saved.peak < 0).all())
-says("The plan's own VCC is broken on most days", days.violated_without_margin.mean() > 0.5)
 says(
-    "the margin more than halves that",
-    days.violated.mean() < days.violated_without_margin.mean() / 2,
+    "Every policy raises the sum of the clusters' daily peaks, greedy most",
+    (saved.peak < 0).all(),
+    saved.peak.idxmin() == "greedy",
 )
-says("greedy's gap is clearly smaller than in one day", gaps["greedy"] < 10)  # there, 13%
-says("hardly worse than the plan", 0 < gaps["no_shifting"] - gaps["robust"] < 1)
+power = result.table.peak_kw
+says("the fleet's peak power, by 4%", round(power["robust"] / power["no_shifting"], 2) == 1.04)
+says("others can beat it on emissions", saved.emissions_kg.idxmax() != "perfect_foresight")
+
+n = np.arange(1, len(scores) + 1)
+fixed, adapted = ((scores > list(margins(scores, step))).cumsum() / n for step in (0, 0.1))
+says("is then at most", (adapted <= beta + (beta + 0.1) / (0.1 * n)).all())
+says("We try it on made-up scores", agrees, abs(adapted[-1] - beta) < 0.02)
+says("Without the correction, the margin lags behind the drift", fixed[-1] > 2 * beta)
+without_drift = scores - np.arange(300) / 30
+says("lags behind the drift", (without_drift > list(margins(without_drift, 0))).mean() < 1.2 * beta)
+says(
+    "broken on 13 of the 14 days, and with the margin on 3",
+    (days.violated_without_margin.sum(), len(days), days.violated.sum()) == (13, 14, 3),
+)
+says("stay over 30% above perfect foresight", weeks.Strong.iloc[1:].min() > 30)
+says("planning gains nearly as much as in one day", weeks.Strong["Robust plan"] < 4)
+says("hardly worse than the plan", 0 < weeks.Mild["No shifting"] - weeks.Mild["Robust plan"] < 1)
+free = gaps(0.15, 0)
+says("the plan is ten points ahead", round(free["No shifting"] - free["Robust plan"]) == 10)
 says("Under a fifth", 0.1 < at_once < 0.2)

@@ -1,31 +1,56 @@
+calm, spread, paid_for = starts.values()
+says("dearest in hour 6 and cheapest in hour 18", rho[:24].argmax() == 6, rho[:24].argmin() == 18)
+says("too late for the burst", spread[:11].sum() > 12 - 1e-4, calm[:11].sum() < 2)
+says("starts 1.9 now", round(spread[0], 1) == 1.9)
+says("it uses that room instead", np.isclose(paid_for[0], 4, atol=1e-3))
+says("They agree", np.allclose(started, library, atol=5e-3), np.count_nonzero(library) > 8)
+says("Both start 8.34", round(started[0], 2) == round(library[0], 2) == 8.34)
+
+arrived, tracked, levelled = loads.values()
+says("makes a peak higher than any in the arrivals", tracked.max() > arrived.max())
+pieces = result.jobs.loc["robust"].query("cluster == @cluster and start_time == @hour")
+says("fixed fractions of several hours' work", pieces.submit_time.nunique() > 2)
+says("Feedback levels the load", levelled.max() < tracked.max() / 1.5)
+says("sends more of it elsewhere", levelled.sum() < tracked.sum() / 1.5)
+over = levelled - result.vcc.loc["feedback", cluster].loc[shown]
+last = result.jobs.loc["feedback"].query("cluster == @cluster and start_time == @shown.stop")
+allowed = last["class"].map({name: one.max_delay for name, one in fleet.classes.items()})
 says(
-    "more must run before the signal's valley",
-    starts.iloc[:11, 1].sum() > starts.iloc[:11, 0].sum() + 5,
+    "until in the last hour deadlines force it over",
+    over.iloc[:-1].max() < 1e-4,
+    over.iloc[-1] > 0.1,
+    last["size"] @ (last.start_time - last.submit_time == allowed) > 0.999 * levelled.iloc[-1],
 )
-says("it uses that room instead", starts.iloc[:11, 2].max() > starts.iloc[:11, 1].max() + 0.5)
-says("It is more than our LP started", 12 - controller.jobs["size"].sum() > starts.iloc[0, 1])
-arrived, tracked, levelled = (load.max() for load in loads.values())
-says("makes a peak higher than any in the arrivals", tracked > arrived)
-says("levels it over the hours and clusters", levelled < tracked / 1.5)
+
+saved = 100 * result.savings.saving.unstack(sort=False)
 runnable = saved.drop("perfect_foresight")
 says(
-    "feedback comes closest to perfect foresight, and beats both tracking and greedy",
+    "Feedback comes closest to perfect foresight",
     set(runnable.cost.nlargest(2).index) == {"feedback", "feedback_no_vcc"},
 )
-says("is under a point here", abs(saved.cost["feedback_no_vcc"] - saved.cost["feedback"]) < 1)
+says("costs under a point", abs(saved.cost["feedback_no_vcc"] - saved.cost["feedback"]) < 1)
 says("Best window saves the most carbon", runnable.emissions_kg.idxmax() == "best_window")
-says("so its peaks are the highest", saved.peak.idxmin() == "best_window")
-ours, tracking = result.table.loc["feedback"], result.table.loc["robust"]
-says("lies several times closer to the load", 3 * ours.vcc_above_load < tracking.vcc_above_load)
+says("its peaks are the highest", saved.peak.idxmin() == "best_window")
+loose, broken = result.table.vcc_above_load, result.table.violating_days
+says("lies several times closer to the load", 3 * loose["feedback"] < loose["robust"])
 says(
-    "both are broken on three of the ten days",
-    ours.violating_days == tracking.violating_days == 0.3,
+    "both looser and more often broken than the sample average",
+    loose["robust"] > loose["sample_average"],
+    broken["robust"] > broken["sample_average"],
 )
-over = loads["Feedback under a VCC"] - result.vcc.loc["feedback", cluster].loc[shown]
+both = ["robust", "sample_average"]
+bare = cl.backtest(
+    fleet, demand, examples.carbon(dataset), days=days, policies=both, adapt=False, **settings
+).table.loc[both]
 says(
-    "It fills its VCC, and in the last hour deadlines force it over",
-    (over.abs() < 1e-4).mean() > 0.7,
-    over.iloc[-1] > 0.1,
+    "without it, both are broken every day, and are about equally tight",
+    (bare.violating_days == 1).all(),
+    np.ptp(bare.vcc_above_load) < 0.03,
+)
+says(
+    "its VCC is the capacity on five days",
+    at_capacity["robust"] == 0.5,
+    at_capacity["sample_average"] == 0,
 )
 says(
     "gets most of what perfect foresight could save",
