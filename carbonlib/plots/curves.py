@@ -1,6 +1,7 @@
 """Load and capacity over the hours of a horizon."""
 
 from collections.abc import Iterable, Mapping
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -17,15 +18,15 @@ from carbonlib.model.arrays import capacity
 from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import moment
 from carbonlib.plots.theme import (
-    ABOVE_STRIP,
     ALERT,
     GREY,
     INK,
+    PALE,
     SERIES,
     Legend,
     cluster_colours,
+    finish,
     grid,
-    legend,
     signal_strip,
     steps,
     text,
@@ -61,29 +62,32 @@ def loads(
 ) -> Figure:
     """A column for each ``title: (plan, load)``, and a row for each cluster under its signal.
 
-    The load is one day's or many days'. A panel without a plan has no VCC. ``reference`` adds
-    another plan's VCC under a label, and ``names`` gives clusters longer names. ``excess`` adds a
-    column of the last panel's load minus its VCC, and ``events`` marks ``{cluster: hours}``.
+    The load is one day's or many days', and a cluster that it lacks is not drawn. A panel without
+    a plan has no VCC. ``reference`` adds another plan's VCC under a label, and ``names`` gives
+    clusters longer names. ``excess`` adds a column of the last panel's load minus its VCC, and
+    ``events`` marks ``{cluster: hours}``.
     """
     plans = [plan for plan, _ in panels.values() if plan]
     if not plans:
         raise InputError("No panel has a plan. Give one, for the fleet and the signal.")
     first = plans[0]
     colours = cluster_colours(first.fleet.clusters)
-    largest = first.vcc.max().nlargest(MOST_CLUSTERS).index
-    shown = [cluster for cluster in colours if cluster in largest]
+    given = [load for _, load in panels.values() if load is not None]
+    wanted = [cluster for cluster in colours if all(cluster in load for load in given)]
+    if not wanted:
+        raise InputError("The load has no column for a cluster. Give plan.load(days).")
+    largest = first.vcc[wanted].max().nlargest(MOST_CLUSTERS).index
+    shown = [cluster for cluster in wanted if cluster in largest]
     figure, axes = grid(
         rows=len(shown),
         columns=len(panels) + excess,
-        height=1.3 + (1.5 if names else 1.3) * len(shown),
+        height=max(1.3 + 1.3 * len(shown), 3.4),
         data=_numbers(first, panels, reference),
         sharex=True,
     )
-    title_pad = ABOVE_STRIP + (12 if names else 0)
-
     entries: Legend = {}
     for n, (heading, (plan, load)) in enumerate(panels.items()):
-        axes[0, n].set_title(text(heading), pad=title_pad)
+        axes[0, n].set_title(text(heading))
         for axis, cluster in zip(axes[:, n], shown, strict=True):
             signal = (plan or first).signal
             entries |= signal_strip(axis, signal, cluster, labelled=n == len(panels) - 1)
@@ -95,35 +99,24 @@ def loads(
                 curve = steps(other_plan.vcc[cluster].to_numpy())
                 (entries[label],) = axis.plot(*curve, color=SERIES[4], linestyle=":", linewidth=1.2)
             for hour in (events or {}).get(cluster, ()):
-                entries["Event"] = axis.axvspan(hour, hour + 1, color=ALERT, alpha=0.2, linewidth=0)
+                entries["Event"] = axis.axvspan(hour, hour + 1, ymax=0.05, color=ALERT)
             axis.tick_params(labelleft=n == 0)
-    _label_rows(axes[:, : len(panels)], shown, names)
+    highest = 1.06 * max(axis.get_ylim()[1] for axis in axes.flat)
+    for axis in axes[:, : len(panels)].flat:
+        axis.set_ylim(0, highest)
+    for axis, cluster in zip(axes[:, 0], shown, strict=True):
+        name = fill((names or {}).get(cluster, cluster), 16)
+        axis.set_ylabel(f"{text(name)}\n(load units)", fontsize=9)
     if excess:
         last_plan, last_load = list(panels.values())[-1]
         entries |= _excess_column(axes[:, -1], shown, last_plan, last_load)
-        axes[0, -1].set_title("Load minus VCC", pad=title_pad)
 
     longest = max(plans, key=lambda plan: len(plan.vcc))
     for axis in axes[-1]:
         _hour_axis(axis, longest)
-    if len(shown) < len(colours):
-        title += f" (the {len(shown)} largest of {len(colours)} clusters)"
-    if title:
-        figure.suptitle(text(title))
-    legend(figure, entries)
-    return figure
-
-
-def _label_rows(axes: np.ndarray, clusters: list[str], names: Mapping[str, str] | None) -> None:
-    """Name each cluster's row, and give all one scale."""
-    highest = 1.06 * max(axis.get_ylim()[1] for axis in axes.flat)
-    for row, cluster in zip(axes, clusters, strict=True):
-        row[0].set_ylabel(f"{text(cluster)}\n(load units)", fontsize=9)
-        for axis in row:
-            axis.set_ylim(0, highest)
-        if names:
-            name = text(names.get(cluster, ""))
-            row[0].annotate(name, (0, 1), (0, 25), "axes fraction", "offset points", fontsize=9)
+    if len(shown) < len(wanted):
+        title += f" (the {len(shown)} largest of {len(wanted)} clusters)"
+    return finish(figure, entries, title)
 
 
 def _by_day(load: pd.DataFrame, cluster: str) -> np.ndarray:
@@ -179,6 +172,7 @@ def _excess_column(
         _many_lines(axis, gap)
         axis.axhline(0, color=INK, linewidth=0.8)
         axis.set_ylim(1.1 * lowest, 1.1 * highest)
+    axes[0].set_title("Load minus VCC", pad=28)
     return {"Above the VCC": above}
 
 
@@ -221,15 +215,12 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
     _hour_axis(axis, plan)
     classes = {f"Class {name}": area for name, area in zip(here, areas, strict=True)}
-    legend(figure, {**classes, "VCC": vcc, "True capacity": top, **key})
-    return figure
+    return finish(figure, {**classes, "VCC": vcc, "True capacity": top, **key})
 
 
 def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
     """For each ``title: load``, the hourly changes of power against one plan's ramp limits."""
-    powers = {
-        name: cluster.power for name, cluster in limited.fleet.clusters.items() if cluster.power
-    }
+    powers = {name: one.power for name, one in limited.fleet.clusters.items() if one.power}
     if not powers:
         raise InputError(
             "No cluster has a power model, so there are no ramps. Add one to the fleet."
@@ -249,27 +240,20 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
         sharey=True,
     )
     colours = cluster_colours(limited.fleet.clusters)
-    entries: Legend = {"Range over the days": Patch(color=GREY)}
+    reach = 1.1 * max(spans.abs().max(axis=None), 1e-3)
+    entries: Legend = {"Largest rise and drop over the days": Patch(color=GREY)}
     for column, heading in zip(axes.T, panels, strict=True):
         column[0].set_title(text(heading))
         for axis, (name, power) in zip(column, powers.items(), strict=True):
             span = spans.loc[heading].loc[name]
-            axis.bar(
-                span.index,
-                height=span["max"] - span["min"],
-                width=0.7,
-                bottom=span["min"],
-                color=colours[name],
-                edgecolor=colours[name],
-                linewidth=0.8,
-            )
-            axis.use_sticky_edges = False
-            for limit in filter(None, [power.ramp_up, power.ramp_down and -power.ramp_down]):
-                entries["Ramp limit"] = axis.axhline(
-                    limit, color=INK, linestyle="--", linewidth=0.9
-                )
+            up = reach if power.ramp_up is None else power.ramp_up
+            down = reach if power.ramp_down is None else power.ramp_down
+            entries["Within the limits"] = axis.axhspan(-down, up, color=PALE, zorder=0)
+            axis.vlines(span.index, span["min"].clip(upper=0), span["max"].clip(0), ALERT, lw=5)
+            within = span["min"].clip(-down, 0), span["max"].clip(0, up)
+            axis.vlines(span.index, *within, colours[name], lw=5)
+            axis.grid(False)
         _hour_axis(column[-1], limited)
     for axis, name in zip(axes[:, 0], powers, strict=True):
         axis.set_ylabel(f"{text(name)}\n(kW per hour)", fontsize=9)
-    legend(figure, entries)
-    return figure
+    return finish(figure, {**entries, "Beyond them": Patch(color=ALERT)})

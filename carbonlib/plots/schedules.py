@@ -8,15 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plots.theme import (
-    ABOVE_STRIP,
-    GREY,
-    cluster_colours,
-    grid,
-    legend,
-    signal_strip,
-    text,
-)
+from carbonlib.plots.theme import GREY, cluster_colours, finish, grid, signal_strip, text
 
 
 def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Figure:
@@ -24,9 +16,7 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
 
     Each cluster's signal is drawn above its share. ``names`` gives classes longer names.
     """
-    flexible = [
-        name for name, job_class in plan.fleet.classes.items() if len(job_class.clusters) > 1
-    ]
+    flexible = [name for name, one in plan.fleet.classes.items() if len(one.clusters) > 1]
     if not flexible:
         raise InputError(
             "No class may run on more than one cluster, so there are no shares to draw."
@@ -44,14 +34,12 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
         sharey=True,
     )
     for column, name in zip(axes.T, flexible, strict=True):
-        column[0].set_title(text((names or {}).get(name, f"Class {name}")), pad=ABOVE_STRIP)
+        column[0].set_title(text((names or {}).get(name, f"Class {name}")))
         for axis, cluster in zip(column, used, strict=True):
             axis.set(ylim=(0, 105), xlim=(0, plan.hours))
             axis.grid(False)
             if cluster not in plan.fleet.classes[name].clusters:
-                axis.text(
-                    0.5, 0.5, "not allowed", color=GREY, ha="center", transform=axis.transAxes
-                )
+                axis.text(plan.hours / 2, 50, "not allowed", color=GREY, ha="center")
                 continue
             key = signal_strip(axis, plan.signal, cluster, labelled=name == flexible[-1])
             share = shares.loc[name, cluster]
@@ -60,8 +48,7 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
         column[-1].xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 6]))
     for axis, cluster in zip(axes[:, 0], used, strict=True):
         axis.set_ylabel(f"Sent to {text(cluster)}\n(%)", fontsize=9)
-    legend(figure, key)
-    return figure
+    return finish(figure, key)
 
 
 def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
@@ -78,8 +65,8 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         rows=1, columns=len(plans), height=4.2, data=data.add_prefix("run_hour_"), sharey=True
     )
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
+        axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")
         key = signal_strip(axis, plans[heading].signal, cluster, labelled=axis is axes[0, -1])
-        axis.set_title(text(heading), pad=ABOVE_STRIP)
         image = axis.imshow(
             table.where(table > 0.5),
             vmin=0,
@@ -89,10 +76,7 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
             aspect="auto",
             extent=(0, table.shape[1], 0, len(table)),
         )
-        diagonal = [0, len(table)]
-        axis.plot(diagonal, diagonal, color=GREY, linewidth=0.8, scaley=False)
-        axis.set_xlabel(f"Execution hour at {text(cluster)}")
+        at_once = axis.axline((0, 0), slope=1, color=GREY, linestyle=":")
     axes[0, 0].set_ylabel("Submission hour")
     figure.colorbar(image, ax=axes[0], label="Share of the hour's work there (%)")
-    legend(figure, key)
-    return figure
+    return finish(figure, {**key, "Run at once": at_once})

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
-from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, Legend, grid, legend, text
+from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, Legend, canvas, finish, text
 
 if TYPE_CHECKING:
     from carbonlib import Backtest
@@ -33,10 +33,8 @@ def _panels(
         for label, table in tables.items()
     }
     data = pd.concat(long, names=["panel"]).to_frame("value")
-    figure, axes = grid(rows=1, columns=len(tables), height=height, data=data, sharey=sharey)
-    return figure, [
-        Panel(axis, label, tables[label]) for axis, label in zip(axes[0], tables, strict=True)
-    ]
+    figure, axes = canvas(len(tables), height, data, sharey=sharey, gridspec_kw={"wspace": 0.08})
+    return figure, list(map(Panel, axes, tables, tables.values()))
 
 
 def _mark(panel: Panel, marks: Marks | None, *, upright: bool) -> Legend:
@@ -172,22 +170,12 @@ def name_rows(axis: Axes, index: pd.Index) -> None:
     axis.grid(False, axis="y")
 
 
-def finish(figure: Figure, entries: Legend, title: str) -> Figure:
-    if entries:
-        legend(figure, entries)
-    if title:
-        figure.suptitle(text(title))
-    return figure
-
-
 def cross_validation(result: CrossValidation) -> Figure:
     """Held-out risk and cost against the radius, with the chosen one marked."""
     radii = pd.Index([f"{radius:g}" for radius in result.table.index], name="Radius ε (load units)")
     table = result.table.set_axis(radii)
     risk = 100 * table["violating_days"].rename("Violating days")
-    costs = table[["planned_cost", "realised_cost"]].set_axis(
-        ["Planned cost", "Realised cost"], axis=1
-    )
+    costs = pd.DataFrame({"Planned cost": table.planned_cost, "Realised cost": table.realised_cost})
     risk_label = "Violating held-out days (%)"
     title = "No radius keeps to β"
     if result.epsilon is not None:

@@ -10,8 +10,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.container import Container
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 from PIL import Image
 
@@ -21,9 +21,9 @@ from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 
 WIDTH = 9.0  # inches
-ABOVE_STRIP = 28  # points from an axis to its title, past the signal's strip
 INK = "#222222"
 GREY = "#8a8a8a"
+PALE = "#ececec"
 ALERT = "#b2182b"
 # Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
 CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
@@ -44,7 +44,7 @@ POLICY_WORDS = {
 MARKERS = "osD^vPX"
 LEGEND_WIDTH = 125  # characters
 
-Legend = dict[str, Artist | Container]  # by label, something drawn in that style
+Legend = dict[str, Artist | tuple]  # by label, what is drawn in that style
 
 
 def use_theme() -> None:
@@ -120,21 +120,24 @@ def in_words(name: str) -> str:
 
 
 def signal_strip(axis: Axes, signal: Signal, cluster: str, labelled: bool = True) -> Legend:
-    """Draw a cluster's signal on a strip above an axis, on a scale that fits all clusters."""
-    inches_up = axis.figure.dpi_scale_trans + ScaledTranslation(0, 1, axis.transAxes)
-    above = blended_transform_factory(axis.transAxes, inches_up)
-    strip = axis.inset_axes((0, 0.04, 1, 0.28), transform=above, sharex=axis, facecolor="#f0f0f0")
-    table = signal.table
-    strip.update_datalim([(0, table.min(axis=None)), (0, table.max(axis=None))])
-    (line,) = strip.plot(np.arange(len(table)) + 0.5, table[cluster], color=INK, linewidth=0.8)
-    strip.set(ymargin=0.15, yticks=table.stack().agg(["min", "max"]) if labelled else [])
-    strip.yaxis.set_major_formatter("{x:.3g}" if table.max(axis=None) < 100 else "{x:,.0f}")
-    strip.tick_params(left=False, labelleft=False, labelright=True, labelsize=8, pad=0)
-    strip.xaxis.set_visible(False)
-    strip.spines[:].set_visible(False)
-    strip.grid(False)
+    """Draw a cluster's signal between an axis and its title, on a scale that fits all clusters."""
+    top = ScaledTranslation(0, 1, axis.transAxes)  # type: ignore[arg-type]  # it is affine
+    inches_up = axis.figure.dpi_scale_trans + top
+    across = blended_transform_factory(axis.transAxes, inches_up)
+    by_hour = blended_transform_factory(axis.transData, inches_up)
+    strip = Rectangle((0, 0.04), 1, 0.28, facecolor=PALE, transform=across, clip_on=False)
+    axis.add_artist(strip)
+    extremes = np.unique([signal.table.min(axis=None), signal.table.max(axis=None)])
+    levels = np.linspace(0.09, 0.27, len(extremes))
+    y = np.interp(signal.table[cluster], extremes, levels)
+    (line,) = axis.plot(np.arange(len(y)) + 0.5, y, color=INK, linewidth=0.8, transform=by_hour)
+    line.set_clip_path(strip)
+    for value, level in zip(extremes, levels, strict=True) if labelled else ():
+        label = f" {value:.3g}" if abs(value) < 100 else f" {value:,.0f}"
+        axis.text(1, level, label, transform=across, va="center", fontsize=8)
+    axis.set_title(axis.get_title(), pad=28)
     axis.grid(False)
-    return {f"{signal.label}, in the grey strip": line}
+    return {f"{signal.label}, in the grey strip": (strip, line)}
 
 
 def text(label: object) -> str:
@@ -147,10 +150,15 @@ def cluster_colours(clusters: Iterable[str]) -> dict[str, str]:
     return {name: CLUSTERS[n % len(CLUSTERS)] for n, name in enumerate(clusters)}
 
 
-def legend(figure: Figure, entries: Legend) -> None:
+def finish(figure: Figure, entries: Legend, title: str = "") -> Figure:
+    """Put the title above a figure, and the legend below it."""
+    if title:
+        figure.suptitle(text(title))
+    if not entries:
+        return figure
     labels = [text(label) for label in entries]
     rows = ceil(sum(len(label) + 7 for label in labels) / LEGEND_WIDTH)
-    drawn = figure.legend(  # type: ignore[call-overload]  # it does take containers
+    drawn = figure.legend(  # type: ignore[call-overload]  # it does take tuples
         list(entries.values()),
         ["."] * len(labels),
         loc="outside lower center",
@@ -159,6 +167,7 @@ def legend(figure: Figure, entries: Legend) -> None:
     )
     for item, label in zip(drawn.get_texts(), labels, strict=True):
         item.set_text(label)  # given directly, a name that starts with "_" would be hidden
+    return figure
 
 
 def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
