@@ -46,6 +46,11 @@ says(  # with the figures and the reason that the reproduction page gives
 says("greedy costs more than no shifting", mild["Greedy"].item() > mild["No shifting"].item())
 swept = pd.concat([by_amplitude, by_peak])
 says("stays within 3% of perfect foresight", swept["Robust plan"].max() < 3)
-says("from 7% to 46%", list(by_peak.Greedy.agg(["min", "max"]).round()) == [7, 46])
+on_all_days = [round(100 * study(0.15, x, 15).table.realised_gap["greedy"]) for x in peak_costs]
+says(  # and on all 15 days, as the reproduction page gives it
+    "from under 10% to over 40%",
+    by_peak.Greedy.min() < 10 < 40 < by_peak.Greedy.max(),
+    (min(on_all_days), max(on_all_days)) == (7, 46),
+)
 says("where they are free, it wins", by_peak.Greedy[0] < by_peak["No shifting"][0])
 says("Not at all", abs(flat_gap) < 1e-6)

@@ -6,20 +6,27 @@ says("it uses that room instead", np.isclose(paid_for[0], 4, atol=1e-3))
 says("They agree", np.allclose(started, library, atol=5e-3), np.count_nonzero(library) > 8)
 says("Both start 8.34", round(started[0], 2) == round(library[0], 2) == 8.34)
 
+
+def started_in(policy, hour):
+    jobs = result.jobs.loc[policy]
+    time = jobs.query("scored").submit_time.min() + pd.Timedelta(hours=hour)
+    jobs = jobs[(jobs.cluster == cluster) & (jobs.start_time == time)]
+    return jobs.assign(waited=(time - jobs.submit_time) / pd.Timedelta(hours=1))
+
+
 arrived, tracked, levelled = loads.values()
 says("makes a peak higher than any in the arrivals", tracked.max() > arrived.max())
-pieces = result.jobs.loc["robust"].query("cluster == @cluster and start_time == @hour")
-says("fixed fractions of several hours' work", pieces.submit_time.nunique() > 2)
+says("fixed fractions of several hours' work", started_in("robust", hour).waited.nunique() > 2)
 says("Feedback levels the load", levelled.max() < tracked.max() / 1.5)
 says("sends more of it elsewhere", levelled.sum() < tracked.sum() / 1.5)
 over = levelled - result.vcc.loc["feedback", cluster].loc[shown]
-last = result.jobs.loc["feedback"].query("cluster == @cluster and start_time == @shown.stop")
+last = started_in("feedback", shown.stop)
 allowed = last["class"].map({name: one.max_delay for name, one in fleet.classes.items()})
 says(
     "until in the last hour deadlines force it over",
     over.iloc[:-1].max() < 1e-4,
     over.iloc[-1] > 0.1,
-    last["size"] @ (last.start_time - last.submit_time == allowed) > 0.999 * levelled.iloc[-1],
+    last["size"] @ (last.waited == allowed) > 0.999 * levelled.iloc[-1],
 )
 
 saved = 100 * result.savings.saving.unstack(sort=False)
@@ -39,9 +46,8 @@ says(
     broken["robust"] > broken["sample_average"],
 )
 both = ["robust", "sample_average"]
-bare = cl.backtest(
-    fleet, demand, examples.carbon(dataset), days=days, policies=both, adapt=False, **settings
-).table.loc[both]
+without_margin = settings | {"policies": both, "adapt": False}
+bare = cl.backtest(fleet, demand, examples.carbon(dataset), **without_margin).table.loc[both]
 says(
     "without it, both are broken every day, and are about equally tight",
     (bare.violating_days == 1).all(),
