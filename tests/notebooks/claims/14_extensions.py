@@ -46,6 +46,5 @@ says("About 2% more", round(100 * (capped.cost / base.cost - 1)) == 2)
 says("Belgium is the cleanest site on average", base.signal.table.mean().idxmin() == "b1")
 
 fleet = fleet.updated(clusters=dict.fromkeys(fleet.clusters, {"peak_cost": 0}))
-weighted.cache_clear()
 free = {name: [measure(weighted(**{name: x}))[emissions] for x in sweeps[name]] for name in sweeps}
 says("with free peaks the dips vanish", all(min(curve) == curve[0] for curve in free.values()))
