@@ -14,7 +14,7 @@ from carbonlib.model.arrays import peak_costs
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.limits import Horizon
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Slots, Work, allowed_slots, load_of, occupancy
+from carbonlib.model.slots import Slots, Work, allowed_slots, occupancy
 
 _SMALLER = "Use fewer days, merge classes, shorten max_delay, or plan unconnected clusters apart."
 LARGEST = {
@@ -127,18 +127,6 @@ class Problem:
     @cached_property
     def occupancy(self) -> sp.csr_array:
         return occupancy(self.fleet, self.slots, self.hours)
-
-    def later_arrivals(self, usual: Schedule) -> np.ndarray:
-        """(R, T, D): the load to expect from work that arrives after a plan's 24 hours.
-
-        It is the mean of the scenarios, placed by a schedule for the same hours of the day.
-        """
-        work = usual.applied(self.samples.mean(axis=0))
-        load = np.zeros(self.capacity.shape)
-        for midnight in range(DAY, self.hours, DAY):
-            in_horizon = work[work.submit_hour + midnight < self.hours]
-            load += load_of(self.fleet, in_horizon.later(midnight), self.hours)
-        return load
 
 
 def check_size(what: str, size: int) -> None:

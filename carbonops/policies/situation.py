@@ -7,7 +7,7 @@ import numpy as np
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work
+from carbonlib.model.slots import Schedule, Work, load_of
 from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.policy import Settings
@@ -93,11 +93,21 @@ def problem_ahead(
     usual = [usual_schedule(memory, first + k, last_used).later(k) for k in range(DAY)]
     last_load = load_before(memory, committed, first)
     carried = Carried(
-        placed=placed[:, ahead] + problem.later_arrivals(Schedule.joined(usual)),
+        placed=placed[:, ahead] + _later_days(problem, Schedule.joined(usual)),
         queued=missed,
         last_load=None if np.isnan(last_load).any() else last_load,
     )
     return replace(problem, carried=carried)
+
+
+def _later_days(problem: Problem, usual: Schedule) -> np.ndarray:
+    """The load of work that arrives after a plan's 24 hours: the mean day's, placed as usual."""
+    work = usual.applied(problem.samples.mean(axis=0))
+    load = np.zeros(problem.capacity.shape)
+    for midnight in range(DAY, problem.hours, DAY):
+        in_horizon = work[work.submit_hour + midnight < problem.hours]
+        load += load_of(problem.fleet, in_horizon.later(midnight), problem.hours)
+    return load
 
 
 class Situation:
