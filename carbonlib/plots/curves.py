@@ -239,9 +239,8 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
         sharex=True,
         sharey=True,
     )
-    colours = cluster_colours(limited.fleet.clusters)
     reach = 1.1 * max(spans.abs().max(axis=None), 1e-3)
-    entries: Legend = {"Largest rise and drop over the days": Patch(color=GREY)}
+    entries: Legend = {"Largest rise and drop over the days": Patch(color=SERIES[0])}
     for column, heading in zip(axes.T, panels, strict=True):
         column[0].set_title(text(heading))
         for axis, (name, power) in zip(column, powers.items(), strict=True):
@@ -251,7 +250,7 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
             entries["Within the limits"] = axis.axhspan(-down, up, color=PALE, zorder=0)
             axis.vlines(span.index, span["min"].clip(upper=0), span["max"].clip(0), ALERT, lw=5)
             within = span["min"].clip(-down, 0), span["max"].clip(0, up)
-            axis.vlines(span.index, *within, colours[name], lw=5)
+            axis.vlines(span.index, *within, SERIES[0], lw=5)
             axis.grid(False)
         _hour_axis(column[-1], limited)
     for axis, name in zip(axes[:, 0], powers, strict=True):

@@ -37,11 +37,10 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
         column[0].set_title(text((names or {}).get(name, f"Class {name}")))
         for axis, cluster in zip(column, used, strict=True):
             axis.set(ylim=(0, 105), xlim=(0, plan.hours))
-            axis.grid(False)
+            key = signal_strip(axis, plan.signal, cluster, labelled=name == flexible[-1])
             if cluster not in plan.fleet.classes[name].clusters:
                 axis.text(plan.hours / 2, 50, "not allowed", color=GREY, ha="center")
                 continue
-            key = signal_strip(axis, plan.signal, cluster, labelled=name == flexible[-1])
             share = shares.loc[name, cluster]
             axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], linewidth=0)
         column[-1].set_xlabel("Submission hour")

@@ -1,27 +1,43 @@
 import numpy as np
 
-says(
-    "The constraint then has a closed form",
-    np.allclose(small.Tail + small.Padding, small.iloc[:, 2]),
+says("it raises the tail", np.allclose(small.Tail + small.Padding, small["plan_day's VCC"]))
+cost, no_radius, same_ratio, largest, padding, per_day, violating = (
+    row for _, row in table.iterrows()
 )
-dots = {b: (work_due(plan, runs[b][day]) - plan.vcc > 1e-4) for b, plan in plans.items()}
-says("Each red dot is one violation", all(dots[b].sum(axis=None) == counts[b][day] for b in betas))
-says("There are more as", counts.loc[day].is_monotonic_increasing, counts.loc[day].nunique() > 2)
+mean_load = {b: plan.load(train).groupby("hour").mean() for b, plan in plans.items()}
+is_empty = {b: load < 1e-4 for b, load in mean_load.items()}
 says(
-    "They come where a cluster is busy",
-    all(plans[b].vcc[dots[b]].min(axis=None) > 1 for b in betas if counts[b][day]),
+    "hours without load, where the headroom is the padding",
+    all(np.allclose(rooms[b].values[is_empty[b]], padding[b], atol=1e-3) for b in betas),
+    np.allclose(padding, largest * epsilon / table.columns, rtol=0.02),
 )
-lowest = table["Lowest VCC (load units)"]
-says("Every plan keeps a VCC in the hours with no load at all", (lowest > 0.01).all())
-says("The lowest VCC is", np.allclose(lowest, table["λ"] * epsilon / table.index, rtol=0.02))
-says("A cautious plan also lowers", table["λ"].iloc[0] < 0.7 * table["λ"].iloc[-1])
+red = pd.Series({b: (room < 0).sum(axis=None) for b, room in rooms.items()})
 says(
-    "far more than that share of these later days violates",
-    (table["Violating days of 15"] / 15 > 1.8 * table.index).all(),
+    "that floor sinks, and more of the busy hours turn red",
+    padding.is_monotonic_decreasing,
+    red.is_monotonic_increasing and red.nunique() > 2,
+    all((plans[b].vcc.values[rooms[b] < 0] > 1).all() for b in betas),
 )
+says("Without a radius, every $\\beta$ costs the same", np.ptp(no_radius) < 0.02, np.ptp(cost) > 20)
+says("the third row repeats the first", np.allclose(same_ratio, cost, atol=0.02))
+says("A cautious plan also lowers", largest.is_monotonic_increasing, largest.iloc[0] < 0.5)
+says("far more than that share of days violates", (violating / 100 > 1.8 * table.columns).all())
+few, many = (headroom(plans[0.2], train.loc[0], per_hour).min(axis=None) for per_hour in (5, 1000))
+says("that alone causes violations", few < 0 <= many)
 says(
     "buys fewer violations with a higher planned cost",
-    table["Violations a day"].is_monotonic_increasing,
-    table["Planned cost (signal × load units)"].is_monotonic_decreasing,
+    per_day.is_monotonic_increasing,
+    cost.is_monotonic_decreasing,
 )
-says("over ten times as many", coarse.summary.violations > 10 * counts[betas[0]][0])
+says(
+    "none of the 35 rises, and 21 fall",
+    len(change) == 35,
+    change.max() < 0.01,
+    (change < -0.01).sum() == 21,
+)
+moved = (mean_load[0.02] - mean_load[0.2]).stack()
+says(
+    "They gain headroom by giving up work to dearer hours",
+    moved[usual > 3].sum() < change.sum() < 0,
+    moved.to_numpy() @ plans[0.2].signal.table.stack().to_numpy() > 0,
+)

@@ -1,23 +1,75 @@
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
 says("The cheapest cluster now is `a1`", small.idxmin().tolist() == ["a1", "b2"])
+known = cl.plan_day(examples.fleet(peak_cost=0, capacity=99), train.loc[[0]], signal, epsilon=0)
+first = known.schedule.query("`class` == 'global' and submit_hour == 0 and fraction > 0.999")
+says(
+    "the work should go to `b2`, and wait for its valley",
+    first[["cluster", "run_hour"]].values.tolist() == [["b2", rho.b2[:11].idxmin()]],
+)
 cautious = plans[cautious_beta].schedule
 usual = plans[beta].schedule
 early = usual.query("`class` == 'global' and submit_hour < 3").groupby("cluster").fraction.sum()
 says("the first hours' free work goes to `b2`", early["b2"] / 3 > 0.9)
+sent = usual[usual["class"].isin(names)]
+when_sent, when_run = (
+    rho.values[sent[hour], rho.columns.get_indexer(sent.cluster)]
+    for hour in ("submit_hour", "run_hour")
+)
+says(
+    "A cluster is sent work *before* its valley",
+    sent.fraction @ when_run < 0.8 * sent.fraction @ when_sent,
+)
+
+
+def jaggedness(slots, fraction):
+    """The summed changes, from hour to hour, of each class's share at each cluster."""
+    pair = slots.groupby(["class", "cluster"], observed=True).ngroup().to_numpy()
+    cell = 24 * pair + slots.submit_hour.to_numpy()
+    adding = sp.csr_array(
+        (np.ones(len(cell)), (cell, range(len(cell)))), (24 * pair.max() + 24, len(cell))
+    )
+    return cp.sum(cp.abs(cp.diff(cp.reshape(adding @ fraction, (-1, 24), order="C"), axis=1)))
+
+
+smooth = cl.plan_day(
+    fleet,
+    train,
+    signal,
+    extend=lambda model: model.add_cost(0.01 * jaggedness(model.slots, model.fraction)),
+)
+before, after = (jaggedness(one, one.fraction.to_numpy()).value for one in (usual, smooth.schedule))
+says(
+    "a far smoother schedule costs under 0.1% more",
+    after < before / 2,
+    smooth.costs[["signal", "peak"]].sum() < 1.001 * plans[beta].cost,
+)
 here = [schedule[schedule.cluster == cluster] for schedule in (cautious, usual)]
 says(
-    "both plans leave hours 3 to 9 empty",
+    "Both plans leave hours 3 to 9 empty",
     all((part.fraction[part.run_hour.between(3, 9)] < 1e-3).all() for part in here),
 )
-morning = [part[part.submit_hour.between(3, 8)] for part in here]
+morning = [part[part.submit_hour.between(3, 9)] for part in here]
 waits = [
     part.fraction @ (part.run_hour - part.submit_hour) / part.fraction.sum() for part in morning
 ]
-says("work from the morning waits for most or all of its ten hours", min(waits) > 7)
+says("work from those hours waits for most or all of its ten", min(waits) > 7)
 says("spreads each hour's work more thinly", cautious.fraction.max() < usual.fraction.max())
 at_once = [part.query("run_hour == submit_hour").fraction.sum() for part in (cautious, usual)]
-says("Ours does not", at_once[0] < at_once[1])
+says("It runs less at once", at_once[0] < at_once[1])
+without = {habits(cl.plan_day(fleet, train, signal, beta=b, epsilon=0)) for b in plans}
+says("without a radius the difference is gone", len(without) == 1)
 says(
     "without it the cost rises by over a third, and without moving by under 5%",
     costs["No delay"] > 4 / 3 * costs["Both"],
     costs["Both"] < costs["No moving"] < 1.05 * costs["Both"],
+)
+uneven = (rho + [0.5, 0, 0.5, 0]).reset_index()
+apart = {name: cl.plan_day(f, train.loc[:19], uneven).cost for name, f in fleets.items()}
+says(
+    "Our clusters all have equally deep valleys",
+    np.ptp(rho.min()) < 1e-9,
+    apart["No moving"] > 1.15 * apart["Both"],
 )

@@ -1,16 +1,36 @@
 import numpy as np
 
-says("the best is a staircase", np.allclose(small, [0, 1, 2], atol=1e-5))
+says("it jumps by three times the limit", np.allclose(small["As printed"], [0, 0, 3], atol=1e-5))
+says("it climbs a staircase", np.allclose(small["As meant"], [0, 1, 2], atol=1e-5))
+uneven = np.array([1, 2, 2.5, 3.5])
+library = cl.plan_day(stairs, days.assign(batch=uneven), falling, beta=0.5, epsilon=0)
 says(
-    "the cliffs of the free plan become staircases",
+    "agrees",
+    np.allclose(small["plan_day"], small["As meant"], atol=1e-5),
+    np.isclose(by_hand(uneven, as_printed=False) @ [3, 2, 1], library.cost),
+)
+no_limits = stairs.updated(clusters={"here": {"power": {"ramp_up": None, "ramp_down": None}}})
+library = cl.plan_day(no_limits, days.assign(batch=uneven), falling, beta=0.5, epsilon=0)
+says(
+    "a high constant satisfies both",
+    np.isclose(by_hand(uneven, as_printed=True) @ [3, 2, 1], library.cost),
+)
+says(
+    "The cliffs of the free plan become staircases",
     free.vcc.diff().abs().max(axis=None) > 3,
     limited.vcc.diff().abs().max(axis=None) < 1.1,
 )
 largest = [100 * load.groupby("day").diff().abs().max(axis=None) for load in loads.values()]
-says("the large jumps are gone", largest[0] > 3 * ramp, largest[1] < 1.2 * ramp)
+says("The large jumps are gone", largest[0] > 3 * ramp, largest[1] < 1.2 * ramp)
 says("for under 1% more cost", 1 < limited.cost / free.cost < 1.01)
+says(
+    "the limit holds on the training days",
+    100 * limited.load(train).groupby("day").diff().abs().max(axis=None) <= ramp,
+)
 says("unseen days overstep it a little", ramp < largest[1] < 1.2 * ramp)
-costs = [cl.plan_day(with_ramp(limit), train.loc[:19], signal).cost for limit in (400, None)]
-says("both with and without the limit", costs[0] >= costs[1] * (1 - 1e-6))
-says("The load is 3, 0 and 0", np.allclose(cliff["here"], [3, 0, 0], atol=1e-5))
-says("it is 2, 1 and 0", np.allclose(steps["here"], [2, 1, 0], atol=1e-5))
+says(
+    "every one breaks the limit, by up to 18%",
+    gentle.vcc.diff().abs().max(axis=None) < 1.0001,
+    steepest.groupby("day").max().min() > 100.1,
+    round(steepest.max()) == 118,
+)

@@ -19,9 +19,30 @@ says(
     "Nevada is nearly empty in its dirtiest hours",
     nevada[intensity["a2"].idxmax()] < nevada.max() / 10,
 )
-says("Otherwise it runs at a flat ceiling", (nevada > 0.95 * nevada.max()).mean() > 0.5)
-says("greedy gets much of the saving", saved["robust"] / 2 < saved["greedy"] < saved["robust"])
-says("has the lower peaks", result.table.peak_kw["robust"] < result.table.peak_kw["greedy"])
+says("Otherwise it mostly runs at a flat ceiling", (nevada > 0.95 * nevada.max()).mean() > 0.5)
+kg = saved.emissions_kg
+says("gets about two thirds of the plan's saving", 0.6 < kg["greedy"] / kg["robust"] < 0.72)
+says(
+    "The plan's lower peak comes from its ten extra hours",
+    table.peak_kw["robust"] < table.peak_kw["no_shifting"],
+    table.peak_kw.idxmax() == "Robust plan, in 24 hours",
+    prompt.load(validation).groupby("hour").max().loc[24:].max(axis=None) < 1e-4,
+)
+says("saves about as much as greedy", abs(kg["Robust plan, in 24 hours"] - kg["greedy"]) < 0.3)
+says(
+    "13% of the work's own emissions, but 5% of the total",
+    round(saved.signal_cost["robust"]) == 13,
+    round(kg["robust"]) == 5,
+)
+no_idle = fleet.updated(clusters=dict.fromkeys(fleet.clusters, {"power": {"idle": 0}}))
+lean = cl.compare(
+    cl.plan_day(no_idle, train, signal),
+    train,
+    validation.loc[:2],
+    policies=["no_shifting"],
+    workers=1,
+).table.emissions_kg
+says("no schedule moves idle power", 0.12 < 1 - lean["robust"] / lean["no_shifting"] < 0.14)
 says(
     "It rises to the capacity of 4, and the plan does chase the sun",
     np.isclose(chasing.vcc["a2"][intensity["a2"].idxmin()], 4, atol=1e-3),
