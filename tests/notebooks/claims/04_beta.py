@@ -1,9 +1,8 @@
 import numpy as np
 
 says("it raises the tail", np.allclose(small.Tail + small.Padding, small["plan_day's VCC"]))
-cost, no_radius, same_ratio, largest, padding, per_day, violating = (
-    row for _, row in table.iterrows()
-)
+same_ratio = cost
+cost, largest, padding, per_day, violating = (row for _, row in table.iterrows())
 mean_load = {b: plan.load(train).groupby("hour").mean() for b, plan in plans.items()}
 is_empty = {b: load < 1e-4 for b, load in mean_load.items()}
 says(
@@ -18,9 +17,10 @@ says(
     red.is_monotonic_increasing and red.nunique() > 2,
     all((plans[b].vcc.values[rooms[b] < 0] > 1).all() for b in betas),
 )
+no_radius = [cl.plan_day(fleet, train, signal, beta=b, epsilon=0).cost for b in (0.02, 0.5)]
 says("Without a radius, every $\\beta$ costs the same", np.ptp(no_radius) < 0.02, np.ptp(cost) > 20)
-says("the third row repeats the first", np.allclose(same_ratio, cost, atol=0.02))
-says("A cautious plan also lowers", largest.is_monotonic_increasing, largest.iloc[0] < 0.5)
+says("costs just what a tenth of", abs(same_ratio - cost[0.02]) < 0.01)
+says("A cautious plan lowers", largest.is_monotonic_increasing, largest.iloc[0] < 0.5)
 says("far more than that share of days violates", (violating / 100 > 1.8 * table.columns).all())
 few, many = (headroom(plans[0.2], train.loc[0], per_hour).min(axis=None) for per_hour in (5, 1000))
 says("that alone causes violations", few < 0 <= many)

@@ -12,7 +12,7 @@ says(
 cautious = plans[cautious_beta].schedule
 usual = plans[beta].schedule
 early = usual.query("`class` == 'global' and submit_hour < 3").groupby("cluster").fraction.sum()
-says("the first hours' free work goes to `b2`", early["b2"] / 3 > 0.9)
+says("The first hours' free work goes to `b2`", early["b2"] / 3 > 0.9)
 sent = usual[usual["class"].isin(names)]
 when_sent, when_run = (
     rho.values[sent[hour], rho.columns.get_indexer(sent.cluster)]
@@ -57,10 +57,9 @@ waits = [
 ]
 says("work from those hours waits for most or all of its ten", min(waits) > 7)
 says("spreads each hour's work more thinly", cautious.fraction.max() < usual.fraction.max())
-at_once = [part.query("run_hour == submit_hour").fraction.sum() for part in (cautious, usual)]
-says("It runs less at once", at_once[0] < at_once[1])
-without = {habits(cl.plan_day(fleet, train, signal, beta=b, epsilon=0)) for b in plans}
-says("without a radius the difference is gone", len(without) == 1)
+says("It runs less at once", at_once(plans[cautious_beta]) < at_once(plans[beta]))
+without = [at_once(cl.plan_day(fleet, train, signal, beta=b, epsilon=0)) for b in plans]
+says("without a radius, both plans run 30% at once", np.allclose(without, 0.3, atol=0.005))
 says(
     "without it the cost rises by over a third, and without moving by under 5%",
     costs["No delay"] > 4 / 3 * costs["Both"],
