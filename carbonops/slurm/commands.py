@@ -7,6 +7,8 @@ import shlex
 import subprocess
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
 
 import carbonlib as cl
 from carbonlib.errors import spans
@@ -24,6 +26,13 @@ from carbonops.slurm.machine import (
 
 JOBS_PER_CALL = 8000  # so that a list stays within the longest argument that Linux takes
 NO_CAP = -1
+OLDEST, NEWEST = "22.05", "26.05"  # known versions; as year.month, they compare as text
+# squeue and sinfo leave an unknown field empty, and exit with status 0.
+COMPLAINT = re.compile(r"Invalid [\w ]*format specification|Invalid field|Unknown field")
+
+
+class CommandError(cl.CarbonlibError):
+    """A command failed or gave no answer, as when its daemon is down."""
 
 
 class Slurm:
@@ -40,10 +49,29 @@ class Slurm:
 
     # Questions.
 
+    @cached_property
+    def version(self) -> str:
+        """Of the commands, which decides what they print."""
+        return _version("squeue", self._ask("squeue", "--version"))
+
+    def check_accounting(self, capped: list[str]) -> None:
+        """Draw any complaint about a field now. That slurmdbd is down is reported when it matters."""
+        with suppress(CommandError):
+            self.accounts_of(["1"])
+            if capped:
+                self._cap_of(capped[0])
+
     def queue(self) -> dict[str, Job]:
         """Every job and array task that waits or runs, by its id."""
-        rows = self._listing(["squeue", "--array"], JOB_FIELDS)
-        return {job.id: job for job in map(Job.of, rows)}
+        # From 26.05, OverSubscribe=NO no longer means that a job is exclusive.
+        exclusive = "Exclusive" if self.version >= "26.05" else "OverSubscribe"
+        rows = self._listing(["squeue", "--array"], [*JOB_FIELDS, exclusive])
+        # Before 24.05 only -o has the excluded nodes, and it lacks other fields that we need.
+        mark = _separator()
+        text = self._ask("squeue", "--array", "--noheader", "--all", "-o", f"%i{mark}%x{mark}")
+        excluded = {row["id"]: row["nodes"] for row in _rows(text, ["id", "nodes"], mark)}
+        jobs = [Job.of(row, excluded.get(row["JobArrayID"], "")) for row in rows]
+        return {job.id: job for job in jobs}
 
     def throttles(self) -> dict[str, int]:
         """For each array that has one, the most tasks that may run at once."""
@@ -55,12 +83,13 @@ class Slurm:
 
     def partitions(self) -> dict[str, Partition]:
         nodes = [Node.of(row) for row in self._listing(["sinfo", "--Node"], NODE_FIELDS)]
+        parents = self._parents()
         partitions = {}
         for line in self._ask("scontrol", "--all", "--oneliner", "show", "partition").splitlines():
             settings = dict(re.findall(r"(\w+)=(\S*)", line))
             if name := settings.get("PartitionName"):
                 own = [node for node in nodes if node.partition == name]
-                partitions[name] = Partition(settings, own)
+                partitions[name] = Partition(settings, own, parents)
         return partitions
 
     def accounts_of(self, ids: Iterable[str]) -> list[Account]:
@@ -77,6 +106,13 @@ class Slurm:
         if qos:
             selection.append(f"--qos={','.join(qos)}")
         return self._accounts(*selection)
+
+    def _parents(self) -> dict[str, str]:
+        """From slurmctld, which applies the lists of accounts, and answers without slurmdbd."""
+        if _version("slurmctld", self._ask("scontrol", "show", "config")) < "23.02":
+            return {}  # until then, a list of accounts does not cover those below them
+        text = self._ask("scontrol", "show", "assoc_mgr", "flags=assoc")
+        return dict(re.findall(r"(?s) Account=(\S+) UserName= .*?ParentAccount=([^\s(]*)", text))
 
     # Changes. These are all that is ever done to a job.
 
@@ -130,6 +166,7 @@ class Slurm:
         mark = _separator()
         text = self._ask(
             *["sacct", "--noheader", "--allusers", "--allocations", "--noconvert", "--parsable"],
+            "--duplicates",  # the earlier runs of requeued jobs
             f"--delimiter={mark}",
             f"--format={','.join(ACCOUNT_FIELDS)}",
             *selection,
@@ -142,11 +179,25 @@ class Slurm:
                 command, capture_output=True, env=self._environment | environment, timeout=300
             )
         except subprocess.TimeoutExpired:
-            raise cl.CarbonlibError(f"{command[0]} gave no answer in five minutes.") from None
+            raise CommandError(f"{command[0]} gave no answer in five minutes.") from None
+        answer = done.stdout.decode(errors="replace")
+        said = done.stderr.decode(errors="replace").strip()
+        if COMPLAINT.search(said):
+            raise cl.CarbonlibError(f"{command[0]} lacks a field that carbonlib needs: {said}")
         if done.returncode:
-            said = (done.stderr or done.stdout).decode(errors="replace").strip()
-            raise cl.CarbonlibError(f"{command[0]} failed: {said}")
-        return done.stdout.decode(errors="replace")
+            raise CommandError(f"{command[0]} failed: {said or answer.strip()}")
+        return answer
+
+
+def _version(program: str, text: str) -> str:
+    """From a line such as ``slurm-wlm 22.05.8`` or ``SLURM_VERSION = 26.05.1``."""
+    found = re.search(r"(?m)^(?:slurm\S*|SLURM_VERSION *=) (\d\d\.\d\d)", text)
+    if not found:
+        raise cl.CarbonlibError(f"{program} did not give its version, but {text!r:.200}.")
+    if not OLDEST <= found[1] <= NEWEST:
+        known = f"Slurm {OLDEST} to {NEWEST}"
+        log.warning("%s %s may be misread: carbonlib knows only %s.", program, found[1], known)
+    return found[1]
 
 
 def stamp(seconds: float) -> str:

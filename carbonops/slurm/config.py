@@ -79,6 +79,10 @@ class Config(Section):
         return fleet
 
     @property
+    def capped(self) -> list[str]:
+        return [cluster.qos for cluster in self.clusters.values() if cluster.qos]
+
+    @property
     def _midnight(self) -> int:
         return self.origin - self.origin % SECONDS_IN_A_DAY
 
@@ -98,7 +102,7 @@ def read_config(file: Path) -> Config:
             raise cl.InputError(f"{file}: give cluster {name!r} one of file, neso and zone.")
         if config.cluster_of(cluster.partition) != name:
             raise cl.InputError(f"{file}: give cluster {name!r} a partition of its own.")
-    capped = [cluster.qos for cluster in config.clusters.values() if cluster.qos]
+    capped = config.capped
     if len(set(capped) - {config.uncapped_qos}) < len(capped):
         raise cl.InputError(f"{file}: a cluster with a cap needs a QOS of its own.")
 

@@ -19,6 +19,8 @@ HOPELESS = re.compile(
     rf"Partition(Time|Node)Limit|PartitionConfig|BadConstraints|NotAllowed|Invalid|Max\w*PerJob"
     rf"|{CLOSED_PARTITION}"
 )
+UNLISTED = "it lists no partition of its class"
+RULED_OUT = "its partitions' limits or access lists, or the fleet's capacity, rule it out"
 
 
 class Custody:
@@ -41,17 +43,18 @@ class Custody:
 
     def clusters_for(self, job: Job, record: Record) -> list[str]:
         """The clusters of its class that its owner listed, and that can run it."""
-        listed = record.owners.partitions.split(",")
         clusters = []
-        for name in self.fleet.classes[record.job_class].clusters:
-            partition = self.config.clusters[name].partition
-            if partition in listed and partition in self.partitions:
-                size = self.partitions[partition].cpus_held_by(job)
+        for name in self._listed(record):
+            if partition := self.partitions.get(self.config.clusters[name].partition):
                 capacity = self.fleet.clusters[name].capacity
                 largest = max(capacity) if isinstance(capacity, list) else capacity
-                if size <= largest and self.partitions[partition].admits(job):
+                if partition.cpus_held_by(job) <= largest and partition.admits(job):
                     clusters.append(name)
         return clusters
+
+    def is_up(self, cluster: str) -> bool:
+        partition = self.partitions.get(self.config.clusters[cluster].partition)
+        return partition is not None and partition.is_up
 
     def look(self, take_on: bool) -> None:
         self.queue = self.slurm.queue()
@@ -119,12 +122,29 @@ class Custody:
         patience = self.config.stuck_hours * self.config.seconds_per_hour
         stuck = defaultdict(list)
         for job, record in self.pending():
-            if record.stage == "released" and not waits_for_its_owner(job, self.now):
+            is_blocked = job.has_dependency or job.reason == "JobArrayTaskLimit"
+            if record.stage == "released" and not is_blocked and job.start <= self.now:
                 is_late = self.now > max(record.deadline, record.released) + patience
                 if is_late or HOPELESS.search(job.reason):
                     stuck[job.reason].append(job.id)
         for reason, ids in stuck.items():
             log.error("Released, but stuck with the reason %r: %s.", reason, listed_jobs(ids))
+
+    def report_idleness(self) -> None:
+        """Leaving every waiting job alone is an error, unless the owners' choices explain it."""
+        refused = defaultdict(list)
+        for job, record in self.pending():
+            if record.stage != "left":
+                return
+            if self.config.class_of(job.qos, job.comment) == record.job_class:
+                refused[self._why_not(job, record)].append(job.id)
+        for reason, ids in refused.items():
+            if reason == RULED_OUT or (reason == UNLISTED and len(ids) > 1):
+                log.error("No opted-in job is deferred. For %s, %s.", listed_jobs(ids), reason)
+
+    def _listed(self, record: Record) -> list[str]:
+        listed = set(map(self.config.cluster_of, record.owners.partitions.split(",")))
+        return [name for name in self.fleet.classes[record.job_class].clusters if name in listed]
 
     def _is_new(self, job: Job) -> bool:
         """An administrator's hold is waited out. A requeued job's hold and start are not ours."""
@@ -166,9 +186,9 @@ class Custody:
         if record.owners.start > max(record.deadline, self.now):
             return "its own start time is later than we would make it wait"
         if job.has_special_needs and "," in record.owners.partitions:
-            return "it needs GPUs, features or named nodes, and lists several partitions"
+            return "it needs GPUs, features or certain nodes, and lists several partitions"
         if not self.clusters_for(job, record):
-            return "it lists no partition of its class that can run it"
+            return RULED_OUT if self._listed(record) else UNLISTED
         return ""
 
     def _review(self, job: Job, record: Record) -> str:
@@ -216,10 +236,6 @@ class Custody:
     def _save(self) -> None:
         if self.slurm.apply:
             Records(jobs=self.records).save(self._file)
-
-
-def waits_for_its_owner(job: Job, now: int) -> bool:
-    return job.has_dependency or job.reason == "JobArrayTaskLimit" or job.start > now
 
 
 def listed_jobs(ids: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Each cluster's signal: fetching it, keeping the replies, and falling back on the last good one."""
 
 import re
+from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Literal
@@ -15,21 +16,28 @@ from carbonops.slurm import log
 from carbonops.slurm.config import Cluster, Config
 
 HOUR = pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
 PAUSE = pd.Timedelta(minutes=30)  # after a failure; no provider's forecast changes more often
-LONGEST_PAUSE = pd.Timedelta(days=1)
 NESO = "https://api.carbonintensity.org.uk"
 ELECTRICITY_MAPS = "https://api.electricitymaps.com"
+PAID_PLAN = "Electricity Maps answered 401. Its forecast needs a paid plan: a free key is refused. "
 FETCHED_AT = "%Y%m%dT%H%M%SZ"  # a reply's file name
 
 
 class Pause(BaseModel):
     format_version: Literal[1] = 1
     until: float = 0  # Unix seconds, before which the provider is not asked
+    trouble: str = ""
 
 
 def newest_signals(config: Config, now: pd.Timestamp) -> dict[str, pd.DataFrame]:
-    """For each cluster, a table that a controller can be given."""
-    signals = {name: newest_signal(config, name, now) for name in config.clusters}
+    """For each cluster that has a signal, a table that a controller can be given."""
+    signals = {}
+    for name in config.clusters:
+        try:
+            signals[name] = newest_signal(config, name, now)
+        except (cl.CarbonlibError, OSError) as error:
+            log.error("Jobs avoid %s if they can, and otherwise do not wait. %s", name, error)
     measures = {_measure(signal.sources[name]) for name, signal in signals.items()} - {""}
     if len(measures) > 1:
         log.warning("The signals do not compare well: they are %s.", " and ".join(sorted(measures)))
@@ -39,15 +47,28 @@ def newest_signals(config: Config, now: pd.Timestamp) -> dict[str, pd.DataFrame]
     }
 
 
+def with_stand_ins(
+    signals: dict[str, pd.DataFrame], missing: set[str], now: pd.Timestamp
+) -> dict[str, pd.DataFrame]:
+    """A controller needs every cluster's signal. A missing one is flat, at the others' worst."""
+    if not signals:
+        raise cl.CarbonlibError("No cluster has a signal, so no job is made to wait.")
+    hour = now.floor("h")
+    nearby = pd.concat(table.loc[hour - DAY : hour + 2 * DAY] for table in signals.values())
+    heading = nearby.max().idxmax()  # which holds the unit
+    hours = pd.date_range(hour, periods=24, freq="h", name="time")
+    stand_in = pd.DataFrame({heading: nearby[heading].max()}, hours)
+    return signals | dict.fromkeys(missing, stand_in)
+
+
 def newest_signal(config: Config, name: str, now: pd.Timestamp) -> cl.Signal:
     """The last usable reply. A provider is asked once an hour."""
     cluster = config.clusters[name]
     folder = config.state / "replies" / re.sub(r"[^\w-]", "_", name)
     folder.mkdir(parents=True, exist_ok=True)
     last = _last_good(folder)
-    is_due = last is None or _fetched_at(last) < now.floor("h")
     trouble = ""
-    if is_due and now.timestamp() >= _paused_until(folder):
+    if last is None or _fetched_at(last) < now.floor("h"):
         trouble = _refresh(config, name, folder, now)
         _prune(folder, before=now - pd.Timedelta(days=config.keep_days))
         last = _last_good(folder)
@@ -55,6 +76,8 @@ def newest_signal(config: Config, name: str, now: pd.Timestamp) -> cl.Signal:
         raise cl.CarbonlibError(f"There is no signal yet for {name}. {trouble}")
 
     signal = _read(last, name)
+    if not _reaches(signal, now, slack=DAY):
+        raise cl.CarbonlibError(f"The signal of {name} ended over a day ago. {trouble}")
     age = (now - _fetched_at(last)) / HOUR
     is_stale = not _reaches(signal, now) or (age > config.stale_hours and not cluster.file)
     if is_stale:
@@ -66,9 +89,14 @@ def newest_signal(config: Config, name: str, now: pd.Timestamp) -> cl.Signal:
 
 def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
     """Keep a new reply. Returns what is wrong with it, if anything is."""
+    with suppress(FileNotFoundError, ValidationError):
+        paused = Pause.model_validate_json((folder / "pause.json").read_bytes())
+        if now.timestamp() < paused.until:
+            return paused.trouble
     cluster = config.clusters[name]
     reply = folder / f"{now:{FETCHED_AT}}.new"
     token = ""
+    hint = ""
     pause = PAUSE
     try:
         if cluster.file:
@@ -81,19 +109,19 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
                 token = config.token_file.read_text(encoding="utf-8-sig").strip()
             response = _request(config, cluster, now, token)
             pause = max(pause, _retry_after(response, now))
-            content = (
-                response.content.replace(token.encode(), b"TOKEN") if token else response.content
-            )
+            hint = PAID_PLAN if cluster.zone and response.status_code == 401 else ""
+            content = _as_kept(response, token)
         write_files(folder, {reply.name: content})
         if not _reaches(_read(reply, name), now):
             raise cl.InputError("The reply has no value for this hour or a later one.")
     except (cl.CarbonlibError, OSError) as error:
         if reply.exists():
             reply.replace(reply.with_suffix(".rejected"))
+        trouble = hint + (str(error).replace(token, "TOKEN") if token else str(error))
         if not cluster.file:
-            until = Pause(until=(now + pause).timestamp())
+            until = Pause(until=(now + pause).timestamp(), trouble=trouble)
             write_files(folder, {"pause.json": until.model_dump_json().encode()})
-        return str(error).replace(token, "TOKEN") if token else str(error)
+        return trouble
     reply.replace(reply.with_suffix(".good"))
     return ""
 
@@ -117,8 +145,16 @@ def _request(config: Config, cluster: Cluster, now: pd.Timestamp, token: str) ->
     )
 
 
+def _as_kept(response: requests.Response, token: str) -> bytes:
+    """Without the token. A forecast may not repeat the measure that was asked for, so that is added."""
+    content = response.content.replace(token.encode(), b"TOKEN") if token else response.content
+    if "emissionFactorType=direct" in response.url and b"emissionFactorType" not in content:
+        return re.sub(rb'(?="forecast"\s*:)', b'"emissionFactorType":"direct",', content, count=1)
+    return content
+
+
 def _retry_after(response: requests.Response, now: pd.Timestamp) -> pd.Timedelta:
-    """The header holds seconds, or a date."""
+    """The header holds seconds, or a date. It is obeyed for a day at most."""
     said = response.headers.get("Retry-After", "").strip()
     if said.isdigit():
         seconds = float(said)
@@ -127,14 +163,7 @@ def _retry_after(response: requests.Response, now: pd.Timestamp) -> pd.Timedelta
             seconds = parsedate_to_datetime(said).timestamp() - now.timestamp()
         except ValueError:
             return PAUSE
-    return pd.Timedelta(seconds=min(seconds, LONGEST_PAUSE.total_seconds()))
-
-
-def _paused_until(folder: Path) -> float:
-    try:
-        return Pause.model_validate_json((folder / "pause.json").read_bytes()).until
-    except (FileNotFoundError, ValidationError):
-        return 0
+    return pd.Timedelta(seconds=min(seconds, DAY.total_seconds()))
 
 
 def _read(reply: Path, name: str) -> cl.Signal:
@@ -151,11 +180,11 @@ def _by_time(signal: cl.Signal, now: pd.Timestamp) -> pd.DataFrame:
     table = signal.window(48, hour).table if signal.clock else signal.known_at(hour).table
     if not isinstance(table.index, pd.DatetimeIndex):
         table = table.set_axis(hour + table.index * HOUR)
-    return table.rename_axis("time")
+    return table.rename_axis("time").set_axis(["signal"], axis="columns")
 
 
-def _reaches(signal: cl.Signal, now: pd.Timestamp) -> bool:
-    return bool(_by_time(signal, now).loc[now.floor("h") :].notna().any(axis=None))
+def _reaches(signal: cl.Signal, now: pd.Timestamp, slack: pd.Timedelta = 0 * HOUR) -> bool:
+    return bool(_by_time(signal, now).loc[now.floor("h") - slack :].notna().any(axis=None))
 
 
 def _measure(source: str) -> str:

@@ -16,19 +16,26 @@ from carbonops.slurm import log, planning
 from carbonops.slurm.commands import NO_CAP, Slurm
 from carbonops.slurm.config import Config
 from carbonops.slurm.custody import Custody
+from carbonops.slurm.forecasts import newest_signals, with_stand_ins
 
 
 def run(config: Config, slurm: Slurm) -> None:
     try:
+        slurm.check_accounting(config.capped)
         custody = _custody(config, slurm)
+        custody.report_idleness()
         custody.carry_out(only_deferrals=True)
+        without_signal: set[str] = set()
         try:
-            controller = _decide(custody)
+            now = config.clock(custody.now)
+            signals = newest_signals(config, now)
+            without_signal = config.clusters.keys() - signals
+            controller = _decide(custody, with_stand_ins(signals, without_signal, now))
             if slurm.apply:
                 custody.look(take_on=False)
             planning.decide(controller, custody)
         finally:
-            _release_overdue(custody)
+            _release_undecided(custody, without_signal)
             custody.carry_out()
         _set_caps(custody, controller)
     except BaseException:
@@ -47,9 +54,8 @@ def lift(config: Config, slurm: Slurm) -> None:
 
 
 def uncap(config: Config, slurm: Slurm) -> None:
-    for cluster in config.clusters.values():
-        if cluster.qos:
-            slurm.cap(cluster.qos, NO_CAP)
+    for qos in config.capped:
+        slurm.cap(qos, NO_CAP)
 
 
 def _custody(config: Config, slurm: Slurm) -> Custody:
@@ -59,9 +65,9 @@ def _custody(config: Config, slurm: Slurm) -> Custody:
     return custody
 
 
-def _decide(custody: Custody) -> cl.Controller:
+def _decide(custody: Custody, signals: dict[str, pd.DataFrame]) -> cl.Controller:
     controller = planning.open_controller(custody)
-    planning.step(controller, custody)
+    planning.step(controller, custody, signals)
     vcc: pd.DataFrame = controller.vcc
     now = vcc.loc[controller.time].round(1).to_dict()
     log.info("%s. This hour's VCC, in CPUs: %s", controller, now)
@@ -72,10 +78,14 @@ def _decide(custody: Custody) -> cl.Controller:
     return controller
 
 
-def _release_overdue(custody: Custody) -> None:
-    """These are the jobs that the controller could not decide on."""
+def _release_undecided(custody: Custody, without_signal: set[str]) -> None:
+    """Those that are overdue, and those that have no signal to wait for."""
+    up = set(filter(custody.is_up, custody.config.clusters))
     for job, record in custody.pending():
-        if record.stage == "deferred" and record.deadline <= custody.now:
+        if record.stage != "deferred":
+            continue
+        choices = up.intersection(custody.clusters_for(job, record))
+        if record.deadline <= custody.now or (choices and choices <= without_signal):
             custody.release(job, record, cluster=None)
 
 

@@ -14,18 +14,19 @@ Hold = Literal["", "user", "admin"]
 
 SPECIAL_NEEDS = [
     *["tres-per-node", "tres-per-job", "tres-per-task", "tres-per-socket"],
-    *["Feature", "ReqNodes", "ExcNodes"],
+    *["Feature", "ReqNodes"],
 ]
 JOB_FIELDS = [
     *["JobArrayID", "State", "Reason", "PriorityLong", "RestartCnt", "Dependency"],
     *["UserName", "Account", "QOS", "Comment", "Partition", "Reservation"],
-    *["NumCPUs", "NumNodes", "MinCpus", "tres-alloc", "OverSubscribe", *SPECIAL_NEEDS],
+    *["NumCPUs", "NumNodes", "MinCpus", "tres-alloc", *SPECIAL_NEEDS],
     *["SubmitTime", "EligibleTime", "EndTime", "TimeLimit", "Deadline"],
 ]
 NODE_FIELDS = ["PartitionName", "CPUsState", "Memory"]
 ACCOUNT_FIELDS = ["JobID", "QOS", "Comment", "AllocCPUS", "Submit", "ElapsedRaw"]
 
 PENDING = ("PENDING", "REQUEUE", "SPECIAL_EXIT", "RESV_DEL_HOLD")
+WHOLE_NODES = ("NODE", "TOPO")  # values of Exclusive, for a job or a partition
 NOTHING = ("", "(null)", "N/A")
 MEGABYTES = {"K": 2**-10, "M": 1, "G": 2**10, "T": 2**20, "P": 2**30}
 # Slurm shows this in place of JobHeldUser, if one of a job's partitions is closed to it.
@@ -36,6 +37,7 @@ CLOSED_PARTITION = "not permitted to use this partition"
 class Job:
     id: str  # 7, or 7_1 for a task of an array, or 7+1 for a part of a heterogeneous job
     is_pending: bool
+    is_ending: bool
     reason: str
     hold: Hold
     restarts: int
@@ -50,7 +52,7 @@ class Job:
     cpus_per_node: int
     megabytes: float
     is_exclusive: bool
-    has_special_needs: bool  # such as GPUs, features or named nodes
+    has_special_needs: bool  # such as GPUs, features, or named or excluded nodes
     has_reservation: bool
     submitted: int
     start: int  # the earliest; 0 if it has none
@@ -59,12 +61,13 @@ class Job:
     has_deadline: bool
 
     @classmethod
-    def of(cls, row: Row) -> Self:
+    def of(cls, row: Row, excluded_nodes: str) -> Self:
         memory = re.search(r"\bmem=([\d.]+)([KMGTP]?)", row["tres-alloc"])
-        needs = [row[name] for name in SPECIAL_NEEDS if row[name] not in NOTHING]
+        needs = {excluded_nodes, *(row[name] for name in SPECIAL_NEEDS)}.difference(NOTHING)
         return cls(
             id=row["JobArrayID"],
             is_pending=row["State"].startswith(PENDING),
+            is_ending=row["State"] == "COMPLETING",
             reason=row["Reason"],
             hold=_hold(row),
             restarts=_number(row["RestartCnt"]),
@@ -78,7 +81,7 @@ class Job:
             nodes=_number(row["NumNodes"]) or 1,
             cpus_per_node=_number(row["MinCpus"]),
             megabytes=float(memory[1]) * MEGABYTES[memory[2] or "M"] if memory else 0,
-            is_exclusive=row["OverSubscribe"] == "NO",
+            is_exclusive=row.get("Exclusive") in WHOLE_NODES or row.get("OverSubscribe") == "NO",
             has_special_needs=any(not re.fullmatch(r"cpu[=:]\d+", need) for need in needs),
             has_reservation=row["Reservation"] not in NOTHING,
             submitted=_number(row["SubmitTime"]),
@@ -92,10 +95,15 @@ class Job:
     def array(self) -> str:
         return self.id.partition("_")[0]
 
+    @property
+    def run(self) -> str:
+        """Its name in the controller, to which each run of a requeued job is a job of its own."""
+        return f"{self.id}@{self.submitted}" if self.restarts else self.id
+
 
 @dataclass(frozen=True, kw_only=True)
 class Account:
-    """A job as accounting recorded it."""
+    """One run of a job, as accounting recorded it. A requeue counts as a submission."""
 
     id: str
     qos: str
@@ -140,6 +148,7 @@ class Node:
 class Partition:
     settings: Row  # as scontrol shows them
     nodes: list[Node]
+    parents: dict[str, str]  # of each account, if listing one also covers those below it
     # By what a job asks for, since an array's tasks all ask the same and nodes may be thousands.
     _fits: dict[tuple[float, ...], bool] = field(default_factory=dict, compare=False, repr=False)
 
@@ -150,14 +159,18 @@ class Partition:
 
     def cpus_held_by(self, job: Job) -> int:
         """What a job will hold here. An exclusive one holds whole nodes, whatever it asks for."""
-        if job.is_exclusive or self.settings.get("OverSubscribe") == "EXCLUSIVE":
+        is_exclusive = job.is_exclusive or self.settings.get("Exclusive") in WHOLE_NODES
+        if is_exclusive or self.settings.get("OverSubscribe") == "EXCLUSIVE":
             return max(job.cpus, job.nodes * max((node.cpus for node in self.nodes), default=0))
         return job.cpus
 
     def admits(self, job: Job) -> bool:
         """Slurm does not check this when root sets a job's partition."""
+        accounts = [job.account]
+        while parent := self.parents.get(accounts[-1]):
+            accounts.append(parent)
         return (
-            self._lets_in("Accounts", {job.account})
+            self._lets_in("Accounts", set(accounts))
             and self._lets_in("Qos", {job.qos})
             and self._lets_in("Groups", _groups(job.user))
             and self.settings.get("ReqResv") != "YES"

@@ -10,7 +10,6 @@ import pandas as pd
 import carbonlib as cl
 from carbonops.slurm import log
 from carbonops.slurm.custody import HOPELESS, Custody
-from carbonops.slurm.forecasts import newest_signals
 from carbonops.slurm.machine import Job
 
 HOURS_AHEAD = 48  # for which other jobs' time limits are followed
@@ -72,22 +71,22 @@ def _new_controller(custody: Custody) -> cl.Controller:
     )
 
 
-def step(controller: cl.Controller, custody: Custody) -> None:
+def step(controller: cl.Controller, custody: Custody, signals: dict[str, pd.DataFrame]) -> None:
     config = custody.config
     now = config.clock(custody.now)
-    signal = newest_signals(config, now)
     for name, cluster in config.clusters.items():
-        partition = custody.partitions.get(cluster.partition)
-        if partition is None:
+        if cluster.partition not in custody.partitions:
             log.error("Slurm has no partition %r, which cluster %r names.", cluster.partition, name)
-        if partition and partition.is_up:
+        if custody.is_up(name):
             controller.mark_up(name)
         else:
             controller.mark_down(name)
 
     known = {row.job: row for row in controller.jobs.itertuples()}
     flexible = _flexible_jobs(custody, known=set(known))
-    finished = _runtimes([job_id for job_id in known if job_id not in custody.queue], custody)
+    runs = {job.run for job in custody.queue.values()}
+    ended = {run: row.submit_time for run, row in known.items() if run not in runs}
+    finished = _runtimes(ended, custody)
     for job_id, row in known.items():
         one = flexible.get(job_id)
         # A job that runs elsewhere or at another size than was thought arrives anew.
@@ -114,7 +113,7 @@ def step(controller: cl.Controller, custody: Custody) -> None:
         started=started,
         queued=queued,
         room=_room(custody, flexible),
-        signal=signal,
+        signal=signals,
     )
 
 
@@ -138,8 +137,10 @@ def _flexible_jobs(custody: Custody, known: set[str]) -> dict[str, Flexible]:
     for job in custody.queue.values():
         job_class = config.class_of(job.qos, job.comment)
         cluster = config.cluster_of(job.partitions)
-        if job_class and cluster and not job.is_pending:
-            flexible[job.id] = Flexible(job, job_class, job.cpus, [cluster], running_on=cluster)
+        # While a requeued job ends, Slurm shows a mixture of its two runs.
+        is_running = not job.is_pending and (job.run in known or not job.is_ending)
+        if job_class and cluster and is_running:
+            flexible[job.run] = Flexible(job, job_class, job.cpus, [cluster], running_on=cluster)
 
     tasks = Counter(job.array for job in custody.queue.values() if not job.is_pending)
     for job, record in sorted(custody.pending(), key=lambda pair: pair[0].id not in known):
@@ -159,7 +160,7 @@ def _flexible_jobs(custody: Custody, known: set[str]) -> dict[str, Flexible]:
 
 def _arrival(one: Flexible, custody: Custody) -> dict[str, object]:
     return {
-        "job": one.job.id,
+        "job": one.job.run,
         "class": one.job_class,
         "size": one.size,
         "runtime": one.job.limit / custody.config.seconds_per_hour,
@@ -168,14 +169,21 @@ def _arrival(one: Flexible, custody: Custody) -> dict[str, object]:
     }
 
 
-def _runtimes(ids: list[str], custody: Custody) -> dict[str, float]:
-    """Hours; NaN, which means until now, where accounting does not say."""
+def _runtimes(submitted: dict[str, pd.Timestamp], custody: Custody) -> dict[str, float]:
+    """The hours of each of these runs; NaN, which means until now, where accounting does not say."""
+    config = custody.config
     try:
-        seconds = {account.id: account.elapsed for account in custody.slurm.accounts_of(ids)}
+        accounts = custody.slurm.accounts_of(run.partition("@")[0] for run in submitted)
     except cl.CarbonlibError as error:
         log.error("Finished jobs are taken to have run until now. %s", error)
-        seconds = {}
-    return {key: seconds.get(key, math.nan) / custody.config.seconds_per_hour for key in ids}
+        accounts = []
+    seconds: dict[str, int] = {}
+    for account in sorted(accounts, key=lambda account: account.submitted):
+        seconds[f"{account.id}@{account.submitted}"] = account.elapsed
+        # A bare id is a first run. Records from before it are of another job that had the id.
+        if account.id in submitted and config.clock(account.submitted) >= submitted[account.id]:
+            seconds.setdefault(account.id, account.elapsed)
+    return {run: seconds.get(run, math.nan) / config.seconds_per_hour for run in submitted}
 
 
 def _room(custody: Custody, flexible: dict[str, Flexible]) -> dict[str, list[int]]:
@@ -192,7 +200,7 @@ def _room(custody: Custody, flexible: dict[str, Flexible]) -> dict[str, list[int
                 continue
             hours_left = math.ceil((job.end - this_hour) / config.seconds_per_hour)
             first_free = max(hours_left, 1) if job.end else HOURS_AHEAD
-            if job.id in flexible:
+            if job.run in flexible:
                 first_free = 0
             for hour in range(first_free, HOURS_AHEAD):
                 hourly[hour] += job.cpus

@@ -1,4 +1,7 @@
-"""A real Slurm with accounting, on one host. `make test-slurm` gives it a network of loopback alone."""
+"""A real Slurm with accounting, on one host, and a stand-in for its commands.
+
+`make test-slurm` gives the real one a network of loopback alone.
+"""
 
 import os
 import secrets
@@ -13,7 +16,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import one_cluster
-from slurm_site import Site
+from slurm_site import Site, StandIn
 
 import carbonlib as cl
 
@@ -40,6 +43,7 @@ AccountingStoragePass={at}/munge.socket
 AccountingStorageEnforce=limits,qos
 AccountingStoreFlags=job_comment
 ReturnToService=2
+OverTimeLimit=UNLIMITED
 MaxArraySize=4000
 GresTypes=fpga
 NodeName={host} NodeAddr=127.0.0.1 CPUs=32 Gres=fpga:1
@@ -66,7 +70,9 @@ ACCOUNTS = [
     "add qos flex,flex_dirty,flex_clean",
     "add qos scavenger MaxTRESPerUser=cpu=1",
     "add account physics,guests",
+    "add account optics parent=physics",
     "add user daemon account=physics qos=normal,flex,flex_dirty,flex_clean defaultqos=normal",
+    "add user daemon account=optics",
     "add user games account=guests qos=scavenger defaultqos=scavenger",
 ]
 
@@ -158,9 +164,37 @@ def compiled():
 
 
 @pytest.fixture
+def finished(monkeypatch):
+    """The hours of each run that the controller is told has ended."""
+
+    def step(controller, *arguments, **more):
+        hours.extend(more.get("finished", {}).values())
+        return real_step(controller, *arguments, **more)
+
+    hours = []
+    real_step = cl.Controller.step
+    monkeypatch.setattr(cl.Controller, "step", step)
+    return hours
+
+
+@pytest.fixture
+def version():
+    """Of the stand-in, unless a test has a parameter of this name."""
+    return "26.05"
+
+
+@pytest.fixture
+def slurm(version, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    stand_in = StandIn(version)
+    monkeypatch.setattr("carbonops.slurm.commands.subprocess", stand_in)
+    return stand_in
+
+
+@pytest.fixture
 def site(cluster, compiled, tmp_path, caplog):
     caplog.set_level("INFO")
-    site = Site(cluster, tmp_path)
+    site = Site(tmp_path, *cluster)
     yield site
     sh("scancel", "--user=daemon")
     sh("scancel", "--user=games")

@@ -37,8 +37,8 @@ def test_calls_for_3000_tasks(site, monkeypatch, capsys, arrays):
     with capsys.disabled():
         print(f"\nCalls for 3,000 tasks in {arrays} arrays, in two runs and a lift: {counts}")
     assert max(counts) < 50
-    (accounting,) = [call for call in second if call[0] == "sacct"]
-    assert accounting[-1].startswith("--jobs=")
+    selections = {call[-1].partition("=")[0] for call in second if call[0] == "sacct"}
+    assert selections == {"--jobs"}
 
 
 @pytest.fixture(params=["the first job", "every job"], ids=["easy", "conservative"])

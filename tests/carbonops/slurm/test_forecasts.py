@@ -1,16 +1,17 @@
-"""The Slurm script's signals and configuration. Providers are a server of our own on loopback."""
+"""The hand-off's signals and configuration. Providers are a server of our own on loopback."""
 
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from helpers import ROOT
 
 import carbonlib as cl
-from carbonops.slurm.config import read_config
-from carbonops.slurm.forecasts import newest_signal, newest_signals
+from carbonops.slurm.config import Cluster, read_config
+from carbonops.slurm.forecasts import newest_signal, newest_signals, with_stand_ins
 
 NOW, HOUR, TOKEN = pd.Timestamp("2024-05-01 10:05Z"), pd.Timedelta(hours=1), "s3cret-token"
 EXAMPLE = ROOT / "deploy" / "slurm" / "config.toml"
@@ -53,6 +54,7 @@ def provider(tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         config = read_config(EXAMPLE)
         config.state, config.token_file = tmp_path / "state", tmp_path / "token"
+        config.clusters["south"] = Cluster(partition="south", zone="BE")
         config.token_file.write_text(TOKEN + "\n")
         for cluster in config.clusters.values():
             cluster.server = f"http://127.0.0.1:{server.server_port}"
@@ -93,6 +95,80 @@ def test_a_bad_reply_falls_back_to_the_last_good_one(provider, name, reply, capl
     assert len(seen) == 3 and "is the last good one, of 20240501T100500Z" in caplog.text
     kept = "".join(file.read_text() for file in (config.state / "replies" / name).iterdir())
     assert name == "north" or TOKEN not in caplog.text + str(caught.value) + kept
+
+
+def test_the_sample_settings_work_with_no_key(provider, slurm, command, tmp_path, monkeypatch):
+    config, replies, seen = provider
+    monkeypatch.setattr("carbonops.slurm.forecasts.NESO", config.clusters["north"].server)
+    monkeypatch.setattr(
+        "carbonops.slurm.forecasts.ELECTRICITY_MAPS", config.clusters["north"].server
+    )
+    monkeypatch.setattr("carbonops.slurm.custody.time", SimpleNamespace(time=NOW.timestamp))
+    replies += [(200, forecast("north", 48))] * 2
+    slurm.partitions = {"north": {}, "south": {}}
+    slurm.submit(Comment="carbon=batch", Partition="north,south", SubmitTime=int(NOW.timestamp()))
+    command("slurm", "init", tmp_path / "etc")
+    file = tmp_path / "etc" / "config.toml"
+    file.write_text(file.read_text().replace("/var/lib/carbonlib", "state"))
+    assert command("slurm", "run", file)[0] == 0
+    assert [(path.rpartition("/")[2], token) for path, token in seen] == [("4", None), ("12", None)]
+
+
+def test_a_refused_key_is_explained_in_every_run_and_costs_only_that_signal(provider, caplog):
+    config, replies, seen = provider
+    replies += [(200, forecast("north", 48)), (401, '{"error": "No access to this endpoint"}')]
+    for minutes in (0, 5):
+        caplog.clear()
+        assert list(newest_signals(config, NOW + minutes * HOUR / 60)) == ["north"]
+        (error,) = [record.message for record in caplog.records if record.levelname == "ERROR"]
+        assert "needs a paid plan" in error and "No access to this endpoint" in error
+    assert len(seen) == 2
+
+
+@pytest.mark.parametrize(
+    ("repeated", "differs"),
+    [
+        ({}, False),
+        ({"emissionFactorType": "direct"}, False),
+        ({"emissionFactorType": "lifecycle"}, True),
+    ],
+)
+def test_measures_differ_only_if_a_reply_says_so(provider, caplog, repeated, differs):
+    config, replies, _ = provider
+    south = json.loads(forecast("south", 24)) | repeated
+    replies += [(200, forecast("north", 48)), (200, json.dumps(south))]
+    newest_signals(config, NOW)
+    assert ("do not compare well" in caplog.text) == differs
+    assert ("life-cycle" in caplog.text) == differs
+    kept = json.loads(next((config.state / "replies" / "south").glob("*.good")).read_text())
+    assert kept == {"emissionFactorType": "direct"} | south
+
+
+def test_a_signal_that_ended_over_a_day_ago_is_none(provider):
+    config, replies, _ = provider
+    replies += [(200, forecast("north", 3)), (500, ""), (500, "")]
+    for hours in (0, 26):
+        newest_signal(config, "north", NOW + hours * HOUR)
+    with pytest.raises(cl.CarbonlibError, match="ended over a day ago"):
+        newest_signal(config, "north", NOW + 27 * HOUR)
+
+
+def test_a_missing_signal_is_flat_at_the_worst_of_the_others_and_in_their_unit(provider):
+    config, replies, _ = provider
+    replies += [(200, forecast("north", 48).replace(": 90", ": 120", 1)), (500, "")]
+    tables = with_stand_ins(newest_signals(config, NOW), {"south"}, NOW)
+    signal = cl.read_signal(tables, cl.read_fleet(config.fleet))
+    assert (signal.table["south"].dropna().tolist(), signal.unit) == ([120] * 24, "gCO2eq/kWh")
+
+
+def test_a_pause_that_gives_no_reason_is_still_kept(provider):
+    config, _, seen = provider
+    folder = config.state / "replies" / "north"
+    folder.mkdir(parents=True)
+    (folder / "pause.json").write_text(f'{{"format_version": 1, "until": {NOW.timestamp() + 1}}}')
+    with pytest.raises(cl.CarbonlibError, match="no signal yet"):
+        newest_signal(config, "north", NOW)
+    assert not seen
 
 
 @pytest.mark.parametrize("name", ["north", "south"])

@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from slurm_site import PATIENT
+from slurm_site import LONG, PATIENT
 
 pytestmark = pytest.mark.slurm
 BOTH = {"dirty", "clean"}
@@ -16,8 +16,15 @@ BOTH = {"dirty", "clean"}
         (["--partition=dirty", "--gres=fpga:1"], "daemon"),
         (["--time=20"], "daemon"),
         ([], "games"),
+        (["--account=optics"], "daemon"),
     ],
-    ids=["not listed", "special hardware", "over MaxTime", "no access, and a restricted QOS"],
+    ids=[
+        "not listed",
+        "special hardware",
+        "over MaxTime",
+        "no access, and a restricted QOS",
+        "in a sub-account, before 23.02",
+    ],
 )
 def test_a_job_is_not_sent_to_the_clean_partition_if_it_is(site, options, user):
     site.set_clock(hours_ago=2)
@@ -36,6 +43,7 @@ def test_a_job_is_not_sent_to_the_clean_partition_if_it_is(site, options, user):
         (["--deadline=now+600"], "--deadline"),
         (["--partition=other"], "no partition of its class"),
         (["--gres=fpga:1"], "lists several partitions"),
+        (["--exclude=small1"], "lists several partitions"),
     ],
 )
 def test_a_job_that_is_not_supported_is_released_at_once(site, caplog, options, reason):
@@ -63,7 +71,7 @@ def test_so_is_a_heterogeneous_one(site, caplog):
     ],
 )
 def test_what_an_owner_or_administrator_does_afterwards_wins(site, command, user, field):
-    blocker = site.submit("--exclusive", seconds=50)
+    blocker = site.submit("--exclusive", seconds=LONG)
     site.until(lambda: site.started(blocker))
     job = site.submit(*PATIENT)
     assert site.run() == 0 and site.hour_of(job, "EligibleTime") == 4
@@ -84,7 +92,7 @@ def test_an_administrators_hold_is_never_ended(site, user):
 
 def test_lift_gives_back_every_job_as_it_was_submitted(site):
     site.set_clock(hours_ago=2)
-    blocker = site.submit("--exclusive", "--partition=other", seconds=50)
+    blocker = site.submit("--exclusive", "--partition=other", seconds=LONG)
     site.until(lambda: site.started(blocker))
     released = site.submit(*PATIENT)
     deferred = site.submit(*PATIENT[1:], "--begin=now+300")
@@ -111,7 +119,7 @@ def test_a_dependency_is_waited_for_and_then_the_job_is_placed(site):
 
 def test_an_arrays_throttle_is_kept(site):
     site.set_clock(hours_ago=2)
-    array = site.submit(*PATIENT, "--array=1-5%2", seconds=50)
+    array = site.submit(*PATIENT, "--array=1-5%2", seconds=LONG)
     assert site.run() == 0 and site.until(lambda: site.show(array, "State").count("RUNNING") == 2)
     assert site.run() == 0 and "0 waiting, 2 running" in str(site.controller())
     assert site.run("lift") == 0
@@ -121,7 +129,7 @@ def test_an_arrays_throttle_is_kept(site):
 
 def test_a_requeued_job_keeps_slurms_start_and_gets_its_partitions_back(site):
     site.set_clock(hours_ago=2)
-    job = site.submit(*PATIENT, seconds=50)
+    job = site.submit(*PATIENT, seconds=LONG)
     assert site.run() == 0 and site.until(lambda: site.started(job))
     site.sh("scontrol", "requeue", job)
     site.until(lambda: not site.started(job))
