@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import random_days, random_signal, two_clusters
 
@@ -15,6 +16,7 @@ FLEET = two_clusters()
 DAYS = random_days(FLEET)
 INPUTS = FLEET, DAYS, random_signal(FLEET)
 ONE_RADIUS = {"epsilons": [0], "workers": 1}
+ONE_JOB = {"class": "global", "size": 1, "runtime_h": 1}
 
 CALLS = {
     "folds": lambda n: cl.cross_validate(*INPUTS, folds=n, **ONE_RADIUS).table,
@@ -93,3 +95,17 @@ ONES = np.ones((3, 6, 2))
 def test_a_faulty_addition_is_named(extend, message):
     with pytest.raises(cl.InputError, match=message):
         cl.plan_day(*INPUTS, extend=extend)
+
+
+@pytest.mark.parametrize(
+    ("read", "source"),
+    [
+        (cl.read_loads, examples.FILES / "loads.csv"),
+        (cl.read_signal, examples.FILES / "signal.csv"),
+        (cl.read_jobs, examples.FILES / "jobs.csv"),
+        (cl.read_job_log, pd.DataFrame({"submit_time": ["2024-01-01"], **ONE_JOB})),
+    ],
+)
+def test_a_reader_takes_the_fleets_file_as_plan_day_does(read, source):
+    file = examples.FILES / "fleet.toml"
+    assert repr(read(source, file)) == repr(read(source, cl.read_fleet(file)))

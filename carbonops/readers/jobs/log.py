@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
+from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import HOUR, moment
 from carbonlib.notices import collecting, notify, report
 from carbonlib.sources import Source
-from carbonlib.text import match
+from carbonlib.text import FilePath, match
 from carbonops.readers.clock.day_parts import is_count, which_step
 from carbonops.readers.clock.period import check_span, in_period
 from carbonops.readers.clock.stamps import as_numbers
@@ -38,7 +39,7 @@ from carbonops.readers.tables.workload import UNDATED
 
 def read_job_log(
     source: Source,
-    fleet: Fleet,
+    fleet: Fleet | FilePath,
     *,
     timezone: str | None = None,
     date_order: str | None = None,
@@ -60,6 +61,7 @@ def read_job_log(
     The options are those of ``read_loads``.
     """
     options = Options.of(locals())
+    fleet = read_fleet(fleet)
     table = read_recognised(source, list(fleet.classes), "The job log")
     return log_from(table, fleet, options)
 

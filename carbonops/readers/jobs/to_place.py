@@ -3,16 +3,20 @@
 import pandas as pd
 
 from carbonlib.errors import InputError, listing, suggestion
+from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import report
 from carbonlib.sources import Source
-from carbonlib.text import match, without_unit
+from carbonlib.text import FilePath, match, without_unit
 from carbonops.readers.tables import Table, read_table
 from carbonops.readers.tables.numbers import read_amounts, read_numbers
 
 
-def read_jobs(source: Source, fleet: Fleet, *, decimal: str | None = None) -> pd.DataFrame:
+def read_jobs(
+    source: Source, fleet: Fleet | FilePath, *, decimal: str | None = None
+) -> pd.DataFrame:
     """Read ``submit_hour``, ``class`` and ``volume``. Other columns pass through as they are."""
+    fleet = read_fleet(fleet)
     table = read_table(source, list(fleet.classes), "The job table")
     hour = _required(table, "submit hour")
     volume = _required(table, "volume")

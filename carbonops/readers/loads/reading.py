@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from carbonlib.fleets import read_fleet
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order, notify
 from carbonlib.sources import Source, as_loads, is_tidy
+from carbonlib.text import FilePath
 from carbonops.readers.clock.period import in_period, without_stragglers
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.columns import is_job_log
@@ -28,7 +30,7 @@ class Demand(NamedTuple):
 
 def read_loads(
     source: Source,
-    fleet: Fleet,
+    fleet: Fleet | FilePath,
     *,
     timezone: str | None = None,
     fill_gaps: bool = False,
@@ -63,7 +65,7 @@ def read_loads(
         limit_unit: The same for time limits. Default: the unit of the runtimes.
         zero_gaps: Count a missing reading as no load, as for a pod that was not running.
     """
-    return read_demand(source, fleet, Options.of(locals())).loads
+    return read_demand(source, read_fleet(fleet), Options.of(locals())).loads
 
 
 def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:

@@ -8,11 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing, suggestion
+from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
 from carbonlib.notices import collecting, in_order, notify
 from carbonlib.sources import SignalSource, Source, as_signal
-from carbonlib.text import match
+from carbonlib.text import FilePath, match
 from carbonops.choices import MEASURES
 from carbonops.readers.layout.choosing import check_choices
 from carbonops.readers.layout.known import read_recognised
@@ -31,7 +32,7 @@ OPPOSITES = {
 
 def read_signal(
     source: SignalSource,
-    fleet: Fleet,
+    fleet: Fleet | FilePath,
     *,
     unit: str | None = None,
     prefer: str | Collection[str] = (),
@@ -61,7 +62,7 @@ def read_signal(
     prefer = [prefer] if isinstance(prefer, str) else prefer
     locations = locations or {}
     options = Options.of(locals(), input="signal")
-    return signal_from(source, fleet, options)
+    return signal_from(source, read_fleet(fleet), options)
 
 
 def signal_from(source: SignalSource, fleet: Fleet, options: Options) -> Signal:
