@@ -1,11 +1,13 @@
 """A notebook's parameters: their defaults, and the checks on values that replace those."""
 
 import ast
-from collections.abc import Container, MutableMapping
+from collections.abc import Callable, MutableMapping
 from contextlib import suppress
-from numbers import Real
+from math import inf
 from pathlib import Path
 from typing import cast
+
+from pydantic import TypeAdapter, conlist
 
 from carbonlib.errors import InputError, check_choice
 
@@ -14,12 +16,14 @@ BESIDE_NOTEBOOKS = "../figures"
 
 # What the library cannot check, or would find out only deep inside a cell. No number is negative.
 COUNTS = ["days", "histories", "history", "jobs_per_hour", "training_days"]
-POSITIVE = [*COUNTS, "beta", "betas", "capacity", "ramp", "reserve", "utilisation"]
-CHOICES: dict[str, tuple[Container, str]] = {
-    "cluster": (["a1", "a2", "b1", "b2"], "one of a1, a2, b1 and b2"),
-    "day": (range(15), "a validation day, from 0 to 14"),
-    "event_hours": (range(24), "hours from 0 to 23"),
-    "sites": (range(1, 5), "from 1 to 4"),
+POSITIVE = [*COUNTS, "beta", "betas", "capacity", "ramp", "reserve"]
+RULES: dict[str, tuple[Callable, str]] = {
+    **dict.fromkeys(POSITIVE, (lambda item: item != 0, "a number above 0")),
+    "cluster": (lambda item: item in ("a1", "a2", "b1", "b2"), "one of a1, a2, b1 and b2"),
+    "day": (lambda item: item in range(15), "a validation day, from 0 to 14"),
+    "event_hours": (lambda item: item in range(24), "hours from 0 to 23"),
+    "sites": (lambda item: item in range(1, 5), "from 1 to 4"),
+    "utilisation": (lambda item: 0 < item <= 1, "a share above 0 and up to 1, as 0.8 for 80%"),
 }
 
 
@@ -37,41 +41,21 @@ def typed(name: str, value: object, default: object) -> object:
     if isinstance(default, str):
         return str(value)
     parsed = value
-    if isinstance(value, str):
-        with suppress(ValueError, SyntaxError):
-            parsed = ast.literal_eval(value.title() if isinstance(default, bool) else value)
+    with suppress(ValueError, SyntaxError):
+        parsed = ast.literal_eval(value) if isinstance(value, str) else value
+    kind: type = type(default)
     if isinstance(default, list):
-        items = list(parsed) if isinstance(parsed, list | tuple) else [parsed]
-        alike = [_like(default[0], item) for item in items] if default else items
-        if not default or (alike and None not in alike):
-            return alike
-    elif _like(default, parsed) is not None:
-        return _like(default, parsed)
+        parsed = parsed if isinstance(parsed, list | tuple) else [parsed]
+        kind = conlist(type(default[0]), min_length=1) if default else list
+    with suppress(ValueError):
+        return TypeAdapter(kind).validate_python(parsed, strict=isinstance(parsed, bool))
     raise InputError(f"Parameter {name} cannot be {value!r}. Give a value like {default!r}.")
 
 
-def _like(default: object, value: object) -> object:
-    """None if it is of another kind. Any number will do for a float, and a whole one for an int."""
-    if type(value) is type(default) or (type(value), type(default)) == (int, float):
-        return value
-    if type(default) in (int, float) and isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if type(default) is float:
-            return number
-        return int(number) if number.is_integer() else None
-    return None
-
-
 def check_value(name: str, value: object) -> None:
+    is_right, wanted = RULES.get(name, (lambda item: True, "a number of 0 or more"))
     for item in value if isinstance(value, list) else [value]:
-        wanted = None
-        if name in CHOICES and item not in CHOICES[name][0]:
-            wanted = CHOICES[name][1]
-        elif isinstance(item, Real) and name in POSITIVE and not float(item) > 0:
-            wanted = "a number above 0"
-        elif isinstance(item, Real) and not 0 <= float(item) < float("inf"):
-            wanted = "a number of 0 or more"
-        if wanted:
+        if (isinstance(item, int | float) and not 0 <= item < inf) or not is_right(item):
             raise InputError(f"Parameter {name} cannot be {item!r}. Give {wanted}.")
 
 
@@ -84,9 +68,7 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
     """
     inputs = cast(list[str], namespace.get("In", []))  # IPython's record of the cells that have run
     cells = [cell for cell in inputs[:-1] if cell]
-    given: dict[str, object] = {}
-    if cells and cells[-1].startswith(INJECTED):
-        given = literals(cells.pop())
+    given = literals(cells.pop()) if cells and cells[-1].startswith(INJECTED) else {}
     # In JupyterLab, the cell that ran last need not be the parameters.
     defaults = literals(cells[-1]) if cells else {}
     if "out" in defaults:

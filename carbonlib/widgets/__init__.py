@@ -1,17 +1,16 @@
-"""Controls round plain functions.
-
-In JupyterLab, importing this starts the processes that work out a slider's next steps.
-"""
+"""Controls round plain functions. In JupyterLab, importing this starts the background processes."""
 
 from IPython import get_ipython
 
 from carbonlib.parameters import check_parameters
-from carbonlib.widgets import ahead
+from carbonlib.widgets import answers, sliders
 from carbonlib.widgets.parts import is_batch
 from carbonlib.widgets.sliders import explore
 from carbonlib.widgets.uploads import upload
 
 __all__ = ["check_parameters", "explore", "upload"]
 
-if get_ipython() and not is_batch():
-    ahead.warm_up()
+if (shell := get_ipython()) and not is_batch():
+    shell.events.register("pre_run_cell", lambda info: answers.note_cell(running=True))
+    shell.events.register("post_run_cell", lambda result: answers.note_cell(running=False))
+    sliders.work_ahead(str, [()] * sliders.PROCESSES, {})  # to get their imports done

@@ -1,59 +1,48 @@
-"""Controls for a function's arguments; and showing what it returns, or how it failed."""
+"""Controls for a function's arguments, and the place where its answer is shown."""
 
 import inspect
 import os
+import threading
+import time
+from base64 import b64encode
 from collections.abc import Callable, Iterable, Mapping
-from html import escape
+from contextlib import suppress
+from functools import partial
 
 import ipywidgets as ui
-import pandas as pd
 from IPython import get_ipython
 
-from carbonlib.day.plan import Plan
 from carbonlib.errors import CarbonlibError
-from carbonlib.notices import collecting, quietly, ticking
-from carbonlib.plots.theme import Chart
-from carbonlib.writing import inert_html
+from carbonlib.notices import ticking
+from carbonlib.widgets.answers import Answer, message
 
-Value = bool | float | str
 Choice = bool | str | Iterable  # for a checkbox, a text box, and a slider or menu
 
-Parts = list[bytes | str]  # PNG images and HTML
-STALE = "<style>.carbonlib-stale { opacity: 0.3 }</style>"
+ROW = {"flex_flow": "row wrap"}
+IMAGE = '<img src="data:image/png;base64,{}" alt="Figure" style="max-width:100%">'
+STYLE = """<style>
+.carbonlib .widget-readout { pointer-events: none; -webkit-user-modify: read-only }
+.carbonlib .widget-html-content { min-width: 0 }
+.carbonlib-stale { opacity: 0.3 }
+</style>"""  # a slider would ignore what is typed into its readout
 
 
-def first_value(function: Callable[..., object], name: str, choice: Choice) -> Value:
-    if isinstance(choice, bool | str):
-        return choice
-    default = inspect.signature(function).parameters[name].default
-    return next(iter(choice)) if default is inspect.Parameter.empty else default
+def make_controls(function: Callable, choices: Mapping[str, Choice]) -> dict[str, ui.ValueWidget]:
+    return {name: _control(function, name, choice) for name, choice in choices.items()}
 
 
-def make_controls(
-    function: Callable[..., object], choices: Mapping[str, Choice]
-) -> dict[str, ui.ValueWidget]:
-    controls = {}
-    for name, choice in choices.items():
-        control = _control(choice, value=first_value(function, name, choice))
-        control.description = name.replace("_", " ")
-        control.style.description_width = "initial"
-        controls[name] = control
-    return controls
-
-
-def _control(choice: Choice, value: Value) -> ui.ValueWidget:
+def _control(function: Callable, name: str, choice: Choice) -> ui.ValueWidget:
+    look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
     if isinstance(choice, bool):
-        return ui.Checkbox(choice)
+        return ui.Checkbox(choice, **look)
     if isinstance(choice, str):
-        return ui.Text(choice, continuous_update=False)
+        return ui.Text(choice, continuous_update=False, **look)
+    default = inspect.signature(function).parameters[name].default
+    value = next(iter(choice)) if default is inspect.Parameter.empty else default
     if isinstance(value, str):
-        return ui.Dropdown(options=list(dict.fromkeys([*choice, value])), value=value)
+        return ui.Dropdown(options=list(dict.fromkeys([*choice, value])), value=value, **look)
     labelled = [(f"{number:g}", number) for number in sorted({*choice, value})]
-    return ui.SelectionSlider(options=labelled, value=value, continuous_update=False)
-
-
-def row(widgets: Iterable[ui.Widget]) -> ui.HBox:
-    return ui.HBox(list(widgets), layout={"flex_flow": "row wrap"})
+    return ui.SelectionSlider(options=labelled, value=value, continuous_update=False, **look)
 
 
 def is_batch() -> bool:
@@ -63,86 +52,57 @@ def is_batch() -> bool:
     return unattended or bool(os.environ.get("CARBONLIB_BATCH"))
 
 
-class Failure(str):
-    """The HTML of an error."""
+def render(function: Callable, /, **values: object) -> list[bytes | str]:
+    """An answer's parts, for a batch run, which a fault in the notebook's own code must stop."""
+    return Answer().work_out(partial(function, **values), caught=CarbonlibError).parts
 
 
 class Result(ui.VBox):
-    """Shows that work is under way, then its figures, tables and text, or a plain error."""
+    """A button and a function's answer, which is dimmed as soon as it no longer holds."""
 
-    def __init__(self) -> None:
-        self.status = ui.HTML("\u00a0")
-        self.detail = ui.HTML()
-        self.body = ui.VBox()
-        super().__init__([ui.HBox([self.status, self.detail, ui.HTML(STALE)]), self.body])
+    taken: list[Callable] = []  # the functions that have controls
 
-    def show(self, compute: Callable[[], Parts], caption: str = "", at_hand: bool = False) -> None:
-        """The ``caption`` says what the result is of, as a control may have moved on meanwhile."""
-        if not at_hand:
-            self._dim()
-        try:
-            with ticking(self._count):
-                parts = compute()
-        except KeyboardInterrupt:
-            parts = [Failure(message("Stopped."))]
-        except Exception as error:  # else it would vanish into the log, and leave a stale figure
-            parts = [Failure(message(f"{type(error).__name__}: {error}"))]
-        failed = any(isinstance(part, Failure) for part in parts)
-        status = "<b>Failed.</b>" if failed else "Ready."
-        self._put([_widget(part) for part in parts], status, caption)
+    def __init__(self, function: Callable, action: str) -> None:
+        self.taken.append(function)
+        self.given = function
+        self.home = getattr(inspect.getmodule(function), "__dict__", {})
+        self.name = next((name for name, value in self.home.items() if value is function), None)
+        self.button = ui.Button(description=action, button_style="primary")
+        self.status = ui.HTML()
+        self.body = ui.HTML()
+        self.answer: Answer | None = None  # while it is shown in full
+        super().__init__([ui.HBox([self.button, self.status, ui.HTML(STYLE)]), self.body])
 
-    def clear(self, status: str) -> None:
-        self._put([], status, "")
+    def function(self) -> Callable:
+        """As a later cell has redefined it, unless that one has controls of its own."""
+        newer = self.home.get(self.name, self.given)
+        return newer if callable(newer) and newer not in self.taken else self.given
 
-    def _put(self, shown: list[ui.Widget], status: str, caption: str) -> None:
-        old = self.body.children
-        self.body.children = shown
+    def show(self, call: Callable, answer: Answer | None = None, caption: str = "") -> Answer:
+        """An ``answer`` that is still under way is not waited for: its process may be starved."""
+        if not (answer and answer.reusable and answer.holds()):
+            self.dim("<b>Working…</b>")
+            answer = Answer()
+            with suppress(KeyboardInterrupt), ticking(lambda n: self.dim(f"<b>Working…</b> {n} s")):
+                answer.work_out(call)
+        self.body.value = message(caption) + "".join(map(_as_html, answer.parts))
         self.body.remove_class("carbonlib-stale")
-        self.detail.value = inert_html(escape(caption))
-        self.status.value = status
-        for widget in old:
-            widget.close()
+        self.status.value = answer.status
+        self.answer = answer
+        threading.Thread(target=self._watch, args=[answer], daemon=True).start()
+        return answer
 
-    def _dim(self) -> None:
-        self.status.value = "<b>Working…</b>"
-        self.detail.value = ""
+    def dim(self, status: str) -> None:
+        self.answer = None
         self.body.add_class("carbonlib-stale")
+        self.status.value = status
 
-    def _count(self, seconds: int) -> None:
-        self.detail.value = f"<progress></progress> {seconds} s"
-
-
-def _widget(part: bytes | str) -> ui.Widget:
-    if isinstance(part, bytes):
-        return ui.Image(value=part, format="png", layout={"max_width": "810px"})
-    return ui.HTML(part)
+    def _watch(self, shown: Answer) -> None:
+        while shown is self.answer and shown.holds():
+            time.sleep(0.5)
+        if shown is self.answer:
+            self.dim(f"<b>Out of date.</b> Press {self.button.description}.")
 
 
-def message(text: object) -> str:
-    return inert_html(
-        f'<div style="white-space:pre-wrap;line-height:1.4">{escape(str(text))}</div>'
-    )
-
-
-def render(function: Callable[..., object], *arguments: object, **values: object) -> Parts:
-    """What the function returns, one thing or a tuple, as PNG bytes and HTML."""
-
-    def part(item: object) -> bytes | str:
-        if isinstance(item, Chart):
-            return item.png(90)
-        if isinstance(item, pd.Series | pd.DataFrame):
-            table = item.to_frame("").T if isinstance(item, pd.Series) else item
-            html = inert_html(table.to_html(border=0, float_format="{:.4g}".format, na_rep=""))
-        else:
-            html = item._repr_html_() if hasattr(item, "_repr_html_") else message(item)
-        return f'<div class="jp-RenderedHTMLCommon" style="overflow-x:auto">{html}</div>'
-
-    with quietly(), collecting() as notes:
-        try:
-            result = function(*arguments, **values)
-        except CarbonlibError as error:
-            return [Failure(message(error)), *map(message, dict.fromkeys(notes))]
-    items = result if isinstance(result, tuple) else (result,)
-    shown = {note for item in items if isinstance(item, Plan) for note in item.notes}
-    others = [note for note in dict.fromkeys(notes) if note not in shown]
-    return [*map(part, items), *(message(f"Note: {note}") for note in others)]
+def _as_html(part: bytes | str) -> str:
+    return IMAGE.format(b64encode(part).decode()) if isinstance(part, bytes) else part

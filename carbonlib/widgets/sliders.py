@@ -1,86 +1,104 @@
-"""Sliders and menus that call a function."""
+"""Sliders that call a function, and work out their next steps in processes that yield to others."""
 
+import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from copy import copy
 from functools import partial
 
+import cloudpickle
 import ipywidgets as ui
+import joblib
+import matplotlib
 from IPython.display import HTML, Image, Markdown, display
-from traitlets import Bunch
 
-from carbonlib.widgets import ahead
-from carbonlib.widgets.parts import (
-    Choice,
-    Parts,
-    Result,
-    first_value,
-    is_batch,
-    make_controls,
-    message,
-    render,
-    row,
-)
+from carbonlib.processes import killable
+from carbonlib.widgets.answers import OURS, Answer, message, own_modules
+from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls, render
 
-Values = tuple[tuple[str, object], ...]
+Values = tuple[tuple[str, object], ...]  # a function's arguments, by name
+
+PROCESSES = min(joblib.cpu_count(), 4)  # each takes about 300 MB
+_threads = ThreadPoolExecutor(PROCESSES)  # each waits for a process
+_queue: list[Callable] = []  # the steps that have not begun
 
 
 def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown:
     """Call the function whenever a control is released, and show what it returns.
 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
-    argument's default; a bool gives a checkbox and a string a text box. Answers are remembered, and
-    those one step away on a slider are worked out in the background, so the function should do
-    nothing but return its answer. A batch run shows the first answer, without controls.
+    argument's default; a bool gives a checkbox and a string a text box. A slider's next steps are
+    worked out in the background, so the function should do nothing but return its answer. Answers
+    are kept until a cell runs, a module or a file that was read is edited, or Refresh is pressed.
+    A batch run shows the first answer, without controls.
     """
-    if is_batch():
-        return _first_answer(function, choices)
     controls = make_controls(function, choices)
-    result = Result()
-    answers: dict[Values, Parts] = {}
-    coming: dict[Values, Future] = {}
+    if is_batch():
+        values = {name: control.value for name, control in controls.items()}
+        for part in render(function, **values):
+            display(Image(part) if isinstance(part, bytes) else HTML(part))
+        display(HTML(message(f"Shown for {_described(values)}.")))
+        return Markdown("*In JupyterLab, controls change these.*")
+    result = Result(function, "Refresh")
+    answers: dict[Values, Answer] = {}
 
-    def answer(values: Values) -> Parts:
-        if values not in answers:
-            early = coming.pop(values).result() if values in coming else None
-            answers[values] = early or render(function, **dict(values))
-        return answers[values]
-
-    def update(change: Bunch | None = None) -> None:
-        values = tuple((name, control.value) for name, control in controls.items())
-        for waiting in [key for key, future in coming.items() if future.cancel()]:
-            del coming[waiting]  # the new request goes first
-        at_hand = values in answers or (values in coming and coming[values].done())
-        result.show(partial(answer, values), _described(values), at_hand)
-        near = [key for key in _neighbours(controls, change) if key not in {**answers, **coming}]
-        futures = ahead.submit(partial(render, function, **dict(key)) for key in near)
-        coming.update(zip(near, futures, strict=True))
+    def update(moved: ui.Widget) -> None:
+        if moved is result.button:
+            answers.clear()
+        _queue.clear()
+        values = {name: control.value for name, control in controls.items()}
+        key = tuple(values.items())
+        call = partial(result.function(), **values)
+        answers[key] = result.show(call, answers.get(key), _described(values))
+        near = [tuple((values | step).items()) for step in _steps(controls, moved)]
+        unknown = [key for key in near if key not in answers or not answers[key].holds()]
+        work_ahead(result.function(), unknown, answers)
 
     for control in controls.values():
-        control.observe(update, "value")
-    update()
-    return ui.VBox([row(controls.values()), result])
+        control.observe(lambda change: update(change.owner), "value")
+    result.button.on_click(update)
+    update(result.button)
+    return ui.VBox([ui.HBox(list(controls.values()), layout=ROW), result]).add_class("carbonlib")
 
 
-def _neighbours(controls: dict[str, ui.ValueWidget], change: Bunch | None) -> Iterator[Values]:
-    """One step each way on each slider: first on the one just moved, and in its direction."""
-    values = {name: control.value for name, control in controls.items()}
-    last_moved = change.owner if change else None
-    for name, control in sorted(controls.items(), key=lambda item: item[1] is not last_moved):
-        if isinstance(control, ui.SelectionSlider):
-            is_falling = change and control is last_moved and change.new < change.old
-            for step in (-1, 1) if is_falling else (1, -1):
-                index = control.index + step
-                if 0 <= index < len(control.options):
-                    yield tuple({**values, name: control.options[index][1]}.items())
+def _steps(controls: dict[str, ui.ValueWidget], moved: ui.Widget) -> Iterator[dict]:
+    """One step each way on each slider, first on the one just moved."""
+    for name, slider in sorted(controls.items(), key=lambda item: item[1] is not moved):
+        if isinstance(slider, ui.SelectionSlider):
+            for index in (slider.index + 1, slider.index - 1):
+                if 0 <= index < len(slider.options):
+                    yield {name: slider.options[index][1]}
 
 
-def _described(values: Values) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in values)
+def _described(values: dict) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in values.items())
 
 
-def _first_answer(function: Callable[..., object], choices: dict[str, Choice]) -> Markdown:
-    values = {name: first_value(function, name, options) for name, options in choices.items()}
-    for part in render(function, **values):
-        display(Image(part) if isinstance(part, bytes) else HTML(part))
-    display(HTML(message(f"Shown for {_described(tuple(values.items()))}.")))
-    return Markdown("*In JupyterLab, controls change these.*")
+def work_ahead(function: Callable, steps: list[Values], answers: dict[Values, Answer]) -> None:
+    """Add these steps to the answers. One that is under way, or cannot be sent, is empty."""
+
+    def send(values: Values) -> None:
+        answer = answers[values] = copy(empty)
+        filled = killable(partial(_run, answer, task, values), purpose="ahead")
+        vars(answer).update(vars(filled))
+
+    empty = Answer()
+    look = {name: value for name, value in matplotlib.rcParams.items() if name != "backend"}
+    with suppress(Exception), ExitStack() as stack:
+        for file, module in own_modules().items():
+            if not file.startswith(OURS):  # sent whole, as a cell may have changed or reloaded it
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        task = cloudpickle.dumps((function, look))
+        for values in steps:
+            _queue.append(partial(send, values))
+            _threads.submit(lambda: _queue.pop(0)())
+
+
+def _run(answer: Answer, task: bytes, values: Values) -> Answer:
+    if hasattr(os, "nice"):
+        os.nice(19)
+    function, look = cloudpickle.loads(task)
+    matplotlib.rcParams.update(look)
+    return answer.work_out(partial(function, **dict(values)))

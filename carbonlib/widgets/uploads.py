@@ -2,7 +2,8 @@
 
 import tempfile
 from collections.abc import Callable
-from html import escape
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import ipywidgets as ui
@@ -11,11 +12,10 @@ from traitlets import Bunch
 
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.fleets import read_fleet
-from carbonlib.widgets.parts import Choice, Result, is_batch, make_controls, render, row
-from carbonlib.writing import inert_html
+from carbonlib.widgets.answers import message
+from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls
 
-IN_BATCH = "*In JupyterLab, buttons here take your own files and give the results above for them.*"
-ARMED = "waiting for the next file"
+COMING = "uploading…"
 LOST = (
     "The file has not arrived. If this stays, the server has dropped it, as most do above 10 MiB: "
     "type its path instead, or start JupyterLab with 'carbonlib lab'."
@@ -23,75 +23,58 @@ LOST = (
 
 
 class Picker(ui.HBox):
-    """One file, uploaded or named by its path, with the name and size of what the kernel has.
+    """The path of one file, which is typed, or else filled in by an upload.
 
     A server drops a large upload without a word to the kernel. But on each choice the browser also
-    blanks the button's ``error``. Linked to a hidden widget, that goes out first, as a small message
-    of its own, and tells us that the file we hold is no longer the one meant.
+    blanks the button's ``error``. Linked to the path, that goes out first, as a small message of
+    its own, and tells us that the file we hold is no longer the one meant.
     """
 
-    def __init__(self, label: str, changed: Callable[[], None]) -> None:
+    def __init__(self, label: str, changed: Callable[[Bunch], None]) -> None:
         self.label = label
-        self.changed = changed
         self.scratch = tempfile.TemporaryDirectory()
-        self.uploaded: Path | None = None
-        self.pending = False
         self.state = ui.HTML()
         self.typed = ui.Text(placeholder="or a path on the server", continuous_update=False)
-        self.typed.observe(self._typed, "value")
-        super().__init__(layout={"flex_flow": "row wrap"})
+        self.typed.observe(self._describe, "value")
+        self.typed.observe(changed, "value")
+        super().__init__(layout=ROW)
         self.renew()
 
     def renew(self) -> None:
         """A fresh button: one whose upload was dropped sends nothing more."""
-        self.button = ui.FileUpload(description=self.label, error=ARMED, layout={"width": "16em"})
-        self.herald = ui.Label(ARMED, layout={"display": "none"})
-        ui.jsdlink((self.button, "error"), (self.herald, "value"))
-        self.herald.observe(self._announced, "value")
-        self.button.observe(self._received, ["value", "error"])
-        self.children = [self.button, self.typed, self.state, self.herald]
-
-    @property
-    def given(self) -> bool:
-        return bool(self.pending or self.uploaded or self.typed.value.strip())
+        self.button = ui.FileUpload(description=self.label, error="armed", layout={"width": "16em"})
+        herald = ui.Label("armed", layout={"display": "none"})
+        ui.jsdlink((self.button, "error"), (herald, "value"))
+        herald.observe(self._announced, "value")
+        self.button.observe(self._received, "value")
+        self.children = [self.button, self.typed, self.state, herald]
 
     def path(self) -> Path:
-        if self.pending:
-            self.renew()
+        """From the notebook's folder, or else from the one above, where the README's paths begin."""
+        if self.typed.value == COMING:
             raise InputError(f"{self.label}: {LOST}")
-        if not self.given:
+        if not (name := self.typed.value.strip().strip('"')):
             raise InputError(f"{self.label}: no file yet. Upload one, or type its path.")
-        return self.uploaded or Path(self.typed.value.strip().strip('"')).expanduser()
+        tried = [folder / Path(name).expanduser() for folder in (Path.cwd(), Path.cwd().parent)]
+        for path in filter(Path.is_file, tried):
+            return path
+        raise InputError(f"{self.label}: no file at {' or '.join(dict.fromkeys(map(str, tried)))}.")
 
     def _announced(self, change: Bunch) -> None:
-        if change.new != ARMED:
-            self._hold(None, pending=True)
+        self.typed.value = COMING
+        self.renew()
 
     def _received(self, change: Bunch) -> None:
-        if change.new == ARMED or not self.button.value:
-            return
-        file = self.button.value[0]
-        path = Path(self.scratch.name, Path(file.name).name)
-        path.write_bytes(file.content)
-        self.typed.value = ""
-        self.button.error = ARMED
-        self._hold(path)
+        path = Path(self.scratch.name, Path(change.new[0].name).name)
+        path.write_bytes(change.new[0].content)
+        self.typed.value = str(path)
 
-    def _typed(self, change: Bunch) -> None:
-        if self.pending:
-            self.renew()
-        self._hold(None)
-
-    def _hold(self, uploaded: Path | None, pending: bool = False) -> None:
-        self.uploaded = uploaded
-        self.pending = pending
-        text = LOST if pending else ""
-        if self.given and not pending:
-            path = self.path()
-            size = f"{path.stat().st_size:,} bytes" if path.is_file() else "no such file"
-            text = f"{path.name}: {size}"
-        self.state.value = inert_html(escape(text))
-        self.changed()
+    def _describe(self, change: Bunch) -> None:
+        try:
+            text = f"{self.path().name}: {self.path().stat().st_size:,} bytes"
+        except (InputError, OSError) as error:
+            text = str(error).removeprefix(f"{self.label}: ")
+        self.state.value = message(text)
 
 
 def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | Markdown:
@@ -101,46 +84,32 @@ def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | M
     a signal file of its own.
     """
     if is_batch():
-        return Markdown(IN_BATCH)
+        return Markdown("*In JupyterLab, buttons here take your own files and plan on them.*")
     controls = make_controls(function, choices)
-    result = Result()
-    own: dict[str, Picker] = {}
+    result = Result(function, "Plan")
     own_rows = ui.VBox()
-    go = ui.Button(description="Plan", button_style="primary")
 
-    def outdate(change: object = None) -> None:
-        result.clear("Press Plan once the files and settings are as you want them.")
+    def outdate(change: Bunch) -> None:
+        result.dim("Press Plan once the files and settings are as you want them.")
 
-    def offer_clusters() -> None:
-        outdate()
-        if fleet.pending or not fleet.given:
-            return
-        try:
-            names = read_fleet(fleet.path()).clusters
-        except CarbonlibError:
-            result.show(lambda: render(read_fleet, fleet.path()))
-            return
-        pickers = {name: own.get(name) or Picker(f"Signal for {name}", outdate) for name in names}
-        own.clear()
-        own.update(pickers)
-        own_rows.children = list(pickers.values())
-
-    def signal_paths() -> Path | dict[str, Path]:
-        if not any(picker.given for picker in own.values()):
-            return signal.path()
-        return {
-            name: signal.path() if signal.given and not picker.given else picker.path()
-            for name, picker in own.items()
-        }
+    def offer_clusters(change: Bunch) -> None:
+        outdate(change)
+        with suppress(CarbonlibError):  # Plan will say what is wrong
+            own_rows.children = [picker_for(name) for name in read_fleet(fleet.path()).clusters]
 
     def call() -> object:
-        settings = {name: control.value for name, control in controls.items()}
-        return function(fleet.path(), loads.path(), signal_paths(), **settings)
+        own = {name: picker_for(name) for name in read_fleet(fleet.path()).clusters}
+        given = {name: picker.path() for name, picker in own.items() if picker.typed.value}
+        paths = {name: given.get(name) or signal.path() for name in own} if given else signal.path()
+        settings = {name: widget.value for name, widget in controls.items()}
+        return result.function()(fleet.path(), loads.path(), paths, **settings)
 
+    picker_for = cache(lambda cluster: Picker(f"Signal for {cluster}", outdate))
     fleet = Picker("Fleet", offer_clusters)
     loads = Picker("Loads", outdate)
     signal = Picker("Signal for all clusters", outdate)
-    for control in controls.values():
-        control.observe(outdate, "value")
-    go.on_click(lambda clicked: result.show(lambda: render(call)))
-    return ui.VBox([ui.VBox([fleet, loads, signal]), own_rows, row(controls.values()), go, result])
+    for widget in controls.values():
+        widget.observe(outdate, "value")
+    result.button.on_click(lambda button: result.show(call))
+    settings = ui.HBox(list(controls.values()), layout=ROW)
+    return ui.VBox([fleet, loads, signal, own_rows, settings, result]).add_class("carbonlib")
