@@ -1,57 +1,188 @@
 """The controls: in Python, and in real JupyterLab."""
 
+import importlib
 import os
+import re
+import shlex
 import subprocess
 import sys
 import time
-from concurrent.futures import Future, wait
 
+import nbformat
 import pandas as pd
 import psutil
 import pytest
-from helpers import case
+from helpers import ROOT, case
 from playwright.sync_api import expect
 
 import carbonlib as cl
 from carbonlib import widgets
-from carbonlib.widgets import ahead
+from carbonlib.parameters import check_value
+from carbonlib.widgets import answers, sliders
+from carbonops.cli.arguments import parse
+from carbonops.cli.reading import options_for
+
+OWN_FLEET = "11_your_own_fleet.ipynb"
 
 
-def test_a_control_shows_work_remembers_answers_and_explains_failures(monkeypatch):
-    calls = []
+@pytest.fixture
+def nothing_ahead(monkeypatch):
+    monkeypatch.setattr(sliders, "work_ahead", lambda *arguments: None)
 
+
+@pytest.fixture
+def ahead(monkeypatch):
+    """Wait until x has been worked out ahead, or at least begun."""
+
+    def record(function, steps, known):
+        kept[:] = [known]
+        work_ahead(function, steps, known)
+
+    def wait(x, done=True):
+        until(lambda: (answer := kept[0].get((("x", x),))) and answer.holds())
+        until(lambda: kept[0][(("x", x),)].reusable or not done)
+
+    work_ahead, kept = sliders.work_ahead, []
+    monkeypatch.setattr(sliders, "work_ahead", record)
+    return wait
+
+
+def until(condition):
+    for _ in range(1800):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("It never happened.")
+
+
+def explored(function, **choices):
+    controls, result = widgets.explore(function, **choices).children
+    return controls.children[0], result
+
+
+def edit(path, text):
+    """With a later time stamp, however coarse the file system's clock is."""
+    then = path.stat().st_mtime
+    path.write_text(text)
+    os.utime(path, (then + 2, then + 2))
+
+
+def test_a_control_shows_work_remembers_answers_and_explains_failures(nothing_ahead):
     def study(epsilon=0.02):
         calls.append(epsilon)
         dimmed.extend(result.body._dom_classes if calls[1:] else ())
         return cl.plan_day(*case("robust"), epsilon=epsilon).plot()
 
-    monkeypatch.setattr(ahead, "submit", lambda calls: [Future() for _ in calls])  # never begun
-    dimmed, statuses = [], []
-    controls, result = widgets.explore(study, epsilon=[0, 0.1, 99]).children
-    (slider,), first = controls.children, result.body.children[0].value
-    result.status.observe(lambda change: statuses.append(change.new), "value")
+    calls, dimmed = [], []
+    slider, result = explored(study, epsilon=[0, 0.1, 99])
+    first = result.body.value
     slider.value = 0.1
-    assert result.body.children[0].value != first and statuses == ["<b>Working…</b>", "Ready."]
+    assert "epsilon = 0.1" in result.body.value and result.status.value == "Ready."
     assert dimmed == ["carbonlib-stale"] and not result.body._dom_classes
     slider.value = 0.02
-    assert result.body.children[0].value == first and calls == [0.02, 0.1]
+    assert result.body.value == first and calls == [0.02, 0.1]
+    result.button.click()
+    assert calls == [0.02, 0.1, 0.02]
     slider.value = 99
-    assert "No plan keeps within the limits" in result.body.children[0].value
+    assert "No plan keeps within the limits" in result.body.value
     assert "Failed" in result.status.value and not slider.continuous_update
 
 
-def test_the_next_step_is_worked_out_in_another_process(monkeypatch):
-    def submit(calls):
-        futures.extend(made := original(calls))
-        return made
+def test_an_interrupted_step_is_stopped_and_can_be_tried_again(nothing_ahead):
+    def study(x=1):
+        if x == 2 and interrupts:
+            raise interrupts.pop()
+        return f"got {x}"
 
-    original, futures = ahead.submit, []
-    monkeypatch.setattr(ahead, "submit", submit)
-    controls, result = widgets.explore(lambda x=1: f"[{x} in {os.getpid()}]", x=[1, 2, 3]).children
-    wait(futures)
-    controls.children[0].value = 2
-    shown = result.body.children[0].value
-    assert "[2 in " in shown and f"in {os.getpid()}]" not in shown and len(futures) == 2
+    interrupts = [KeyboardInterrupt]
+    slider, result = explored(study, x=[1, 2])
+    slider.value = 2
+    assert result.status.value == "<b>Stopped.</b>" and "got" not in result.body.value
+    slider.value = 1
+    slider.value = 2
+    assert "got 2" in result.body.value
+
+
+def test_a_typo_in_a_policy_is_shown_with_its_line(nothing_ahead, fleet):
+    def policy(view):
+        return view.wating
+
+    def study(x=1):
+        hours = pd.date_range("2024-01-01", periods=72, freq="h", tz="UTC")
+        loads = pd.DataFrame(1.0, hours, list(fleet.classes))
+        signal = pd.DataFrame(1.0, hours, list(fleet.clusters))
+        return cl.backtest(fleet, loads, signal, history=0, policies={"mine": policy}, workers=1)
+
+    _, result = explored(study, x=[1, 2])
+    line = policy.__code__.co_firstlineno + 1
+    assert f"In policy, line {line}: return view.wating" in result.body.value
+
+
+@pytest.mark.slow
+def test_the_next_step_is_worked_out_in_another_process(ahead):
+    slider, result = explored(lambda x=1: f"[{x} in {os.getpid()}]", x=[1, 2, 3])
+    ahead(2)
+    slider.value = 2
+    assert "[2 in " in result.body.value and f"in {os.getpid()}]" not in result.body.value
+
+
+@pytest.mark.slow
+def test_a_step_that_is_under_way_is_not_waited_for(ahead, tmp_path):
+    def study(x=1):
+        for _ in range(600):
+            if os.getpid() == kernel or (tmp_path / "go").exists():
+                break
+            time.sleep(0.1)
+        return f"[{x} in {os.getpid()}]"
+
+    kernel = os.getpid()
+    slider, result = explored(study, x=[1, 2])
+    ahead(2, done=False)
+    slider.value = 2
+    (tmp_path / "go").touch()
+    assert f"[2 in {kernel}]" in result.body.value
+
+
+@pytest.mark.slow
+def test_no_answer_outlasts_a_file_that_it_read(ahead, write):
+    path = write("old", "data.txt")
+    slider, result = explored(lambda x=1: f"{path.read_text()} {x}", x=[1, 2])
+    ahead(2)
+    edit(path, "new")
+    until(lambda: "Out of date" in result.status.value)
+    for x in (2, 1):
+        slider.value = x
+        assert f"new {x}" in result.body.value and result.status.value == "Ready."
+
+
+@pytest.mark.slow
+def test_a_users_module_is_used_as_the_kernel_has_it(ahead, write, monkeypatch, request):
+    path = write("WORD = 'old'\ndef say(x): return f'{WORD} {x}'", "my_rule.py")
+    monkeypatch.syspath_prepend(path.parent)
+    rule = importlib.import_module("my_rule")
+    request.addfinalizer(lambda: sys.modules.pop("my_rule"))
+    slider, result = explored(lambda x=1: rule.say(x), x=[1, 2, 3, 4])
+    ahead(2)
+    edit(path, path.read_text().replace("old", "newer"))
+    slider.value = 2
+    assert "my_rule.py was edited" in result.body.value and "Failed" in result.status.value
+
+    importlib.reload(rule)
+    rule.WORD += " and patched"
+    answers.note_cell(running=False)
+    slider.value = 3
+    ahead(4)
+    slider.value = 4
+    assert "newer and patched 4" in result.body.value
+
+
+def test_a_name_that_is_used_again_leaves_the_first_slider_alone(nothing_ahead, monkeypatch):
+    monkeypatch.setitem(globals(), "study", lambda x=1: f"first {x}")
+    slider, result = explored(globals()["study"], x=[1, 2])
+    monkeypatch.setitem(globals(), "study", lambda x=1: f"second {x}")
+    explored(globals()["study"], x=[1, 2])
+    slider.value = 2
+    assert "first 2" in result.body.value
 
 
 def test_nothing_outlives_the_kernel():
@@ -68,80 +199,228 @@ def test_nothing_outlives_the_kernel():
     assert children and not left
 
 
-def test_uploads_and_paths_reach_the_function_as_files():
+def test_uploads_and_paths_reach_the_function_as_files(monkeypatch, tmp_path):
     def send(picker, path):
         entry = {"name": path.name, "type": "", "size": 1, "last_modified": 0}
         picker.button.set_state({"value": [entry | {"content": memoryview(path.read_bytes())}]})
 
-    shared, own, _, go, result = widgets.upload(
+    *shared, own, _, result = widgets.upload(
         lambda *files: cl.plan_day(*files, beta=0.25, epsilon=0.02)
     ).children
-    go.click()
-    assert "Fleet: no file yet" in result.body.children[0].value and "Failed" in result.status.value
-    for picker, path in zip(shared.children, case("robust"), strict=True):
+    result.button.click()
+    assert "Fleet: no file yet" in result.body.value and "Failed" in result.status.value
+    monkeypatch.chdir(tmp_path)
+    shared[1].typed.value = "typo.csv"
+    assert f"{tmp_path / 'typo.csv'} or {tmp_path.parent / 'typo.csv'}" in shared[1].state.value
+    for picker, path in zip(shared, case("robust"), strict=True):
         send(picker, path)
         assert f"{path.name}: {path.stat().st_size:,} bytes" in picker.state.value
-    go.click()
-    assert "13.7464" in result.body.children[0].value
+    result.button.click()
+    assert "13.7464" in result.body.value
     assert [picker.label for picker in own.children] == ["Signal for east", "Signal for west"]
     own.children[1].typed.value = str(case("negative_signal")[2])
-    assert not result.body.children and "Ready" not in result.status.value
-    go.click()
-    assert "signal is negative" in result.body.children[-1].value
+    assert result.body._dom_classes and "Ready" not in result.status.value
+    result.button.click()
+    assert "signal is negative" in result.body.value
+
+
+@pytest.fixture
+def arguments_in():
+    """The function of notebook 11 that reads the form's flags."""
+    cells = nbformat.read(ROOT / "notebooks" / OWN_FLEET, 4).cells
+    imports, *_, form = [cell.source for cell in cells[2:] if cell.cell_type == "code"]
+    names = {}
+    exec(imports.split("widgets.check_parameters")[0] + form.split("def from_files")[0], names)
+    return names["arguments_in"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--fill-gaps --zero-gaps --extend-signal --date-order dmy --decimal ,",
+        "--since '2024-01-01 10:00' --until=2024-02-01 --runtime-unit ms --limit-unit min",
+        "--class '*=local' --class 'job=a=local' --loads-column 'time=sent at' --loads-column size=n",
+        "--loads-rows site=a --loads-rows site=b --signal-rows zone=BE --signal-column value=g",
+        "--prefer direct --prefer forecast --unit lbs/MWh --location east=DK1",
+        " --loads-stamps end --signal-step 30min  --signal-timezone Europe/Paris ",
+    ],
+)
+def test_a_flag_means_in_the_form_what_it_means_to_the_command(arguments_in, fleet, flags):
+    def by_command(name, flags):
+        words = ["plan", "f", "--loads=l", "--signal=s", "--out=o", *shlex.split(flags)]
+        return vars(options_for(name, parse(words), fleet))
+
+    for name, given in zip(["loads", "signal"], arguments_in(flags), strict=True):
+        plain = by_command(name, "")
+        assert given == {k: v for k, v in by_command(name, flags).items() if v != plain[k]}
+
+
+@pytest.mark.parametrize("flags", ["--beta 0.1", "--timezone CET", "--fil-gaps", "yes please"])
+def test_the_form_refuses_a_flag_that_it_would_not_use(arguments_in, flags):
+    with pytest.raises(cl.InputError, match=flags):
+        arguments_in(flags)
+
+
+def shows(page, text):
+    """Wait for an answer with this text, shown in full."""
+    page.locator(".carbonlib .widget-html:not(.carbonlib-stale)", has_text=text).wait_for()
+
+
+def run_cell(page, number, source):
+    page.evaluate(
+        """([number, source]) => {
+            const notebook = window.jupyterapp.shell.currentWidget.content
+            notebook.widgets[number].model.sharedModel.setSource(source)
+            notebook.activeCellIndex = number
+            return window.jupyterapp.commands.execute('notebook:run-cell').then(() => null)
+        }""",
+        [number, source],
+    )
+
+
+@pytest.mark.slow
+def test_in_jupyterlab_a_slider_shows_no_old_code_and_no_unused_value(run_in_lab, tmp_path):
+    def step(key, text):
+        page.locator(".noUi-handle").press(key)
+        shows(page, text)
+
+    study = "def study(x=1):\n    return f'{rule(x)}', wide"
+    cells = [
+        "import pandas as pd\nfrom carbonlib import widgets\n"
+        "wide = pd.DataFrame({f'a_long_name_{n}': [n] for n in range(40)})",
+        "def rule(x):\n    return f'old {x}'",
+        study,
+        "widgets.explore(study, x=[1, 2, 3])",
+    ]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    notebook = nbformat.v4.new_notebook(
+        cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel
+    )
+    nbformat.write(notebook, tmp_path / "mine" / "notebooks" / "edits.ipynb")
+    page = run_in_lab("edits.ipynb")
+    shows(page, "old 1")
+    step("ArrowRight", "old 2")
+
+    run_cell(page, 1, "def rule(x):\n    return f'new {x}'")
+    page.get_by_text("Out of date.").wait_for()
+    step("ArrowLeft", "new 1")
+    step("ArrowRight", "new 2")
+    step("ArrowRight", "new 3")
+
+    run_cell(page, 2, study.replace("{rule(x)}", "redefined {x}"))
+    page.get_by_text("Out of date.").wait_for()
+    page.get_by_role("button", name="Refresh", exact=True).click()
+    shows(page, "redefined 3")
+
+    readout = page.locator(".widget-readout")
+    readout.click(force=True)
+    readout.focus()
+    page.keyboard.type("0.3")
+    expect(readout).to_have_text("3")
+    table = page.locator(".carbonlib .jp-RenderedHTMLCommon").last
+    box = table.bounding_box()
+    assert box["x"] + box["width"] < page.viewport_size["width"]
+    assert table.evaluate("box => (box.scrollLeft = 500, box.scrollLeft)") == 500
+
+    run_cell(page, 2, "def study(x=1):\n    return rul(x)")
+    step("ArrowLeft", "In study, line 2: return rul(x)")
 
 
 @pytest.mark.slow
 def test_moving_a_slider_in_jupyterlab_changes_the_figure(run_in_lab):
     page = run_in_lab("02_train_validation.ipynb")
-    figure = page.locator("img.widget-image")
-    before = figure.screenshot()
+    figure = page.locator(".carbonlib img")
+    before = figure.get_attribute("src")
     slider = page.locator(".widget-slider", has_text="epsilon")
     handle, track = slider.locator(".noUi-handle"), slider.locator(".noUi-base").bounding_box()
     handle.hover()
     page.mouse.down()
     page.mouse.move(track["x"] + 0.8 * track["width"], track["y"], steps=5)
     page.mouse.up()
-    page.get_by_text("Working…", exact=True).wait_for()
-    page.get_by_text("Ready.", exact=True).wait_for()
+    shows(page, "epsilon = 0.2")
     expect(slider.locator(".widget-readout")).to_have_text("0.2")
-    assert figure.screenshot() != before
+    assert figure.get_attribute("src") != before
+
+
+def upload(page, label, path):
+    with page.expect_file_chooser() as chooser:
+        page.locator("button.widget-upload", has_text=label).click()
+    chooser.value.set_files(path)
+
+
+def received(page, path):
+    page.get_by_text(f"{path.name}: {path.stat().st_size:,} bytes").wait_for()
+
+
+def type_into(box, text):
+    box.fill(str(text))
+    box.press("Enter")
+
+
+def press_plan(page, status):
+    page.get_by_role("button", name="Plan", exact=True).click()
+    page.get_by_text(status, exact=True).wait_for()
+    return page.locator(".carbonlib").inner_text()
+
+
+@pytest.mark.slow
+def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_lab, tmp_path):
+    def files():
+        return {path: path.read_bytes() for path in own.rglob("*.*") if path.is_file()}
+
+    own = tmp_path / "mine" / "figures" / "own_fleet"
+    cl.plan_day(*case("robust")).save(own)  # as the notebook does, if its parameters name files
+    by_parameters = files()
+    fleet, whole, signal = case("robust")
+    pd.read_csv(whole).drop(30).to_csv(loads := tmp_path / "gap.csv", index=False)
+    page = run_in_lab(OWN_FLEET)
+    page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()
+    type_into(page.get_by_placeholder("or a path").nth(1), "data/example/loads.csv")
+    received(page, ROOT / "data" / "example" / "loads.csv")
+    for label, path in {"Fleet": fleet, "Loads": loads, "Signal for all": signal}.items():
+        upload(page, label, path)
+        received(page, path)
+    advice = re.search(r"--[\w-]+", press_plan(page, "Failed."))[0]
+    type_into(page.get_by_label("flags"), advice)
+    folder = re.search(r"Saved in (.*)", press_plan(page, "Ready."))[1]
+    assert list(cl.read_plan(folder).fleet.clusters) == ["east", "west"]
+    users = {path: content for path, content in files().items() if path.parent.name != "example"}
+
+    (own / "example" / "plan.json").unlink()
+    page.evaluate("() => window.jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
+    until(lambda: page.wait_for_timeout(1) or (own / "example" / "plan.json").exists())
+    assert by_parameters.items() < users.items() < files().items()
 
 
 @pytest.mark.parametrize("server", [("carbonlib", "lab"), ("jupyterlab",)], ids=" ".join)
 @pytest.mark.slow
 def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path):
-    def upload(label, path):
-        with page.expect_file_chooser() as chooser:
-            page.locator("button.widget-upload", has_text=label).click()
-        chooser.value.set_files(path)
-
-    def received(path):
-        page.get_by_text(f"{path.name}: {path.stat().st_size:,} bytes").wait_for()
-
-    def plan(status):
-        page.get_by_role("button", name="Plan", exact=True).click()
-        page.get_by_text(status, exact=True).wait_for()
-        return page.locator(".jp-Cell", has=page.locator("button.widget-upload")).inner_text()
-
     fleet, small, signal = case("robust")
     large = tmp_path / "large.csv"
     loads = pd.read_csv(small)
     pd.concat([loads, loads.assign(day=loads.day + 100)]).assign(note="x" * 300_000).to_csv(large)
     assert large.stat().st_size > 11 * 2**20
-    page = run_in_lab("11_your_own_fleet.ipynb", server)
+    page = run_in_lab(OWN_FLEET, server)
     page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()
     for label, path in {"Fleet": fleet, "Loads": small, "Signal for all": signal}.items():
-        upload(label, path)
-        received(path)
-    assert "Read loads.csv" in plan("Ready.")
+        upload(page, label, path)
+        received(page, path)
+    assert "Read loads.csv" in press_plan(page, "Ready.")
 
-    upload("Loads", large)
+    upload(page, "Loads", large)
     if server == ("jupyterlab",):
         page.get_by_text("The file has not arrived").wait_for()
         page.wait_for_timeout(3000)  # the browser connects to the kernel again
-        assert "Read loads.csv" not in plan("Failed.")
-        box = page.get_by_placeholder("or a path on the server").nth(1)
-        box.fill(str(large))
-        box.press("Enter")
-    received(large)
-    assert "Read large.csv" in plan("Ready.")
+        assert "Read loads.csv" not in press_plan(page, "Failed.")
+        upload(page, "Loads", small)
+        received(page, small)
+        type_into(page.get_by_placeholder("or a path").nth(1), large)
+    received(page, large)
+    assert "Read large.csv" in press_plan(page, "Ready.")
+
+
+@pytest.mark.parametrize("value", [80, 1.5, 0, -0.5])
+def test_a_utilisation_is_a_share(value):
+    with pytest.raises(cl.InputError, match="as 0.8 for 80%"):
+        check_value("utilisation", value)
