@@ -3,7 +3,6 @@
 import ast
 from collections.abc import Callable, MutableMapping
 from contextlib import suppress
-from math import inf
 from pathlib import Path
 from typing import cast
 
@@ -55,7 +54,7 @@ def typed(name: str, value: object, default: object) -> object:
 def check_value(name: str, value: object) -> None:
     is_right, wanted = RULES.get(name, (lambda item: True, "a number of 0 or more"))
     for item in value if isinstance(value, list) else [value]:
-        if (isinstance(item, int | float) and not 0 <= item < inf) or not is_right(item):
+        if (isinstance(item, int | float) and not 0 <= item < float("inf")) or not is_right(item):
             raise InputError(f"Parameter {name} cannot be {item!r}. Give {wanted}.")
 
 

@@ -17,8 +17,7 @@ from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls
 
 COMING = "uploading…"
 LOST = (
-    "The file has not arrived. If this stays, the server has dropped it, as most do above 10 MiB: "
-    "type its path instead, or start JupyterLab with 'carbonlib lab'."
+    "The file has not arrived. If it is over 10 MiB, type its path, or start with 'carbonlib lab'."
 )
 
 

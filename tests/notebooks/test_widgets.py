@@ -16,7 +16,7 @@ from helpers import ROOT, case
 from playwright.sync_api import expect
 
 import carbonlib as cl
-from carbonlib import widgets
+from carbonlib import examples, widgets
 from carbonlib.parameters import check_value
 from carbonlib.widgets import answers, sliders
 from carbonops.cli.arguments import parse
@@ -111,7 +111,8 @@ def test_a_typo_in_a_policy_is_shown_with_its_line(nothing_ahead, fleet):
         hours = pd.date_range("2024-01-01", periods=72, freq="h", tz="UTC")
         loads = pd.DataFrame(1.0, hours, list(fleet.classes))
         signal = pd.DataFrame(1.0, hours, list(fleet.clusters))
-        return cl.backtest(fleet, loads, signal, history=0, policies={"mine": policy}, workers=1)
+        options = {"days": 1, "history": 0, "policies": {"mine": policy}, "workers": 1}
+        return cl.backtest(fleet, loads, signal, **options)
 
     _, result = explored(study, x=[1, 2])
     line = policy.__code__.co_firstlineno + 1
@@ -371,19 +372,20 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
     own = tmp_path / "mine" / "figures" / "own_fleet"
     cl.plan_day(*case("robust")).save(own)  # as the notebook does, if its parameters name files
     by_parameters = files()
-    fleet, whole, signal = case("robust")
-    pd.read_csv(whole).drop(30).to_csv(loads := tmp_path / "gap.csv", index=False)
+    fleet, whole, signal = (examples.FILES / n for n in ("fleet.toml", "loads.csv", "signal.csv"))
+    loads = tmp_path / "gap.csv"
+    pd.read_csv(whole)[: 5 * 24].drop(30).to_csv(loads, index=False)
     page = run_in_lab(OWN_FLEET)
     page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()
     type_into(page.get_by_placeholder("or a path").nth(1), "data/example/loads.csv")
-    received(page, ROOT / "data" / "example" / "loads.csv")
+    received(page, whole)
     for label, path in {"Fleet": fleet, "Loads": loads, "Signal for all": signal}.items():
         upload(page, label, path)
         received(page, path)
     advice = re.search(r"--[\w-]+", press_plan(page, "Failed."))[0]
     type_into(page.get_by_label("flags"), advice)
     folder = re.search(r"Saved in (.*)", press_plan(page, "Ready."))[1]
-    assert list(cl.read_plan(folder).fleet.clusters) == ["east", "west"]
+    assert "5 training days" in str(cl.read_plan(folder))
     users = {path: content for path, content in files().items() if path.parent.name != "example"}
 
     (own / "example" / "plan.json").unlink()

@@ -1,7 +1,7 @@
-"""How soon a slider's first step answers in JupyterLab: python -m tools.benchmarks.sliders [NUMBER ...].
+"""How soon a slider answers in JupyterLab: python -m tools.benchmarks.sliders [NUMBER ...].
 
-It needs the test extras and Chromium. After a look at the first answer, it moves the control whose
-answer the background works out last, and times from the key press to the new result.
+It needs the test extras and Chromium. From the key press to the new answer, it times a step that
+was solved ahead, then a step that is still being solved ahead, and then that same value afresh.
 """
 
 import os
@@ -11,19 +11,28 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from math import nan
 from pathlib import Path
 
+import psutil
 from jupyter_server.serverapp import list_running_servers
 from playwright.sync_api import Page, sync_playwright
 
 from carbonops.cli import main
 
-LOOK = 5  # seconds
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-CAPTION = (
-    "[...document.querySelectorAll('.widget-hbox')]"
-    ".find(e => /^(Ready|Failed)/.test(e.innerText))?.innerText"
-)
+ANSWER = ".carbonlib .widget-html:not(.carbonlib-stale) .widget-html-content > :first-child"
+TIMED = f"""async ([control, key]) => {{
+    const shown = () => [...document.querySelectorAll('{ANSWER}')].find(e => / = /.test(e.innerText))
+    const before = shown()
+    const began = performance.now()
+    key ? control.dispatchEvent(new KeyboardEvent('keydown', {{key}})) : control.click()
+    while (shown() === before) await new Promise(requestAnimationFrame)
+    while (!shown()) await new Promise(requestAnimationFrame)
+    await new Promise(requestAnimationFrame)
+    return (performance.now() - began) / 1000
+}}"""
 OPTIONS = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"]
 OFFLINE = [
     "--LabApp.news_url=None",
@@ -32,21 +41,35 @@ OFFLINE = [
 ]
 
 
-def first_step(page: Page, url: str) -> float:
+def wait_for_rest(server: psutil.Process) -> None:
+    """Until no process of JupyterLab has been at work for two seconds."""
+    quiet = 0
+    while quiet < 20:
+        time.sleep(0.1)
+        with suppress(psutil.NoSuchProcess):
+            states = [child.status() for child in server.children(recursive=True)]
+            quiet = 0 if psutil.STATUS_RUNNING in states else quiet + 1
+
+
+def steps(page: Page, url: str, server: psutil.Process) -> str:
     page.goto(url)
     page.wait_for_function(f"{KERNEL}?.status === 'idle'")
     page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
-    before = page.wait_for_function(CAPTION).json_value()
-    handle = page.locator(".noUi-handle").last
-    handle.focus()
-    key = "ArrowLeft" if float(handle.get_attribute("aria-valuenow") or 0) else "ArrowRight"
-    time.sleep(LOOK)
-    began = time.perf_counter()
-    page.keyboard.press(key)
-    page.wait_for_function(f"before => ![undefined, before].includes({CAPTION})", arg=before)
-    seconds = time.perf_counter() - began
+    page.get_by_text("Ready.", exact=True).wait_for()
+    handle = page.locator(".noUi-handle").first
+    here, last = (float(handle.get_attribute(f"aria-value{end}") or 0) for end in ("now", "max"))
+    step = [handle.element_handle(), "ArrowLeft" if here > last / 2 else "ArrowRight"]
+    wait_for_rest(server)
+    solved = page.evaluate(TIMED, step)
+    under_way = page.evaluate(TIMED, step) if max(here, last - here) > 1 else nan
+    wait_for_rest(server)
+    refresh = page.get_by_role("button", name="Refresh", exact=True).element_handle()
+    fresh = page.evaluate(TIMED, [refresh, None])
     page.evaluate(f"{KERNEL}.shutdown()")
-    return seconds
+    return (
+        f"solved ahead {solved:.2f} s, under way {under_way:.2f} s, afresh {fresh:.2f} s; "
+        f"load average {psutil.getloadavg()[0]:.1f} on {os.cpu_count()} cores"
+    )
 
 
 def time_all(numbers: list[str], folder: Path) -> None:
@@ -55,9 +78,7 @@ def time_all(numbers: list[str], folder: Path) -> None:
     private = {f"JUPYTER_{name}_DIR": str(folder / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     command = [sys.executable, "-m", "carbonlib", "lab", *OPTIONS, *OFFLINE]
     command.append(f"--IdentityProvider.token={token}")
-    server = subprocess.Popen(
-        command, cwd=folder, env=os.environ | private, stderr=subprocess.DEVNULL
-    )
+    server = psutil.Popen(command, cwd=folder, env=os.environ | private, stderr=subprocess.DEVNULL)
     try:
         while not (running := list(list_running_servers(private["JUPYTER_RUNTIME_DIR"]))):
             if server.poll() is not None:
@@ -71,8 +92,8 @@ def time_all(numbers: list[str], folder: Path) -> None:
                     page = browser.new_page(viewport={"width": 1300, "height": 20_000})
                     page.set_default_timeout(300_000)
                     path = f"lab/workspaces/{notebook.stem}/tree/notebooks/{notebook.name}"
-                    seconds = first_step(page, f"{running[0]['url']}{path}?token={token}")
-                    print(f"{notebook.stem}: {seconds:.2f} s", flush=True)
+                    times = steps(page, f"{running[0]['url']}{path}?token={token}", server)
+                    print(f"{notebook.stem}: {times}", flush=True)
                     page.close()
     finally:
         server.terminate()

@@ -36,7 +36,15 @@ for seed in range(20):
     shares.append(trial.score(days.loc[order[48:]]).violating_days)
 says("shuffle the days, repeat, and the mean share is near", abs(np.mean(shares) - beta) < 0.07)
 
-says("work put off past midnight finds the clusters empty", plan.vcc[24:].sum().sum() > 0)
+run = cl.backtest(
+    fleet, loads, signal.table[:24], days=4, history=14, policies=["robust"], workers=1
+)
+says(
+    "work put off past midnight finds the clusters empty",
+    plan.vcc[24:].sum().sum() > 0.2 * plan.vcc.sum().sum(),
+    run.savings.saving["robust", "cost"]
+    < 1 - table.realised_cost["robust"] / table.realised_cost["no_shifting"],
+)
 says("The example has a folder of its own", cl.read_plan(Path(out, "own_fleet/example")).cost)
 
 says("Next to nothing, and a note says so", "negligible" in scaled.notes[0])
