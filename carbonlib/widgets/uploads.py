@@ -16,9 +16,7 @@ from carbonlib.widgets.answers import message
 from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls
 
 COMING = "uploading…"
-LOST = (
-    "The file has not arrived. If it is over 10 MiB, type its path, or start with 'carbonlib lab'."
-)
+LOST = "The file has not arrived. If it is over 10 MiB, type its path, or use 'carbonlib lab'."
 
 
 class Picker(ui.HBox):
