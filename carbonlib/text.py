@@ -55,7 +55,7 @@ def read_bytes(path: FilePath, most: int = MAX_BYTES) -> bytes:
             check_bytes(file.name, len(data), most)
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
+        raise InputError(f"Cannot read {file.absolute()}: {reason}. Check the path.") from None
     if not data.strip():
         raise InputError(f"{file.name} is empty. Export it again.")
     return data

@@ -38,7 +38,7 @@ def test_known_answers(command, tmp_path, name, solver):
     [
         (["--beta", "2"], "beta is 2"),
         (["--epsilon", "lots"], "neither a number nor 'auto'"),
-        (["--loads", "nowhere.csv"], "Cannot read nowhere.csv"),
+        (["--loads", "nowhere.csv"], "nowhere.csv: No such file"),
         (["--signal", "eats=x.csv"], "Did you mean 'east'"),
         (["--timezone", "Europe/Berln"], "Did you mean 'Europe/Berlin'"),
         (["--out", CASES / "README.md"], "not a writable folder"),
