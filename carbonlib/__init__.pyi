@@ -25,12 +25,14 @@ from carbonlib.model.days import add_demand_response as add_demand_response
 from carbonlib.model.fleet import Fleet as Fleet
 from carbonlib.model.signal import Signal as Signal
 from carbonlib.writing import write_csv as write_csv
+from carbonops.benchmark.result import Benchmark as Benchmark
+from carbonops.benchmark.running import benchmark as benchmark
 from carbonops.controller.controller import (
     Controller as Controller,
     read_controller as read_controller,
 )
 from carbonops.downloads import download as download
-from carbonops.policies.policy import View as View
+from carbonops.policies.view import View as View
 from carbonops.readers.jobs.log import read_job_log as read_job_log
 from carbonops.readers.jobs.to_place import read_jobs as read_jobs
 from carbonops.readers.loads.reading import read_loads as read_loads, to_days as to_days
@@ -39,3 +41,5 @@ from carbonops.replay.backtest import backtest as backtest
 from carbonops.replay.result import Backtest as Backtest
 from carbonops.scenarios import scenarios as scenarios
 from carbonops.work import aggregate_jobs as aggregate_jobs
+
+__version__: str

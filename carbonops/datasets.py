@@ -73,6 +73,20 @@ def intensity_files(zones: dict[str, str]) -> dict[str, Path]:
     return {cluster: downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in zones.items()}
 
 
+def california() -> pd.DataFrame:
+    """By the hour from July 2021, in g/kWh: the ``average`` intensity, its day-ahead ``forecast``,
+    and until the end of August the ``marginal`` one.
+    """
+    dacf = pd.read_csv(downloaded("dacf_CISO_2021.csv"), index_col="UTC time", parse_dates=True)
+    months = [downloaded(f"sgip_PGE_2021-{month}.csv.gz") for month in ("07", "08")]
+    sgip = pd.concat(pd.read_csv(file, usecols=["time", "moer"]) for file in months)
+    sgip = sgip.drop_duplicates("time")  # each file runs a day into the next
+    marginal = sgip["moer"].set_axis(pd.to_datetime(sgip["time"])).resample("h").mean()
+    names = {"carbon_intensity": "average", "carbon_from_src_forecasts": "forecast"}
+    table = dacf[list(names)].rename(columns=names).tz_localize("UTC").rename_axis("time")
+    return table.assign(marginal=1000 * marginal)
+
+
 def google_cells() -> list[pd.Series]:
     return [google_cell(cell) for cell in "abcdefgh"]
 

@@ -29,6 +29,12 @@ SETS = {
     "carbon": ("_2023_hourly", "Electricity Maps data portal, 2023, Open Database License (ODbL)"),
     "kth": ("kth_", f"the KTH SP2 log, provided by Lars Malinowsky, {ARCHIVE}"),
     "atlas": ("llnl_atlas", f"the LLNL Atlas log, provided by Moe Jette, {ARCHIVE}"),
+    "california": (
+        "_2021",
+        "DACF (Maji, Sitaraman and Shenoy, e-Energy 2022), Apache-2.0; and the marginal rates of "
+        "California's Self-Generation Incentive Program, whose own terms we have not seen, as "
+        "copied by SustainGym (Yeh et al., NeurIPS 2023), CC BY 4.0",
+    ),
 }
 
 
@@ -46,7 +52,8 @@ def manifest() -> dict[str, dict[str, str]]:
 def download(sets: Iterable[str] = ()) -> list[Path]:
     """Fetch all the sets or those named, and return the files.
 
-    The sets are ``"google"``, ``"helios"``, ``"carbon"``, ``"kth"`` and ``"atlas"``.
+    The sets are ``"google"``, ``"helios"``, ``"carbon"``, ``"kth"``, ``"atlas"`` and
+    ``"california"``.
     The cache is the folder CARBONLIB_DATA, or else the user's own. Files already there with the
     right hash need no network. CARBONLIB_MIRROR names another server with the same paths.
     """

@@ -37,7 +37,7 @@ class Controller:
         start: The first hour. Days, and lists of hourly capacities, count from it.
         policy: ``"feedback"`` publishes each day's VCC and stays under it whenever deadlines allow.
             ``"feedback_no_vcc"`` promises nothing. ``"best_window"`` minds only each job's own cost.
-            Or your own function, from a ``View`` to ``{job id: cluster}``.
+            Or your own function, from a ``View`` to ``{job id: cluster}``, as in ``backtest``.
         whole_jobs: Whether arrivals are jobs, or load that may be split. Default: as ``past`` is,
             or else jobs.
         own_scheduler: Whether released jobs queue in the controller until there is room for them.
@@ -177,7 +177,9 @@ class Controller:
 
         # Only a user's function can still fail, and then it must leave no trace.
         policy = state.gate.policy
-        before = deepcopy(state, {id(policy): policy}) if isinstance(policy, OwnPolicy) else state
+        before = state
+        if isinstance(policy, OwnPolicy):
+            before = deepcopy(state, {id(policy.function): policy.function})
         try:
             self._memory.room = room_left
             self._catch_up(now, ended, waiting, news)
@@ -271,8 +273,10 @@ class Controller:
         memory.move_to(now)
         for kind, (values, unit) in news.items():
             getattr(memory, kind).tell(values, unit)
+        signal, _ = news["signal"]
+        memory.observe(signal[: DAY + 1])
         memory.only_newcomers = False
-        state.gate.policy.prepare(memory)
+        state.gate.prepare()
 
     def _take_in(self, new: list[Job], begun: dict[Job, int]) -> None:
         memory = self._memory

@@ -282,7 +282,7 @@ def read_news(
     held = getattr(state.gate.memory, kind).values
     unit = getattr(state.gate.memory, kind).unit
     needed = kind == "signal" or bool(fleet.weights.price)
-    values = np.full_like(held[:DAY], np.nan)
+    values = np.full((DAY + 1, held.shape[1]), np.nan)
     if source is not None:
         if not needed:
             raise InputError("Prices are given, but have no weight. Set price under [weights].")

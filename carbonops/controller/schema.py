@@ -1,4 +1,4 @@
-"""A saved controller, format 2. Changing anything here needs a new version, and a migration.
+"""A saved controller, format 3. Changing anything here needs a new version, and a migration.
 
 Hours count from ``start``, and days begin at multiples of 24. Curves are nested lists, with null
 where a value is unknown. R, C and D stand for the fleet's resources, classes and clusters.
@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StrictInt, StrictStr, field_validator
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Curves = list[list[float | None]]
 
@@ -88,7 +88,7 @@ class SavedPromise(_Record):
 
 
 class SavedController(_Record):
-    format_version: Literal[2]
+    format_version: Literal[2, 3]
     start: AwareDatetime
     now: float
     fleet: str  # JSON as text, since the order of its names matters
@@ -100,6 +100,7 @@ class SavedController(_Record):
     runtimes: SavedRuntimes | None = None
     signal: SavedSignal
     price: SavedSignal
+    observed: Curves | None = None  # (14 days and this hour, D) of the signal; format 2 has none
     load: SavedLoad
     behind_share: list[tuple[str, str, float]] = []  # class, cluster and work
     promise: SavedPromise | None

@@ -82,6 +82,7 @@ def _saved(state: State) -> schema.SavedController:
         "runtimes": memory.runtimes,
         "signal": memory.signal,
         "price": memory.price,
+        "observed": memory.observed,
         "load": {
             "usual": memory.usual,
             "settled": memory.settled_load(),
@@ -171,6 +172,8 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
         outlook.surprise = _array(signal.surprise, clusters)
         outlook.fresh_hours = signal.fresh_hours
         outlook.unit = signal.unit
+    if saved.observed:
+        memory.observed = _array(saved.observed, *memory.observed.shape)
     settled = _array(saved.load.settled, clusters)[:, : memory.settled.shape[1]]
     memory.settled[:, : settled.shape[1]] = settled
     memory.usual = _array(saved.load.usual, clusters)

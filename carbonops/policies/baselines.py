@@ -12,12 +12,11 @@ from carbonops.policies.policy import (
     Placements,
     Policy,
     Releases,
-    View,
     as_releases,
-    memory_behind,
 )
 from carbonops.policies.runtimes import LONGEST
 from carbonops.policies.situation import committed_load
+from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import CRUMB, part_that_fits
 

@@ -15,12 +15,11 @@ from carbonops.policies.policy import (
     Placements,
     Policy,
     Releases,
-    View,
     as_releases,
-    memory_behind,
 )
 from carbonops.policies.promising import Promiser
 from carbonops.policies.situation import Situation, later_arrivals
+from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
 
 

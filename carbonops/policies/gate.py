@@ -1,23 +1,26 @@
 """Finding a policy by name, asking it, checking its answer, and keeping the deadlines whatever it says."""
 
-from collections.abc import Hashable, Mapping
+import weakref
+from collections.abc import Callable, Hashable, Mapping
 from heapq import heappop, heappush
 from math import inf
 from numbers import Real
 from typing import NoReturn
 
+import numpy as np
 import pandas as pd
 
 from carbonlib.dro.solving import PLANNERS
 from carbonlib.errors import CarbonlibError, InputError, listing
 from carbonlib.model.arrays import per_class
-from carbonlib.model.signal import moment
+from carbonlib.model.signal import DAY, moment
 from carbonops.policies.baselines import Greedy, NoShifting
 from carbonops.policies.feedback import Feedback
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Settings, View
+from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Promise, Settings
 from carbonops.policies.promising import Promiser
 from carbonops.policies.tracking import Tracking
+from carbonops.policies.view import View, detach
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
 from carbonops.work import as_times
@@ -51,6 +54,16 @@ class Gate:
         self._positions = {cluster: d for d, cluster in enumerate(memory.fleet.clusters)}
         self._deadlines: list[tuple[float, int, Job]] = []  # a heap of this hour's
         self._count = 0
+
+    def prepare(self) -> None:
+        """Let the policy plan and promise, before the hour's arrivals are known."""
+        policy = self.policy
+        policy.prepare(self.memory)
+        if not (isinstance(policy, OwnPolicy) and hasattr(policy.function, "vcc")):
+            return
+        if policy.promise is None or policy.promise.day != self.memory.today:
+            vcc = self._curve(self._show(policy.function.vcc))
+            policy.promise = Promise(self.memory.today, vcc=vcc, planned=vcc)
 
     def release(self) -> list[Job]:
         """Decide for now. Returns the jobs, or parts of them, that have joined a queue."""
@@ -104,15 +117,39 @@ class Gate:
             overdue.append(heappop(self._deadlines)[2])
         return overdue
 
-    def _ask(self) -> Mapping[Hashable, object]:
+    def _show(self, function: Callable[[View], object]) -> object:
         view = View(self.memory, self.hour_zero)
+        if not isinstance(self.policy, OwnPolicy):
+            return function(view)
         try:
-            answer: object = self.policy(view)
+            return function(view)
         except Exception as error:
-            if not isinstance(self.policy, OwnPolicy):
-                raise
             reason = f"raised {type(error).__name__}: {error}"
             raise CarbonlibError(f"{self._who_and_when()} {reason}") from error
+        finally:
+            # Making every table is slow, so it is done only for a view that outlives the call.
+            reference = weakref.ref(view)
+            del view
+            if kept := reference():
+                detach(kept)
+
+    def _curve(self, answer: object) -> np.ndarray:
+        """(24, D): a user's VCC."""
+        names = list(self._positions)
+        named = answer.reindex(columns=names) if isinstance(answer, pd.DataFrame) else answer
+        try:
+            curve = np.array(named, float)
+        except (TypeError, ValueError):
+            curve = np.zeros(0)
+        if curve.shape != (DAY, len(names)) or not ((curve >= 0) & (curve < inf)).all():
+            self._refuse(
+                f"gave a VCC that cannot be scored. Return finite loads of 0 or more, in {DAY} rows "
+                f"and a column for each of {listing(names)}."
+            )
+        return curve
+
+    def _ask(self) -> Mapping[Hashable, object]:
+        answer = self._show(self.policy)
         if isinstance(answer, pd.Series):
             return answer.to_dict()
         if not isinstance(answer, Mapping):

@@ -19,6 +19,7 @@ from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.work import Runs
 
+REMEMBERED = 14 * DAY  # hours of the true signal, before the present one
 USUAL_DAYS = 7  # over which a cluster's usual load is averaged
 
 
@@ -50,6 +51,7 @@ class Memory:
         clusters = len(fleet.clusters)
         self.signal = Outlook(self.hour, clusters)
         self.price = Outlook(self.hour, clusters)
+        self.observed = np.full((REMEMBERED + 1, clusters), np.nan)  # the true signal, up to now
         self.issued_rate: np.ndarray | None = None  # (horizon, D): by a forecast of this hour
 
         limits = capacity(fleet, _hours_in_view(fleet, whole_jobs), daily_from=0)
@@ -89,14 +91,21 @@ class Memory:
     # What it is told.
 
     def move_to(self, now: float) -> None:
-        new_hour = floor(now) > self.hour
+        passed = floor(now) - self.hour
+        new_hour = passed > 0
         if new_hour and now >= self.today + DAY:
             self._close_day(now)
         self.now = now
         if new_hour:
             for part in (self.history, self.signal, self.price):
                 part.move_to(self.hour)
+            self.observed = np.roll(self.observed, -passed, axis=0)
+            self.observed[-passed:] = np.nan
             self.only_newcomers = False
+
+    def observe(self, signal: np.ndarray) -> None:
+        """True values that end with the present hour's, and are NaN where there is no news."""
+        np.copyto(self.observed[-len(signal) :], signal, where=~np.isnan(signal))
 
     def add(self, job: Job) -> None:
         self.held[job.id] = job

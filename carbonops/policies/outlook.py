@@ -27,14 +27,17 @@ class Outlook:
             self.surprise = self.surprise * PERSISTENCE**passed
             self.fresh_hours -= passed
 
-    def tell(self, values: np.ndarray, unit: str = "") -> None:
-        """``values`` begin a day before now, and are NaN where there is no news."""
+    def tell(self, values: np.ndarray, unit: str = "", is_measured: bool = True) -> None:
+        """``values`` begin a day before now, and are NaN where there is no news.
+
+        Only a present value that ``is_measured`` can be a surprise.
+        """
         self.unit = unit
         is_told = ~np.isnan(values)
         self.values = self._padded(max(len(values), len(self.values)))
         np.copyto(self.values[:DAY], values[:DAY], where=is_told[:DAY])
         hours_told = np.flatnonzero(is_told[DAY:].any(axis=1))
-        if len(hours_told):
+        if len(hours_told) and is_measured:
             included = self.surprise if self.fresh_hours > 0 else 0
             expected_now = self._repeated(DAY + 1)[DAY] - included
             self.surprise = np.nan_to_num(values[DAY] - expected_now)

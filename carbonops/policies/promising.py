@@ -1,14 +1,14 @@
 """The VCC that feedback publishes at the start of each day.
 
-    VCC[t, d] = (1 - s) * v[t, d] + s * mean_t v[t, d] + (f - 1) * level[d]
+    VCC[t, d] = (1 - theta) * v[t, d] + theta * mean_t v[t, d] + (phi - 1) * usual[d]
 
 v is the LP's curve for the coming day. Long jobs cannot follow an hourly curve, so it is flattened
-by s, which is 0 for aggregate load and 1 if every job runs for a day. The level is the fleet's mean
-planned load, split as work would be without shifting. The factor f moves after each day,
+by theta, which is 0 for aggregate load and 1 if every job runs for a day. The usual load is the
+fleet's planned mean, split as work would be without shifting. The factor phi moves after each day,
 
-    f <- f * exp(STEP * (violated - beta)),
+    phi <- phi * exp(STEP * (violated - beta)),
 
-so that over n days the share of violating days is beta + log(f_n / f_0) / (STEP * n).
+so that over n days the share of violating days is beta + log(phi_n / phi_0) / (STEP * n).
 
 The promise is for the whole fleet, as a cluster that is down at midnight may be back in minutes.
 """
@@ -75,7 +75,7 @@ class Promiser:
         return Promise(memory.today, vcc, planned, overloaded_plans=int(overloaded))
 
     def _margin(self, memory: Memory, scenarios: np.ndarray, curve: np.ndarray) -> np.ndarray:
-        """(D,): (f - 1) * level."""
+        """(D,): (phi - 1) * usual."""
         work = scenarios.sum(axis=1) * per_class(memory.fleet, "runtime")  # (N, C)
         if not (self.settings.adapt and work.any()):
             return np.zeros(curve.shape[1])
@@ -83,8 +83,8 @@ class Promiser:
             daily = work.sum(axis=1)
             self.factor = float(1 + daily.std() / daily.mean())
         unshifted = work.sum(axis=0) @ home_shares(memory.fleet, memory.full_capacity.mean(axis=1))
-        level = curve.mean(axis=0).sum() * unshifted / unshifted.sum()
-        return (self.factor - 1) * level
+        usual = curve.mean(axis=0).sum() * unshifted / unshifted.sum()
+        return (self.factor - 1) * usual
 
     def _problem(self, memory: Memory, scenarios: np.ndarray, backlog: Placements) -> Problem:
         """The coming day, around the released work and the backlog as it would best be run."""
@@ -120,7 +120,7 @@ def _expected_day(memory: Memory, scenarios: np.ndarray) -> np.ndarray:
 
 
 def _flatness(memory: Memory) -> float:
-    """s: how long after its job's arrival a unit of work comes, as a share of a day-long job's."""
+    """theta: how long after its job's arrival a unit of work comes, as a share of a day-long job's."""
     by_lag = memory.past().demand.sum(axis=(0, 1))
     if by_lag.sum() <= 0:
         return 0.0

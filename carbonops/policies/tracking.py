@@ -25,9 +25,7 @@ from carbonops.policies.policy import (
     Promise,
     Releases,
     Settings,
-    View,
     as_releases,
-    memory_behind,
     placements_as_runs,
 )
 from carbonops.policies.situation import (
@@ -35,6 +33,7 @@ from carbonops.policies.situation import (
     problem_ahead,
     usual_schedule,
 )
+from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import part_that_fits
 
@@ -102,10 +101,10 @@ class Following(Policy):
 
 @dataclass
 class AdaptiveMargin:
-    """Adaptive conformal inference: level += step * (beta - violated), after each day.
+    """Adaptive conformal inference: after each day, the level ℓ += step * (beta - violated).
 
-    The margin is the (1 - level) quantile of recent scores. Summing the updates over n days gives
-    |share of violating days - beta| = |level - beta| / (step * n), whatever the days were.
+    The margin is the (1 - ℓ) quantile of recent scores. Summing the updates over n days gives
+    |share of violating days - beta| = |ℓ - beta| / (step * n), whatever the days were.
     """
 
     beta: float

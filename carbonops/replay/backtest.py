@@ -1,38 +1,43 @@
 """Replaying consecutive days under several policies."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
+from functools import partial
 from os import PathLike
-
-import numpy as np
-import pandas as pd
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
 from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
-from carbonlib.dro.solving import DEVIATION, PLANNERS, Solver, chosen_policies
+from carbonlib.dro.solving import DEVIATION, PLANNERS
 from carbonlib.errors import InputError, check_choice, listing, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, moment
+from carbonlib.model.signal import DAY, Signal
 from carbonlib.processes import Workers
-from carbonlib.sources import SignalSource, Source
+from carbonlib.sources import SignalSource, Source, as_signal
 from carbonlib.text import FilePath
-from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
+from carbonops.choices import SCENARIO_METHODS
 from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import Policy, PolicyFunction, Settings
+from carbonops.policies.policy import Policy
 from carbonops.replay.demand import Inputs
+from carbonops.replay.description import describe, provenance
+from carbonops.replay.entrants import (
+    BASELINE,
+    BUILT_IN,
+    NEED_HISTORY,
+    Entrant,
+    Policies,
+    read_entrants,
+)
 from carbonops.replay.foresight import Foresight, cut_into_hours
-from carbonops.replay.report import BASELINE, report
+from carbonops.replay.ledger import COLUMNS
+from carbonops.replay.report import report
 from carbonops.replay.result import Backtest
 from carbonops.replay.running import Replay, run_all
 from carbonops.replay.signals import Forecast, Signals
 from carbonops.replay.world import World
-from carbonops.work import time_limits
-
-Choice = str | PolicyFunction
-NEED_HISTORY = (*PLANNERS, "feedback")  # the policies that solve the day-ahead LP
 
 
 def backtest(
@@ -52,7 +57,7 @@ def backtest(
     load_forecast: Source | None = None,
     forecast: Forecast = "actual",
     price: SignalSource | None = None,
-    policies: Iterable[str] | Mapping[str, Choice] = POLICIES,
+    policies: Policies = POLICIES,
     solver: str = "clarabel",
     time_limit: float | None = None,
     checkpoint: FilePath | None = None,
@@ -61,12 +66,14 @@ def backtest(
     vcc_from: str | None = None,
     extend: Extension | None = None,
     uncertainty: Uncertainty | None = None,
+    correct_forecast: bool = True,
+    score_on: Mapping[str, SignalSource] | None = None,
 ) -> Backtest:
     """Replay consecutive days under each policy, with one scheduler and one ledger for all.
 
     Args:
         demand: Hourly loads, which are split exactly, or a job log, whose jobs run unbroken.
-        signal: What every policy is scored on.
+        signal: What policies try to save on, and are scored on.
         days: The days to score. Default: all that follow the start.
         history: The most past days that a plan is made from. With 0, the demand is scored from its
             first hour, by policies that make no day-ahead plan.
@@ -76,13 +83,19 @@ def backtest(
         hard_cap: Hold work that does not fit under a tracked plan's VCC. By default that is only
             information.
         scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
-        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, a forecast
-            like ``signal``, or a function from the time of planning to the forecast issued then.
+        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, the
+            ``"typical"`` day of the last 14, a forecast like ``signal``, or a function from the
+            time of planning to the forecast issued then.
+        correct_forecast: Show policies the present hour's true signal, and move the forecast by
+            what is left of the difference. Otherwise they see the forecast untouched.
+        score_on: ``{name: signal}``. Each adds a measure of that name, which no policy sees.
         price: As for ``plan_day``. Prices are taken to be known a horizon ahead.
         policies: Names, or ``"all"``. The default leaves out those of a ``Controller``:
             ``feedback``, ``feedback_no_vcc`` and ``best_window``. Or ``{label: policy}``, where a
             policy is such a name, or your own function from a ``View`` to ``{job id: cluster}``.
-            ``no_shifting`` is always added, as savings are measured from it.
+            A function with a member ``vcc``, from a ``View`` to 24 hours by clusters, publishes that
+            as each day's VCC. ``{label: {"policy": policy, "epsilon": 0.3}}`` gives one its own
+            settings for planning and forecasts. ``no_shifting`` is always added, as the baseline.
         checkpoint: A folder for the state after each day. The same call resumes from it. What rests
             on a function of yours is always run afresh.
         move_to_signal: Move the demand by whole weeks, so that it begins in the signal's first
@@ -96,23 +109,28 @@ def backtest(
     See ``plan_day`` for the rest.
     """
     check_choice("scenario method", scenarios, SCENARIO_METHODS)
-    replan_every = whole_number("replan_every", replan_every, least=1, most=DAY)
     history = whole_number("history", history)
     if days is not None:
         days = whole_number("days", days, least=1)
     if not isinstance(checkpoint, str | PathLike | None):
         raise InputError(f"checkpoint is {checkpoint!r:.40}. Give the path of a folder.")
-    choices = _labelled(policies)
+    shared = {
+        "beta": beta,
+        "epsilon": epsilon,
+        "adapt": adapt,
+        "hard_cap": hard_cap,
+        "vcc_from": vcc_from,
+        "extend": extend,
+        "uncertainty": uncertainty,
+        "solver": solver,
+        "time_limit": time_limit,
+        "replan_every": replan_every,
+        "forecast": forecast,
+        "correct_forecast": correct_forecast,
+    }
+    entrants = read_entrants(policies, shared)
     if not history:
-        _check_needs_no_history(choices, load_forecast)
-    settings = Settings(
-        beta=beta,
-        epsilon=epsilon,
-        adapt=adapt,
-        solver=Solver(solver, time_limit=time_limit, extend=extend, uncertainty=uncertainty),
-        vcc_from=vcc_from,
-        hard_cap=hard_cap,
-    )
+        _check_needs_no_history(entrants, load_forecast)
     fleet = read_fleet(fleet)
     signal, price = read_signals(fleet, signal, price)
     inputs = Inputs(
@@ -126,55 +144,35 @@ def backtest(
         load_forecast=load_forecast,
         move_to_signal=move_to_signal,
     )
-    if any(choice in PLANNERS for choice in choices.values()):
-        inputs.check_load_forecast()
+    scored_on = _read_measures({} if score_on is None else score_on, inputs)
     if history:
-        samples = inputs.first_scenarios()
-        uses_radius = ("robust", "feedback") if settings.vcc_from == "robust" else ("robust",)
-        if not uncertainty and any(choice in uses_radius for choice in choices.values()):
-            note_negligible(samples, settings.beta, settings.epsilon)
-        if uncertainty == DEVIATION:
-            held_out_count(len(samples), settings.beta)  # refuses too few days
-    signals = Signals(
-        fleet,
-        inputs.clock,
-        inputs.demand.hours,
-        signal=signal,
-        price=price,
-        forecast=forecast,
-        replan_every=replan_every,
-    )
+        _check_scenarios(entrants, inputs)
+    signals = _signals_by_policy(entrants, inputs, signal, price)
 
-    replays = [_replay(label, one, inputs, signals, settings) for label, one in choices.items()]
-    run_all(replays, inputs.demand.hours, signals, checkpoint, workers)
+    replays = [_replay(label, one, inputs, signals[label]) for label, one in entrants.items()]
+    run_all(replays, inputs.demand.hours, inputs.clock.days, checkpoint, workers)
 
     outcomes = {replay.world.gate.name: replay.outcome(inputs.clock.days) for replay in replays}
-    description = _describe(choices, inputs, signals, settings, replan_every)
-    return report(outcomes, inputs.demand, inputs.log, signals, description)
+    settings = shared | {
+        "history": history,
+        "scenarios": scenarios,
+        "move_to_signal": move_to_signal,
+    }
+    return report(
+        outcomes,
+        inputs.demand,
+        inputs.log,
+        signals[BASELINE],
+        scored_on=scored_on,
+        description=describe(entrants, inputs, signals),
+        provenance=provenance(settings, entrants, inputs, signals, scored_on),
+    )
 
 
-def _labelled(policies: Iterable[str] | Mapping[str, Choice]) -> dict[str, Choice]:
-    built_in = [*CONTROLLERS, *POLICIES]
-    if not isinstance(policies, Mapping):
-        is_several = isinstance(policies, Iterable) and not isinstance(policies, str)
-        listed: list = list(policies) if is_several else [policies]
-        if any(map(callable, listed)):
-            raise InputError('A function needs a label. Give policies={"mine": function}.')
-        return {name: name for name in chosen_policies(listed, built_in, always=[BASELINE])}
-    for label, choice in policies.items():
-        if not isinstance(label, str):
-            raise InputError(f"The label {label!r} of a policy is not text. Convert it.")
-        if not callable(choice):
-            check_choice("policy", choice, built_in)
-        if label in built_in and choice != label:
-            raise InputError(f"The label {label!r} is the name of another policy. Choose another.")
-    return {**policies, BASELINE: BASELINE}
-
-
-def _check_needs_no_history(choices: dict[str, Choice], load_forecast: Source | None) -> None:
-    needy = [label for label, choice in choices.items() if choice in NEED_HISTORY]
+def _check_needs_no_history(entrants: dict[str, Entrant], load_forecast: Source | None) -> None:
+    needy = [label for label, one in entrants.items() if one.choice in NEED_HISTORY]
     if needy:
-        others = [name for name in (*CONTROLLERS, *POLICIES) if name not in NEED_HISTORY]
+        others = [name for name in BUILT_IN if name not in NEED_HISTORY]
         raise InputError(
             f"history is 0, which leaves {listing(needy)} no past days to plan on. Give 1 or more, or "
             f"choose with --policy (policies=) from {listing(others)}."
@@ -183,70 +181,60 @@ def _check_needs_no_history(choices: dict[str, Choice], load_forecast: Source | 
         raise InputError("history is 0, but a load forecast needs its past errors. Give 1 or more.")
 
 
-def _replay(
-    label: str, choice: Choice, inputs: Inputs, signals: Signals, settings: Settings
-) -> Replay:
+def _check_scenarios(entrants: dict[str, Entrant], inputs: Inputs) -> None:
+    if any(one.choice in PLANNERS for one in entrants.values()):
+        inputs.check_load_forecast()
+    samples = inputs.first_scenarios()
+    with_radius = [one.settings for one in entrants.values() if one.uses_radius]
+    for beta, epsilon in sorted({(one.beta, one.epsilon) for one in with_radius}):
+        note_negligible(samples, beta, epsilon)
+    for one in entrants.values():
+        if one.choice in NEED_HISTORY and one.settings.solver.uncertainty == DEVIATION:
+            held_out_count(len(samples), one.settings.beta)  # refuses too few days
+
+
+def _read_measures(score_on: Mapping[str, SignalSource], inputs: Inputs) -> dict[str, Signal]:
+    if not isinstance(score_on, Mapping):
+        raise InputError('score_on needs a name for each signal. Give {"marginal": signal}.')
+    fleet = inputs.demand.fleet
+    signals = {}
+    for name, source in score_on.items():
+        if not (isinstance(name, str) and name) or re.fullmatch(COLUMNS, name):
+            raise InputError(
+                f"score_on has the name {name!r}. Give text that is not like one of the report's own "
+                "columns, such as 'marginal'."
+            )
+        try:
+            signals[name] = as_signal(source, fleet)
+            inputs.clock.check_covers(signals[name], range(fleet.horizon(inputs.clock.days * DAY)))
+        except InputError as error:
+            raise InputError(f"To score on {name!r}: {error}") from None
+    return signals
+
+
+def _signals_by_policy(
+    entrants: dict[str, Entrant], inputs: Inputs, signal: Signal, price: Signal | None
+) -> dict[str, Signals]:
+    """Those that have no forecast of their own share one, so that it is asked for only once."""
+    demand = inputs.demand
+    make = partial(Signals, demand.fleet, inputs.clock, demand.hours, signal=signal, price=price)
+    shared = make(forecasting=entrants[BASELINE].forecasting)
+    return {
+        label: make(forecasting=one.forecasting) if one.has_own_forecast else shared
+        for label, one in entrants.items()
+    }
+
+
+def _replay(label: str, entrant: Entrant, inputs: Inputs, signals: Signals) -> Replay:
     demand = inputs.demand
     policy: Policy
-    if choice == "perfect_foresight":
+    if entrant.choice == "perfect_foresight":
         demand = cut_into_hours(demand, inputs.clock.days)
-        policy = Foresight(demand, signals, settings.solver)
+        policy = Foresight(demand, signals, entrant.settings.solver)
     else:
-        policy = make_policy(choice, settings)
+        policy = make_policy(entrant.choice, entrant.settings)
     first = demand.hours.start
     history = inputs.history_until(first, demand)
     memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
     gate = Gate(label, policy, memory, inputs.clock.hour_zero)
-    hooked = settings.solver.has_hooks and choice in NEED_HISTORY
-    return Replay(World(gate), demand, resumable=not (callable(choice) or hooked))
-
-
-def _describe(
-    choices: dict[str, Choice],
-    inputs: Inputs,
-    signals: Signals,
-    settings: Settings,
-    replan_every: int,
-) -> str:
-    clock = inputs.clock
-    log = inputs.log
-    kind = "aggregate load" if log is None else "logged jobs"
-    since = f" from {moment(clock.start)}" if clock.start else ""
-    cap = "a hard cap" if settings.hard_cap else "information"
-    margin = ", with an adaptive margin" if settings.adapt else ""
-    lines = [
-        f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
-        f"Re-planned every {replan_every} h with beta = {settings.beta:g} and epsilon = "
-        f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
-        f"Planned with {signals.planned_with}; scored on the actual signal. {signals.truth.label}.",
-        "Savings are against no shifting, with 95% intervals. Delays are in hours, peaks in load "
-        "units, and costs in the signal's unit times load units.",
-    ]
-    if "feedback" in choices.values():
-        source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
-        lines.append(f"Feedback plans its VCC on {source}.")
-    if settings.solver.uncertainty == DEVIATION:
-        lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
-    elif settings.solver.uncertainty:
-        lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
-    lines += inputs.notes
-    if log is not None:
-        shown = _runtimes_shown(log, inputs.demand.work.job)
-        lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
-    return "\n".join(lines)
-
-
-def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
-    if "time_limit" not in log:
-        return "their true runtimes, as the log has no time limits"
-    own = (log["time_limit"].iloc[rows] > 0).sum()
-    known = time_limits(log).iloc[rows].notna().sum()
-    counts = {
-        "their time limits": own,
-        "the latest time limit in their class": known - own,
-        "their class's runtime, for lack of a time limit": len(rows) - known,
-    }
-    used = {what: count for what, count in counts.items() if count}
-    if len(used) <= 1:
-        return next(iter(used), "their time limits")
-    return "; ".join(f"{what} ({count:,} of {len(rows):,} jobs)" for what, count in used.items())
+    return Replay(World(gate), demand, signals.news, resumable=not entrant.rests_on_function)

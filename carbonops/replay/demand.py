@@ -136,6 +136,7 @@ class Inputs:
             if move_to_signal and days is None:
                 self.clock = _within_signal(fleet, self.clock, signal)
             self.demand = Demand.of(fleet, self.clock, loads, self.log)
+        self.loads = loads
         note_counted_hours(fleet, [], self.clock.start, DAY)
         check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
         _check_inside_support(fleet, loads, self.clock)

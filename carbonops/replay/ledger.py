@@ -1,5 +1,6 @@
 """The accounting of a backtest, from the table of started work alone. It is the same for every policy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,13 @@ from carbonops.work import Runs
 
 SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
 RESAMPLES = 4000
+FEWEST_DAYS = 14  # for an interval: with fewer, some days of the week have been seen only once
+# A pattern of the names that the ledger has for itself.
+COLUMNS = (
+    r"(signal_|price_|peak_|move_|delay_)?cost|emissions_kg|peak(_kw)?|(mean_|added_)?delay|work|load"
+    r"|vcc|submitted|missed|overloaded_plans|day|policy|.*_days"
+    r"|.*(violat|vcc_above_load|missed_deadlines|unfinished).*"
+)
 ON_TIME = 1e-6  # hours after a deadline that are only rounding
 
 
@@ -33,6 +41,7 @@ class Ledger:
     tariff: Tariff  # from hour 0 until all scored work has ended
     days: int
     last_arrival: int  # the hour from which the replay took no more work
+    measures: dict[str, Tariff]  # further signals, which only score
 
     def load(self, outcome: Outcome) -> np.ndarray:
         """(R, hours, D): the mean load in each hour, whoever submitted it."""
@@ -64,6 +73,9 @@ class Ledger:
         limits = capacity(fleet, hourly.shape[1], daily_from=0)
         for family, excess in excess_by_family(fleet, limits, hourly[None]).items():
             columns[f"{family}_violated"] = excess[0, calendar].any(axis=(1, 2))
+        for name, tariff in self.measures.items():
+            other = account(tariff, runs, volumes, load, calendar, undone=work @ never)
+            columns[name] = other["signal_cost"]
         power = costs.filter(["peak_kw", "emissions_kg"])
         return costs.filter(like="cost").assign(**columns, **power).rename_axis("day")
 
@@ -102,12 +114,15 @@ def totals(days: pd.DataFrame) -> pd.Series:
     return total.rename(shares | per_work | {"vcc": "vcc_above_load"})
 
 
-def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
+def savings(
+    days: pd.DataFrame, reference: pd.DataFrame, further: Iterable[str] = ()
+) -> pd.DataFrame:
     """The share saved on each measure, with a 95% interval from a circular block bootstrap.
 
-    Days are resampled in blocks, as neighbours are alike, and in pairs with the reference's.
+    Days are resampled in blocks, as neighbours are alike, and in pairs with the reference's. With
+    too few days there is no interval.
     """
-    measures = [name for name in SAVINGS if name in days]
+    measures = [name for name in (*SAVINGS, *further) if name in days]
     count = len(days)
     block = round(count ** (1 / 3))
     starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // block), 1))
@@ -119,6 +134,8 @@ def savings(days: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
         base = np.abs(theirs[rows].sum(axis=-2))
         return (theirs - ours)[rows].sum(axis=-2) / np.where(base > 0, base, np.nan)
 
-    low, high = np.quantile(saved(drawn), [0.025, 0.975], axis=0) if count >= 3 else [np.nan] * 2
+    low = high = np.nan
+    if count >= FEWEST_DAYS:
+        low, high = np.quantile(saved(drawn), [0.025, 0.975], axis=0)
     columns = {"saving": saved(np.arange(count)), "low": low, "high": high}
     return pd.DataFrame(columns, pd.Index(measures, name="measure"))

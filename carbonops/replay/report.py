@@ -8,16 +8,16 @@ import pandas as pd
 
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import curve_table
-from carbonlib.model.signal import DAY, HOUR
+from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.replay.demand import Demand
+from carbonops.replay.entrants import BASELINE
 from carbonops.replay.ledger import Ledger, Outcome, savings, totals
 from carbonops.replay.result import Backtest, overloads
 from carbonops.replay.signals import Signals
 from carbonops.work import as_times
 
-BASELINE = "no_shifting"
 NEAR = 0.5  # hours: mean waits are far apart if they differ by more, and by over a factor of 2
 RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]
 
@@ -27,20 +27,30 @@ def report(
     demand: Demand,
     log: pd.DataFrame | None,
     signals: Signals,
+    *,
+    scored_on: dict[str, Signal],
     description: str,
+    provenance: dict,
 ) -> Backtest:
     fleet = demand.fleet
     clock = signals.clock
     recorded = _as_recorded(demand, log, clock.hour_zero)
     lines = [description]
+    for name, signal in scored_on.items():
+        lines.append(f"{name!r} is a signal that only scores: no policy sees it. {signal.label}.")
     if recorded:
         lines.append(_far_from_record(recorded, outcomes[BASELINE], clock.days))
         lines.append(_gaps_in_record(recorded, demand))
         if (recorded.runs.cluster < 0).any():
             recorded = None
     hours = _hours_to_score(fleet, clock, [*outcomes.values(), *filter(None, [recorded])])
-    signals.note_any_extension(hours)
-    ledger = Ledger(signals.tariff(range(hours)), clock.days, last_arrival=demand.hours.stop)
+    signals.note_any_extension(hours, scored_on.values())
+    ledger = Ledger(
+        tariff=signals.tariff(range(hours)),
+        days=clock.days,
+        last_arrival=demand.hours.stop,
+        measures={name: signals.measure(one, range(hours)) for name, one in scored_on.items()},
+    )
 
     days = {name: ledger.by_day(outcome) for name, outcome in outcomes.items()}
     table = _totals(days)
@@ -69,15 +79,17 @@ def report(
         for name, outcome in outcomes.items()
         if not outcome.cuts_jobs
     }
+    saved = {name: savings(own, days[BASELINE], scored_on) for name, own in days.items()}
     return Backtest(
         table=table,
-        savings=_by_policy({name: savings(own, days[BASELINE]) for name, own in days.items()}),
+        savings=_by_policy(saved),
         by_day=_by_policy(days),
         load=_by_policy(loads),
         vcc=_by_policy(curves or {"": loads[BASELINE][:0]}),
         description="\n".join(filter(None, lines)),
         jobs=_by_policy(jobs),
         recorded=None if beside is None else beside.filter(RECORDED_COLUMNS),
+        provenance=provenance,
     )
 
 

@@ -1,5 +1,6 @@
 """The result of a backtest, and how it shows itself."""
 
+import json
 from dataclasses import dataclass
 from html import escape
 from math import isnan
@@ -8,8 +9,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from carbonlib.errors import check_choice
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, inert_html, write_files
+from carbonops.replay.ledger import SAVINGS, savings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +21,7 @@ AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay", "added_delay
 SHARES = "_days$|vcc_above_load|missed_deadlines|unfinished"  # a pattern of column names
 RECORDED = "What really happened, by the log's start times, beside the replay's baseline:"
 NO_BASELINE = "baseline is 0"  # in place of a saving, which is a share of it
+NO_INTERVAL = "too few days"  # in place of an interval
 OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
 LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
 
@@ -28,7 +32,8 @@ class Backtest:
 
     Attributes:
         table: Each policy's totals. docs/backtest.md defines the columns.
-        savings: The share saved against no shifting, by policy and measure, with a 95% interval.
+        savings: The share saved against no shifting, by policy and measure, with a 95% interval
+            if at least 14 days were scored.
         by_day: The ledger, by policy and day.
         load: Each cluster's hourly load, by policy.
         vcc: The same for the VCC, of the policies that publish one.
@@ -37,6 +42,7 @@ class Backtest:
             ``start_time`` and ``cluster``, and whether it is ``scored``. ``log_row`` and ``log_id``
             are its row and its id in the log.
         recorded: The totals by the log's own start times, beside no shifting's. None without those.
+        provenance: The version of carbonlib, the settings, and a hash of each input as it was read.
     """
 
     table: pd.DataFrame
@@ -47,11 +53,19 @@ class Backtest:
     description: str
     jobs: pd.DataFrame
     recorded: pd.DataFrame | None
+    provenance: dict
+
+    def compare(self, policy: str, against: str) -> pd.DataFrame:
+        """The share that one policy saves against another, by measure, with a paired 95% interval."""
+        for label in (policy, against):
+            check_choice("policy", label, self.table.index)
+        return savings(self.by_day.loc[policy], self.by_day.loc[against], self._scored_on)
 
     def save(self, folder: FilePath) -> None:
-        """Write each table as CSV, and report.txt."""
+        """Write each table as CSV, report.txt, and provenance.json."""
         tables = {k: table for k, table in vars(self).items() if isinstance(table, pd.DataFrame)}
         files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        files["provenance.json"] = json.dumps(self.provenance, indent=2).encode()
         write_files(folder, {**files, "report.txt": f"{self}\n".encode()})
         if self.recorded is None:
             Path(folder, "recorded.csv").expanduser().unlink(missing_ok=True)  # an earlier run's
@@ -61,39 +75,44 @@ class Backtest:
 
         return plot_savings(self.savings, overloads(self.table).index, undefined=NO_BASELINE)
 
+    @property
+    def _scored_on(self) -> list[str]:
+        return [name for name in self.savings.index.unique("measure") if name not in SAVINGS]
+
     def _savings_as_text(self) -> pd.DataFrame:
-        saved = self.savings.apply(lambda row: _saving_in_words(*row), axis=1)
+        saved = self.savings.apply(lambda row: saving_in_words(*row), axis=1)
         saved = saved.unstack(sort=False).add_suffix(" saved")
         if flags := cautions(self.table):
             saved["caution"] = pd.Series(flags).reindex(saved.index, fill_value="")
         return saved.rename_axis(index=None, columns=None)
 
     def __repr__(self) -> str:
-        tables = [_as_text(self.table), self._savings_as_text()]
+        tables = [_as_text(self.table, *self._scored_on), self._savings_as_text()]
         blocks = [self.description, *(table.to_string() for table in tables)]
         if self.recorded is not None:
             blocks.append(f"{RECORDED}\n{_as_text(self.recorded).to_string()}")
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        table = pd.concat([_as_text(self.table), self._savings_as_text()], axis=1)
+        table = pd.concat([_as_text(self.table, *self._scored_on), self._savings_as_text()], axis=1)
         html = f"<p>{escape(self.description)}</p>{table.T.to_html(border=0)}"
         if self.recorded is not None:
             html += f"<p>{escape(RECORDED)}</p>{_as_text(self.recorded).T.to_html(border=0)}"
         return inert_html(html)
 
 
-def _saving_in_words(saving: float, low: float, high: float) -> str:
+def saving_in_words(saving: float, low: float, high: float) -> str:
     if isnan(saving):
         return NO_BASELINE
-    return f"{saving:.1%}" if isnan(low) else f"{saving:.1%} ({low:.1%} to {high:.1%})"
+    interval = NO_INTERVAL if isnan(low) else f"{low:.1%} to {high:.1%}"
+    return f"{saving:.1%} ({interval})"
 
 
-def _as_text(totals: pd.DataFrame) -> pd.DataFrame:
+def _as_text(totals: pd.DataFrame, *further: str) -> pd.DataFrame:
     def figure(value: float) -> str:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
-    amounts = totals.filter(AMOUNTS).map(figure)
+    amounts = totals.filter([*AMOUNTS, *further]).map(figure)
     shares = totals.filter(regex=SHARES).map("{:.1%}".format).replace("nan%", "")
     return pd.concat([amounts, shares], axis=1).rename_axis(None)
 

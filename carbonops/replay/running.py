@@ -16,7 +16,7 @@ from carbonlib.text import FilePath
 from carbonlib.writing import PACKAGE, write_files
 from carbonops.replay.demand import Demand
 from carbonops.replay.ledger import Outcome
-from carbonops.replay.signals import News, Signals
+from carbonops.replay.signals import News
 from carbonops.replay.world import Period, Trace, World
 from carbonops.work import Runs
 
@@ -30,10 +30,13 @@ class Replay:
 
     world: World
     demand: Demand
+    news: list[News]  # of each hour in which work arrives
     resumable: bool  # a user's function may change, or read anything, so it is always run afresh
     traces: list[Trace] = field(default_factory=list)  # one for each day, and one for the run-on
 
-    def period(self, hours: range, news: list[News], is_last: bool) -> Period:
+    def period(self, hours: range, is_last: bool) -> Period:
+        first = self.demand.hours.start
+        news = self.news[hours.start - first : hours.stop - first]
         if is_last:
             hours = range(hours.start, self.demand.hours.stop)
         rows = range(*self.demand.work.submit_hour.searchsorted([hours.start, hours.stop]))
@@ -59,18 +62,18 @@ class Replay:
 
 
 class Checkpoints:
-    """One pickle per day, named by a hash of the replays as they begin, the news and the code.
+    """One pickle per day, named by a hash of the replays as they begin, and of the code.
 
     That is all that a day's result is made from, so no input has to be listed here.
     """
 
-    def __init__(self, folder: FilePath, replays: list[Replay], news: object) -> None:
+    def __init__(self, folder: FilePath, replays: list[Replay]) -> None:
         sources = [path for package in PACKAGES for path in sorted(package.rglob("*.py"))]
         code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
         fleets = [one.demand.fleet.model_dump_json() for one in replays]  # joblib sorts a dict
         self.folder = Path(folder).expanduser()
         self.replays = replays
-        self.key = joblib.hash((replays, fleets, news, code, list(map(version, LIBRARIES))))
+        self.key = joblib.hash((replays, fleets, code, list(map(version, LIBRARIES))))
 
     def resume(self) -> None:
         """Put the replays where they were after the last saved day, if there is one."""
@@ -98,21 +101,20 @@ class Checkpoints:
 
 
 def run_all(
-    replays: list[Replay], hours: range, signals: Signals, folder: FilePath | None, workers: Workers
+    replays: list[Replay], hours: range, scored_days: int, folder: FilePath | None, workers: Workers
 ) -> None:
     """Each world returns after each day, so that no worker holds any state."""
-    run_on = range(signals.clock.days * DAY, hours.stop)
+    run_on = range(scored_days * DAY, hours.stop)
     days = [range(first, first + DAY) for first in range(hours.start, run_on.start, DAY)] + [run_on]
-    news = [[signals.news(hour) for hour in day] for day in days]
     resumable = [replay for replay in replays if replay.resumable]
-    saved = None if folder is None else Checkpoints(folder, resumable, news)
+    saved = None if folder is None else Checkpoints(folder, resumable)
     if saved:
         saved.resume()
 
     with pool(workers) as run:
         for done, day in enumerate(progress("Replaying days", iterable=days)):
             behind = [replay for replay in replays if len(replay.traces) == done]
-            tasks = [(one.world, one.period(day, news[done], day is run_on)) for one in behind]
+            tasks = [(one.world, one.period(day, day is run_on)) for one in behind]
             for replay, (world, trace) in zip(behind, run(_advance, tasks), strict=True):
                 replay.world = world
                 replay.traces.append(trace)

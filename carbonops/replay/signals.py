@@ -1,7 +1,8 @@
 """The signals of a replay: what is known of them in each hour, and the truth that it is scored on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -13,11 +14,26 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, Signal
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource
+from carbonops.policies.memory import REMEMBERED
 from carbonops.readers.signal.provided import ProvidedSignal
 from carbonops.readers.signal.reading import read_signal
 from carbonops.replay.clock import Clock
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
+
+TYPICAL_FADING = 0.93  # the share of the present difference from a typical day left after an hour
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasting:
+    """How a policy learns of the signal to come."""
+
+    source: Forecast
+    every: int  # hours between issues
+    corrected: bool  # by the present hour's true value
+
+    def is_named(self, *names: str) -> bool:
+        return isinstance(self.source, str) and self.source in names
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,8 @@ class News:
     """What a policy learns in one hour. Values begin a day before it, and are NaN where none is new."""
 
     signal: np.ndarray
+    is_measured: bool  # whether the signal's present value is the true one
+    observed: np.ndarray  # the true signal that is new, which ends with this hour
     price: np.ndarray | None
     issued_rate: np.ndarray | None  # (horizon, D) from this hour, if a forecast is issued in it
 
@@ -52,48 +70,92 @@ class Signals:
         *,
         signal: Signal,
         price: Signal | None,
-        forecast: Forecast,
-        replan_every: int,
+        forecasting: Forecasting,
     ) -> None:
         self.fleet = fleet
         self.clock = clock
         self.truth = signal
         self.prices = price
-        self.first_hour = hours.start
-        self.repeats_yesterday = isinstance(forecast, str) and forecast == "yesterday"
+        self.forecasting = forecasting
+        self.hours = hours
 
         horizon = fleet.horizon(DAY)
         reach = range(hours.start - DAY, hours.stop + horizon + DAY)
         needed = range(fleet.horizon(clock.days * DAY))
-        clock.check_covers(signal, range(-DAY if self.repeats_yesterday else 0, needed.stop))
+        looks_back = forecasting.is_named("yesterday", "typical")
+        clock.check_covers(signal, range(-DAY if looks_back else 0, needed.stop))
         if price:
             clock.check_covers(price, needed)
         self.actual = Series(signal, clock, reach)
         self.price = Series(price, clock, reach) if price else None
+        self._measured = clock.values(signal, range(hours.start - REMEMBERED, hours.stop))
 
-        replans = [hour for hour in hours if hour % replan_every == 0]
+        replans = [hour for hour in hours if hour % forecasting.every == 0]
         repeated = np.arange(horizon) % DAY
         self.issued = {hour: self.actual.over(hour - DAY, DAY)[repeated] for hour in replans}
         self.planned_with = "the signal of the 24 hours before, repeated"
-        if not self.repeats_yesterday:
-            forecasts, self.planned_with = self._forecasts(forecast, reach)
+        if not forecasting.is_named("yesterday"):
+            forecasts, self.planned_with = self._forecasts(forecasting.source, reach)
             self.issued |= forecasts  # by the hour in which each is issued
 
-    def news(self, hour: int) -> News:
+    @cached_property
+    def news(self) -> list[News]:
+        """Of each hour in which work arrives."""
+        return [self._news(hour) for hour in self.hours]
+
+    def _news(self, hour: int) -> News:
         """The present signal, any new forecast, and the prices, which are known a horizon ahead."""
         horizon = self.fleet.horizon(DAY)
         nothing = np.full((DAY, len(self.fleet.clusters)), np.nan)
         forecast = self.issued.get(hour)
         prices = self.price.over(hour, horizon) if self.price else None
 
-        past = self.actual.over(hour - DAY, DAY) if hour == self.first_hour else nothing
-        ahead = nothing[:0] if forecast is None or self.repeats_yesterday else forecast[1:]
+        is_first = hour == self.hours.start
+        past = self.actual.over(hour - DAY, DAY) if is_first else nothing
+        observed = self._observed(hour)
         rate = None if forecast is None else Tariff(self.fleet, forecast[:horizon], prices).rate
         return News(
-            signal=np.vstack([past, self.actual.over(hour, 1), ahead]),
+            signal=np.vstack([past, self._from_now(hour)]),
+            is_measured=self.forecasting.corrected,
+            observed=observed if is_first else observed[-1:],
             price=None if prices is None else np.vstack([nothing, prices]),
             issued_rate=rate,
         )
+
+    def _from_now(self, hour: int) -> np.ndarray:
+        """What is new of this hour and the later ones."""
+        present = self.actual.over(hour, 1)
+        forecast = self.issued.get(hour, present[:0])
+        if not self.forecasting.corrected:
+            return forecast
+        if self.forecasting.is_named("yesterday"):  # a policy's outlook repeats it unasked
+            return present
+        if self.forecasting.is_named("typical"):
+            return self._typical(hour)
+        return np.vstack([present, forecast[1:]])
+
+    def _observed(self, hour: int) -> np.ndarray:
+        """The 14 days before this hour, and itself. No other day stands in for a missing value."""
+        return self._measured[hour - self.hours.start :][: REMEMBERED + 1]
+
+    def _typical(self, hour: int) -> np.ndarray:
+        """From now: each hour's mean over the last 14 days, plus the present difference, fading."""
+        days = self._observed(hour)[:-1].reshape(-1, DAY, len(self.fleet.clusters))
+        known = (~np.isnan(days)).sum(axis=0)
+        mean = np.nansum(days, axis=0) / np.maximum(known, 1)
+        mean = np.where(known, mean, self.actual.over(hour - DAY, DAY))
+        difference = (self.actual.over(hour, 1) - mean[0]) * self.forecasting.corrected
+        lead = np.arange(self.fleet.horizon(DAY) + DAY)
+        return mean[lead % DAY] + difference * TYPICAL_FADING ** lead[:, None]
+
+    def forecast_error(self) -> float:
+        """The mean absolute error over 24 hours, of the forecasts issued on the scored days."""
+        errors = [self.issued[hour][:DAY] - self.actual.over(hour, DAY) for hour in self._scored]
+        return float(np.abs(errors).mean())
+
+    @property
+    def _scored(self) -> list[int]:
+        return [hour for hour in self.issued if 0 <= hour < self.clock.days * DAY]
 
     def tariff(self, hours: range) -> Tariff:
         """What load truly costs in these hours."""
@@ -101,8 +163,13 @@ class Signals:
         price = Series(self.prices, self.clock, hours).values if self.prices else None
         return Tariff(self.fleet, signal, price, carbon=self.truth.kind == "carbon")
 
-    def note_any_extension(self, hours: int) -> None:
-        for signal in filter(None, [self.truth, self.prices]):
+    def measure(self, signal: Signal, hours: range) -> Tariff:
+        """The same by a further signal, at a weight of 1."""
+        fleet = self.fleet.updated(weights={"signal": 1})
+        return Tariff(fleet, Series(signal, self.clock, hours).values)
+
+    def note_any_extension(self, hours: int, others: Iterable[Signal]) -> None:
+        for signal in filter(None, [self.truth, self.prices, *others]):
             lacking = np.isnan(self.clock.values(signal, range(hours))).any(axis=1).sum()
             if lacking:
                 notify(
@@ -117,7 +184,7 @@ class Signals:
         """
         clock = self.clock
         horizon = self.fleet.horizon(DAY)
-        scored = [hour for hour in self.issued if 0 <= hour < clock.days * DAY]
+        scored = self._scored
 
         def as_issued(signal: Signal, hour: int) -> np.ndarray:
             time = clock.start + hour * HOUR if clock.start else None
@@ -130,7 +197,11 @@ class Signals:
                 issued[hour] = as_issued(self._read_forecast(source), hour)
             return issued, "a forecast issued at each re-planning"
 
-        if isinstance(forecast, str) and forecast == "actual":
+        if self.forecasting.is_named("typical"):
+            issued = {hour: self._typical(hour) for hour in self.issued}
+            return issued, "the typical day of the last 14"
+
+        if self.forecasting.is_named("actual"):
             given = self.truth
             source = "the actual signal (a perfect forecast)"
         else:

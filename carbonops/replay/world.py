@@ -59,7 +59,7 @@ class World:
             self._move_to(hour)
             if period.news:
                 self._tell(period.news[number])
-            self.gate.policy.prepare(self.memory)
+            self.gate.prepare()
             self._run_hour(hour, deciding=True)
         promise = deepcopy(self.gate.policy.promise)
         if period.is_last:
@@ -82,7 +82,8 @@ class World:
             self._runtimes.update(zip(work.job.tolist(), work.runtime.tolist(), strict=True))
 
     def _tell(self, news: News) -> None:
-        self.memory.signal.tell(news.signal)
+        self.memory.observe(news.observed)
+        self.memory.signal.tell(news.signal, is_measured=news.is_measured)
         if news.price is not None:
             self.memory.price.tell(news.price)
         self.memory.issued_rate = news.issued_rate

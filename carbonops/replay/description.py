@@ -1,0 +1,144 @@
+"""What a backtest says of itself: in words for its report, and as a record for its folder."""
+
+import hashlib
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from carbonlib import __version__
+from carbonlib.dro.solving import DEVIATION
+from carbonlib.model.signal import Signal, moment
+from carbonops.replay.demand import Inputs
+from carbonops.replay.entrants import BASELINE, Entrant
+from carbonops.replay.ledger import FEWEST_DAYS
+from carbonops.replay.signals import Signals
+from carbonops.work import time_limits
+
+FORMAT_VERSION = 1  # of the record
+
+
+def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Signals]) -> str:
+    clock = inputs.clock
+    settings = entrants[BASELINE].settings
+    shared = signals[BASELINE]
+    kind = "aggregate load" if inputs.log is None else "logged jobs"
+    since = f" from {moment(clock.start)}" if clock.start else ""
+    cap = "a hard cap" if settings.hard_cap else "information"
+    margin = ", with an adaptive margin" if settings.adapt else ""
+    intervals = ", with 95% intervals"
+    if clock.days < FEWEST_DAYS:
+        intervals = f"; an interval needs {FEWEST_DAYS} days"
+    lines = [
+        f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
+        f"Re-planned every {shared.forecasting.every} h with beta = {settings.beta:g} and epsilon = "
+        f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
+        f"Planned with {shared.planned_with}; scored on the actual signal. {shared.truth.label}.",
+        _forecast_quality(shared),
+        f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
+        "units, and costs in the signal's unit times load units.",
+    ]
+    if any(one.choice == "feedback" for one in entrants.values()):
+        source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
+        lines.append(f"Feedback plans its VCC on {source}.")
+    if settings.solver.uncertainty == DEVIATION:
+        lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
+    elif settings.solver.uncertainty:
+        lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
+    for label, entrant in entrants.items():
+        if entrant.own:
+            own = ", ".join(f"{name} = {_plain(value)}" for name, value in entrant.own.items())
+            quality = "" if signals[label] is shared else _forecast_quality(signals[label])
+            lines.append(f"{label!r} has its own {own}. {quality}".strip())
+    lines += inputs.notes
+    if inputs.log is not None:
+        shown = _runtimes_shown(inputs.log, inputs.demand.work.job)
+        lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
+    return "\n".join(filter(None, lines))
+
+
+def _forecast_quality(signals: Signals) -> str:
+    if signals.forecasting.is_named("actual"):
+        return ""
+    handling = "Policies see it untouched, even for the present hour."
+    if signals.forecasting.corrected:
+        handling = (
+            "Policies also see the present hour's true signal, and correct the forecast by it."
+        )
+    error = signals.forecast_error()
+    return f"The forecast's mean absolute error over 24 hours is {error:.3g}. {handling}"
+
+
+def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
+    if "time_limit" not in log:
+        return "their true runtimes, as the log has no time limits"
+    own = (log["time_limit"].iloc[rows] > 0).sum()
+    known = time_limits(log).iloc[rows].notna().sum()
+    counts = {
+        "their time limits": own,
+        "the latest time limit in their class": known - own,
+        "their class's runtime, for lack of a time limit": len(rows) - known,
+    }
+    used = {what: count for what, count in counts.items() if count}
+    if len(used) <= 1:
+        return next(iter(used), "their time limits")
+    return "; ".join(f"{what} ({count:,} of {len(rows):,} jobs)" for what, count in used.items())
+
+
+def provenance(
+    arguments: dict[str, Any],
+    entrants: dict[str, Entrant],
+    inputs: Inputs,
+    signals: dict[str, Signals],
+    scored_on: dict[str, Signal],
+) -> dict[str, Any]:
+    """The hashes are of the inputs as they were read, so a file's layout plays no part."""
+    shared = signals[BASELINE]
+    tables = {
+        "demand": inputs.loads if inputs.log is None else inputs.log,
+        "signal": shared.truth.table,
+        "price": shared.prices and shared.prices.table,
+        "load_forecast": inputs.load_forecast,
+        "forecast": np.vstack(list(shared.issued.values())),
+    }
+    for label, own in signals.items():
+        if own is not shared:
+            tables[f"forecast of {label}"] = np.vstack(list(own.issued.values()))
+    for name, signal in scored_on.items():
+        tables[f"score_on {name}"] = signal.table
+    hashes = {name: _hash(table) for name, table in tables.items() if table is not None}
+    fleet = hashlib.sha256(inputs.demand.fleet.model_dump_json().encode()).hexdigest()
+
+    clock = inputs.clock
+    settings = arguments | {"days": clock.days, "start": clock.start and clock.start.isoformat()}
+    policies = {label: {"policy": one.choice, **one.own} for label, one in entrants.items()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "carbonlib": __version__,
+        "settings": _all_plain(settings),
+        "policies": {label: _all_plain(own) for label, own in policies.items()},
+        "sha256": {"fleet": fleet, **hashes},
+    }
+
+
+def _hash(table: pd.DataFrame | np.ndarray) -> str:
+    table = pd.DataFrame(table)
+    rows = pd.util.hash_pandas_object(table).to_numpy("<u8")
+    return hashlib.sha256(str(table.columns.tolist()).encode() + rows.tobytes()).hexdigest()
+
+
+def _all_plain(settings: dict[str, Any]) -> dict[str, object]:
+    return {name: _plain(value) for name, value in settings.items()}
+
+
+def _plain(value: Any) -> object:
+    """As JSON can hold it. Of a function or a table, only the name or the kind."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, Real | Decimal):
+        return float(value) if np.isfinite(float(value)) else str(value)
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
