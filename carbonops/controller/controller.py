@@ -164,9 +164,11 @@ class Controller:
         jobs = state.jobs_by_id()
         ended = inputs.read_finished(finished, jobs, now)
         waiting = self._still_waiting(queued, jobs, ended)
-        remaining = {job.id: job for job in jobs.values() if job not in ended}
-        new = inputs.read_arrivals(arrivals, state, remaining, now)
-        if self._memory.whole_jobs:
+        for job in ended:
+            del jobs[job.id]
+        new = inputs.read_arrivals(arrivals, state, jobs, now)
+        if started is not None and self._memory.whole_jobs:
+            jobs |= {job.id: job for job in ended}
             jobs |= {job.id: job for job in new}
         begun = self._begun(started, jobs)
         room_left = inputs.read_room(room, state, now)
@@ -300,8 +302,8 @@ class Controller:
 
     def _start_jobs(self) -> list[Job]:
         memory = self._memory
-        in_hand = [*memory.queued, *memory.held.values()]
-        order = {job.id: number for number, job in enumerate(in_hand)}
+        in_hand = [*(job.id for job in memory.queued), *memory.held]
+        order = dict(zip(in_hand, range(len(in_hand)), strict=True))
         released = self._state.gate.release()
         starts = [(job, job.size) for job in released]
         if self._state.own_scheduler and memory.queued:

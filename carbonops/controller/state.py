@@ -29,7 +29,7 @@ class State:
         memory = self.gate.memory
         if not memory.whole_jobs:
             return {}
-        return {job.id: job for job in (*memory.held.values(), *memory.queued, *memory.running)}
+        return memory.held | {job.id: job for job in (*memory.queued, *memory.running)}
 
 
 def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:

@@ -108,8 +108,10 @@ class Gate:
         if not self.memory.only_newcomers:
             self._deadlines = []
         next_hour = self.memory.hour + 1
-        for job in self.memory.undecided():
-            if job.deadline < next_hour:
+        memory = self.memory
+        jobs = memory.undecided() if memory.only_newcomers else memory.held.values()
+        for job in jobs:
+            if job.deadline < next_hour and memory.choices(job):
                 heappush(self._deadlines, (job.deadline, self._count, job))
                 self._count += 1
         overdue = []
@@ -159,7 +161,7 @@ class Gate:
         return answer
 
     def _parts(self, job: Job, where: object) -> list[tuple[int, float]]:
-        if not isinstance(where, Mapping):
+        if isinstance(where, str) or not isinstance(where, Mapping):  # the first test is quicker
             return [(self._cluster(job, where), job.size)]
         if self.memory.whole_jobs:
             self._refuse(f"split job {job.id!r}, which runs whole. Give it one cluster.")

@@ -4,20 +4,19 @@ Every held job is placed afresh in each hour, and later arrivals are added to th
 is in hourly means of expected load; the scheduler, not the plan, keeps to the capacity.
 """
 
-from math import ceil, floor
-
 import numpy as np
 from scipy.special import softmax
 
 from carbonlib.model.arrays import allowed, per_class, ramp_limits
 from carbonlib.model.costs import away_from_home
 from carbonlib.model.signal import DAY
+from carbonlib.model.slots import repeats
 from carbonops.policies.job_search import Board, Jobs, Slots, compiled_search
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements
 from carbonops.policies.runtimes import LONGEST, RATIOS
 from carbonops.policies.situation import Situation
-from carbonops.scheduling.job import Job
+from carbonops.scheduling.job import Job, columns_of
 
 SMOOTHING = 0.06  # tau, as a share of a cluster's usual load
 LARGEST = 200  # the most that a job's size may be, in tau, for exp to stay within range
@@ -35,7 +34,7 @@ class JobPlan:
         self._board = _empty_board(memory, situation, largest)
         self._curve = memory.runtimes.curve
         self._today = memory.today
-        self._found: list[tuple[list[Job], Slots]] = []
+        self._found: list[tuple[list[Job], np.ndarray, Slots]] = []
 
     def takes(self, jobs: list[Job]) -> bool:
         """Whether these jobs can be added, or are so large that a new plan is needed."""
@@ -47,29 +46,30 @@ class JobPlan:
         A job is released now if its slot is the first that has room, as the scheduler will find
         that room sooner and more surely than a plan; and if it has no room before its deadline.
         """
-        jobs = sorted(jobs, key=lambda job: floor(job.deadline))
+        order, arrays = self._as_arrays(memory, jobs)
         found = Slots(
             hour=np.zeros(len(jobs), int),
             cluster=np.full(len(jobs), -1),
             at_once=np.full(len(jobs), True),
         )
-        compiled_search()(self._board, self._as_arrays(memory, jobs), found)
-        self._found.append((jobs, found))
+        compiled_search()(self._board, arrays, found)
+        self._found.append((jobs, order, found))
         due = {}
-        for row in found.at_once.nonzero()[0].tolist():
+        hour = memory.hour
+        rows = found.at_once.nonzero()[0]
+        for row, cluster in zip(order[rows].tolist(), found.cluster[rows].tolist(), strict=True):
             job = jobs[row]
-            cluster = int(found.cluster[row])
             if cluster < 0:
                 cluster = self._least_loaded(memory, job)
-            due[job.id] = [Placement(memory.hour, cluster, job.size)]
+            due[job.id] = [Placement(hour, cluster, job.size)]
         return due
 
     def later(self) -> Placements:
         """The slots of the jobs that were not released."""
         placements = {}
-        for jobs, found in self._found:
+        for jobs, order, found in self._found:
             for row in np.flatnonzero(~found.at_once).tolist():
-                job = jobs[row]
+                job = jobs[order[row]]
                 hour = self._today + int(found.hour[row])
                 placements[job.id] = [Placement(hour, int(found.cluster[row]), job.size)]
         return placements
@@ -79,30 +79,36 @@ class JobPlan:
         released = memory.released_size.sum(axis=0)
         return min(memory.choices(job), key=lambda d: round(released[d] / limits[d], 9))
 
-    def _as_arrays(self, memory: Memory, jobs: list[Job]) -> Jobs:
-        choices = [memory.choices(job) for job in jobs]
+    def _as_arrays(self, memory: Memory, jobs: list[Job]) -> tuple[np.ndarray, Jobs]:
+        """The order in which to lay the jobs, and the jobs in that order."""
+        choices = list(map(memory.choices, jobs)) if memory.down else [job.fits_on for job in jobs]
+        kinds = {one: number for number, one in enumerate(set(choices))}
         clusters = range(len(self._board.tau))
-        masks = {one: [cluster in one for cluster in clusters] for one in set(choices)}
-        limits = [_within_reach(job.estimate) for job in jobs]
-        limit = np.array(limits)[:, None, None]
+        masks = np.array([[cluster in one for cluster in clusters] for one in kinds])
+        kind = np.fromiter(map(kinds.__getitem__, choices), int)
+
+        columns = columns_of(jobs, "deadline", "job_class", "size", "estimate")
+        order = np.floor(columns[0]).argsort(kind="stable")
+        deadline, job_class, size, estimate = columns.take(order, axis=1)
+        limit = _within_reach(estimate)
         into_hour = np.array([[memory.now - memory.hour], [0]])
-        elapsed = np.arange(ceil(max(limits)) + 2) - into_hour
-        hours_run = limit * np.interp(elapsed / limit, RATIOS, self._curve)
-        now = memory.hour
-        return Jobs(
-            job_class=np.array([job.job_class for job in jobs]),
-            size=np.array([job.size for job in jobs], float),
-            latest=np.array([max(floor(job.deadline), now) - self._today for job in jobs]),
-            allowed=np.array([masks[one] for one in choices]),
-            overbooks=np.array([len(one) == 1 for one in choices]),
-            shares=hours_run[:, :, 1:] - hours_run[:, :, :-1],
-            hours=np.ceil(limit + into_hour)[:, :, 0].astype(int),
+        hours = np.ceil(limit + into_hour).astype(int)
+        owner, edge = repeats(hours[0] + 1)  # each job has only its own hours, as most are short
+        hours_run = limit[owner] * np.interp((edge - into_hour) / limit[owner], RATIOS, self._curve)
+        return order, Jobs(
+            job_class=job_class.astype(int),
+            size=size,
+            latest=np.maximum(np.floor(deadline), memory.hour).astype(int) - self._today,
+            allowed=masks[kind[order]],
+            shares=hours_run[:, 1:] - hours_run[:, :-1],
+            first=(edge == 0).nonzero()[0],
+            hours=hours,
         )
 
 
-def _within_reach(hours: float) -> float:
+def _within_reach(hours: np.ndarray) -> np.ndarray:
     """A long runtime less whole days, which cost about the same whenever the job starts."""
-    return hours if hours <= LONGEST else LONGEST - (-hours % DAY)
+    return np.where(hours <= LONGEST, hours, LONGEST - (-hours % DAY))
 
 
 def _empty_board(memory: Memory, situation: Situation, largest: float) -> Board:

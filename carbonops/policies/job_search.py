@@ -46,9 +46,9 @@ class Jobs(NamedTuple):
     size: np.ndarray  # (J,)
     latest: np.ndarray  # (J,): the last hour in which it may be released
     allowed: np.ndarray  # (J, D)
-    overbooks: np.ndarray  # (J,)
-    shares: np.ndarray  # (J, 2, hours): of each hour that it runs, from now or from a full hour
-    hours: np.ndarray  # (J, 2): how many of those it reaches into
+    shares: np.ndarray  # (2, all jobs' hours): of each that it runs, from now or from a full hour
+    first: np.ndarray  # (J,): where its own shares begin
+    hours: np.ndarray  # (2, J): how many it has
 
 
 class Slots(NamedTuple):
@@ -65,18 +65,23 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
     for j in range(len(jobs.size)):
         c = jobs.job_class[j]
         size = jobs.size[j]
+        first = jobs.first[j]
+        from_now = jobs.shares[0, first : first + jobs.hours[0, j]]
+        from_hour = jobs.shares[1, first : first + jobs.hours[1, j]]
+        choices = 0
+        for d in range(clusters):
+            choices += jobs.allowed[j, d]
         least = np.inf
         for d in range(clusters):
             if not jobs.allowed[j, d]:
                 continue
             first_room = True
-            for start in range(board.now, horizon - jobs.hours[j, 1]):
+            for start in range(board.now, horizon - len(from_hour)):
                 late = start - jobs.latest[j]
                 if late > 0 and not first_room:
                     break
-                kind = 0 if start == board.now else 1
-                shares = jobs.shares[j, kind, : jobs.hours[j, kind]]
-                if not _fits(board, c, size, shares, start, d, jobs.overbooks[j]):
+                shares = from_now if start == board.now else from_hour
+                if not _fits(board, c, size, shares, start, d, choices == 1):
                     continue
                 cost = _cost(board, c, size, shares, start, d)
                 if late > 0:
@@ -88,8 +93,7 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
                     found.at_once[j] = first_room
                 first_room = False
         if least < np.inf:
-            kind = 0 if found.hour[j] == board.now else 1
-            shares = jobs.shares[j, kind, : jobs.hours[j, kind]]
+            shares = from_now if found.hour[j] == board.now else from_hour
             _lay(board, c, size, shares, found.hour[j], found.cluster[j])
 
 
@@ -173,5 +177,5 @@ def compiled_search() -> Callable[[Board, Jobs, Slots], None]:
     except ImportError:  # Numba follows new versions of Python by some months
         return _lay_jobs
     for helper in (_fits, _cost, _added_ramps, _lay):
-        register_jitable(inline="never", _nrt=False)(helper)
+        register_jitable(forceinline=True, _nrt=False)(helper)
     return njit(_lay_jobs, _nrt=False)

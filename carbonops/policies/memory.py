@@ -15,7 +15,7 @@ from carbonlib.model.slots import Work, load_of
 from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
-from carbonops.scheduling.job import Job
+from carbonops.scheduling.job import Job, columns_of
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.work import Runs
 
@@ -272,13 +272,14 @@ def _hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
 
 def as_runs(jobs: Collection[Job]) -> Runs:
     """Jobs as columns. Their runtimes are their estimates."""
-    estimates = [job.estimate for job in jobs]
+    fields = ["submitted", "job_class", "started", "cluster", "size", "estimate"]
+    submitted, job_class, started, cluster, size, estimate = columns_of(jobs, *fields)
     return Runs.of(
-        submit_hour=[job.submitted for job in jobs],
-        job_class=[job.job_class for job in jobs],
-        run_hour=[job.started for job in jobs],
-        cluster=[job.cluster for job in jobs],
-        volume=[job.size for job in jobs],
-        runtime=estimates,
-        estimate=estimates,
+        submit_hour=submitted,
+        job_class=job_class,
+        run_hour=started,
+        cluster=cluster,
+        volume=size,
+        runtime=estimate,
+        estimate=estimate,
     )

@@ -48,17 +48,20 @@ class Runtimes:
         mean_square = gains @ (RATIOS[1:] + RATIOS[:-1])
         return float(np.sqrt(max(mean_square - mean**2, 0)) / mean)
 
-    def hours_run(self, elapsed: np.ndarray, age: np.ndarray, limit: np.ndarray) -> np.ndarray:
-        """(jobs, times): the hours that each job is expected to have run, so long after its start.
+    def hours_run(
+        self, elapsed: np.ndarray, job: np.ndarray, age: np.ndarray, limit: np.ndarray
+    ) -> np.ndarray:
+        """The hours that each ``job`` is expected to have run, once so many have ``elapsed``.
 
-        It has run for ``age`` hours already. One that has outlived its limit gets half as long again.
+        By job, it has run for ``age`` hours already. One that has outlived its ``limit`` gets half
+        as long again.
         """
         curve = self.curve
-        age = age[:, None]
-        limit = limit[:, None]
         step = np.minimum(RATIOS.searchsorted(age / limit, "right"), len(RATIOS) - 1) - 1
-        still_runs = (np.diff(curve) / np.diff(RATIOS))[step]
-        so_far = np.interp(age / limit, RATIOS, curve)
+        still_runs = (np.diff(curve) / np.diff(RATIOS))[step[job]]
+        so_far = np.interp(age / limit, RATIOS, curve)[job]
+        age = age[job]
+        limit = limit[job]
         by_then = np.interp(elapsed / limit, RATIOS, curve)
         to_come = limit * np.maximum(by_then - so_far, 0) / still_runs
         overdue = np.clip(elapsed - age, 0, np.maximum(age / 2, 1))

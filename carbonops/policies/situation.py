@@ -7,7 +7,7 @@ import numpy as np
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work
+from carbonlib.model.slots import Schedule, Work, repeats
 from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.policy import Settings
@@ -27,10 +27,20 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     resources, hours, clusters = memory.settled.shape
     if not len(runs):
         return np.zeros_like(memory.settled)
-    times = memory.today + np.arange(hours + 1)
-    elapsed = np.maximum(times - runs.run_hour[:, None], 0)
     age = np.maximum(memory.now - runs.run_hour, 0)
-    shares = np.diff(memory.runtimes.hours_run(elapsed, age, runs.estimate))
+    since_today = runs.run_hour - memory.today
+    ends = since_today + np.maximum(runs.estimate, 2 * age + 1)  # none is expected to run later
+    first = np.clip(np.floor(since_today), 0, hours).astype(int)
+    last = np.clip(np.ceil(ends), first, hours).astype(int)
+
+    # Only each job's own hours are worked out, as most jobs are short.
+    job, edge = repeats(last - first + 1)
+    hour = first[job] + edge
+    elapsed = np.maximum(memory.today + hour - runs.run_hour[job], 0)
+    gains = np.diff(memory.runtimes.hours_run(elapsed, job, age, runs.estimate))
+    within = edge[1:] > 0
+    shares = np.zeros((len(runs), hours))
+    shares[job[:-1][within], hour[:-1][within]] = gains[within]
     needs = np.zeros((resources, len(runs), clusters))
     needs[:, np.arange(len(runs)), runs.cluster] = memory.use[runs.job_class].T * runs.volume
     return shares.T @ needs

@@ -86,7 +86,8 @@ class View:
         jobs = list(memory.running)
         runs = as_runs(jobs)
         hours = memory.runtimes.hours_run(
-            elapsed=np.full((len(jobs), 1), np.inf),
+            elapsed=np.full(len(jobs), np.inf),
+            job=np.arange(len(jobs)),
             age=memory.now - runs.run_hour,
             limit=runs.estimate,
         )
@@ -94,7 +95,7 @@ class View:
             jobs,
             cluster=self._clusters[runs.cluster],
             start_time=self._times(runs.run_hour),
-            expected_end=self._times(runs.run_hour + hours[:, 0]),
+            expected_end=self._times(runs.run_hour + hours),
         )
 
     @cached_property

@@ -9,7 +9,7 @@ from bisect import bisect_left, insort
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from heapq import merge
-from itertools import count
+from itertools import count, repeat
 from math import floor, inf
 from operator import add, itemgetter, le, sub
 from typing import Generic, TypeVar
@@ -53,6 +53,8 @@ class Backfill:
         self.queue: list[Request] = []
         self._running: dict[Hashable, tuple[float, int, Amounts]] = {}  # limit's end, number, needs
         self._by_end: list[tuple[float, int, Amounts]] = []
+        self._earlier_ends = np.zeros(0)  # of the limits of the jobs that it took over, in order
+        self._earlier_needs = np.zeros((0, len(capacity)))
         self._started = 0
         self._narrowest = inf  # of all the jobs so far
         self._hour = 0
@@ -117,6 +119,18 @@ class Backfill:
             if bottleneck.time < end - INSTANT:
                 bottleneck.room = list(map(sub, bottleneck.room, request.needs))
 
+    def take_over(self, ends: np.ndarray, needs: np.ndarray) -> None:
+        """Count jobs that run already, before any other begins. ``needs`` is (jobs, R).
+
+        They stay in arrays, as there may be thousands, of which a reservation reads only a few.
+        """
+        order = ends.argsort(kind="stable")
+        self._earlier_ends = ends[order]
+        self._earlier_needs = needs[order]
+        for bottleneck in (self._present, *self._drops):
+            held = needs[bottleneck.time < ends - INSTANT]
+            bottleneck.room = np.subtract.reduce(np.vstack([bottleneck.room, held])).tolist()
+
     def end(self, job: Hashable) -> None:
         """Free a job's room, whatever was left of its time limit."""
         entry = self._running.pop(job)
@@ -159,6 +173,10 @@ class Backfill:
         A job that is past its limit is expected to end at any moment.
         """
         changes: Iterator[tuple[float, int, Amounts]] = iter(self._by_end)
+        if len(self._earlier_ends):
+            needs = map(np.ndarray.tolist, self._earlier_needs)
+            earlier = zip(self._earlier_ends.tolist(), repeat(-1), needs)
+            changes = merge(earlier, changes, key=itemgetter(0))
         if self.varies:
             hourly = ((hour, 0, self._step(hour)) for hour in count(self._hour + 1))
             changes = merge(
@@ -187,7 +205,8 @@ class Backfill:
 
     def _room_at(self, hour: int, time: float) -> Amounts:
         """That hour's capacity, less the jobs whose limits reach beyond the time."""
-        room = self.capacity[hour % DAY]
+        earlier = self._earlier_needs[self._earlier_ends >= time + INSTANT].sum(axis=0)
+        room = (self.capacity[hour % DAY] - earlier).tolist()
         ended = bisect_left(self._by_end, time + INSTANT, key=itemgetter(0))
         for _, _, needs in self._by_end[ended:]:
             room = list(map(sub, room, needs))

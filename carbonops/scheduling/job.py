@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import nan
+from operator import attrgetter
 
 import numpy as np
 
@@ -36,6 +38,14 @@ class Job:
         return replace(self, size=size)
 
 
+def columns_of(jobs: Iterable[Job], *fields: str) -> np.ndarray:
+    """(fields, jobs), for two fields or more. Fetching each job from memory is the slow part, so
+    it is done once.
+    """
+    values = np.fromiter(chain.from_iterable(map(attrgetter(*fields), jobs)), float)
+    return values.reshape(-1, len(fields)).T.copy()
+
+
 def as_jobs(
     fleet: Fleet, ids: Iterable[Hashable], work: Work, fits_on: list[tuple[int, ...]]
 ) -> list[Job]:
@@ -52,8 +62,9 @@ def clusters_that_fit(fleet: Fleet, work: Work, whole_jobs: bool) -> list[tuple[
     fits = largest > 0
     if whole_jobs:
         fits &= work.volume[:, None] <= largest * (1 + ROUNDING / 2)
-    patterns, pattern_of_job = np.unique(fits, axis=0, return_inverse=True)
-    clusters = [tuple(np.flatnonzero(pattern).tolist()) for pattern in patterns]
+    rows = np.ascontiguousarray(fits).view(f"V{fits.shape[1]}")[:, 0]  # sorted far sooner as bytes
+    _, examples, pattern_of_job = np.unique(rows, return_index=True, return_inverse=True)
+    clusters = [tuple(np.flatnonzero(pattern).tolist()) for pattern in fits[examples]]
     return [clusters[pattern] for pattern in pattern_of_job.tolist()]
 
 

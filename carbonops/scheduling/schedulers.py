@@ -9,21 +9,26 @@ from carbonlib.model.arrays import capacity, per_class, usage
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonops.scheduling.backfill import Backfill, Request
-from carbonops.scheduling.job import Job
+from carbonops.scheduling.job import Job, columns_of
 
 Start = tuple[Job, float]  # a queued job, and how much of its size starts
 CRUMB = 1e-7  # of the capacity: what a solver's rounding may add to a full hour
 
 
 class JobScheduler:
-    """EASY backfill on every cluster."""
+    """EASY backfill on every cluster. It is never told the end of a job that was ``running``."""
 
     def __init__(self, fleet: Fleet, running: Iterable[Job]) -> None:
         limits = capacity(fleet, DAY, daily_from=0)
         self._clusters = [Backfill(limits[:, :, d]) for d in range(len(fleet.clusters))]
-        self._use = usage(fleet).tolist()
-        for job in running:
-            self._clusters[job.cluster].begin(self._request(job, job.estimate), job.started)
+        use = usage(fleet)
+        self._use = use.tolist()
+        fields = ["cluster", "job_class", "size", "started", "estimate"]
+        where, job_class, size, started, estimate = columns_of(running, *fields)
+        needs = size[:, None] * use[job_class.astype(int)]
+        ends = started + estimate
+        for d, cluster in enumerate(self._clusters):
+            cluster.take_over(ends[where == d], needs[where == d])
 
     def submit(self, job: Job, runtime: float = 0.0) -> None:
         """Queue a job on its cluster.
@@ -33,7 +38,8 @@ class JobScheduler:
         """
         cluster = self._clusters[job.cluster]
         limit = max(job.estimate, runtime) if cluster.varies else job.estimate
-        cluster.submit(self._request(job, limit))
+        needs = [job.size * use for use in self._use[job.job_class]]
+        cluster.submit(Request(job, needs, limit))
 
     def end(self, job: Job) -> None:
         self._clusters[job.cluster].end(job)
@@ -44,10 +50,6 @@ class JobScheduler:
             if cluster.queue:
                 started += [request.job for request in cluster.start_jobs(now)]
         return [(job, job.size) for job in started]
-
-    def _request(self, job: Job, limit: float) -> Request:
-        needs = [job.size * use for use in self._use[job.job_class]]
-        return Request(job, needs, limit)
 
 
 class LoadScheduler:
