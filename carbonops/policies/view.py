@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -149,7 +149,7 @@ class View:
 
     @cached_property
     def _clusters(self) -> pd.Index:
-        return pd.Index(list(self._fleet.clusters), name="cluster")
+        return _labels(tuple(self._fleet.clusters)).rename("cluster")
 
     def _times(self, hours: ArrayLike) -> pd.DatetimeIndex:
         return as_times(self._hour_zero, hours)
@@ -159,9 +159,9 @@ class View:
         return pd.DataFrame(values, index, self._clusters)
 
     def _jobs(self, jobs: list[Job], **more: object) -> pd.DataFrame:
-        classes = list(self._fleet.classes)
+        classes = _labels(tuple(self._fleet.classes)).array
         columns = {
-            "class": np.array([classes[job.job_class] for job in jobs], object),
+            "class": classes.take(np.array([job.job_class for job in jobs], int)),
             "size": np.array([job.size for job in jobs], float),
             "runtime": np.array([job.estimate for job in jobs], float),
             **more,
@@ -173,6 +173,12 @@ class View:
         for job in jobs:
             totals[job.cluster] += job.size
         return pd.Series(totals, self._clusters, name=name)
+
+
+@lru_cache
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Making one is slow, for something done at every arrival."""
+    return pd.Index(names)
 
 
 def memory_behind(view: View) -> Memory:
