@@ -23,7 +23,6 @@ from carbonops.replay.result import Backtest
 Arguments = dict[str, Any]  # of ``backtest``
 
 SHARED = {"history": 14, "beta": 0.2, "forecast": "yesterday", "workers": 1}
-PERIODS = ("test", "tuning")
 
 
 class Period(NamedTuple):
@@ -116,8 +115,8 @@ CASES = {
         version=1,
         title="Helios's jobs, four sites",
         inputs=partial(_four_sites, "helios", capacity=12),
-        tuning=Period("2023-06-19", days=28),
-        test=Period("2023-07-31", days=56),
+        tuning=Period("2023-06-19", days=14),
+        test=Period("2023-07-31", days=42),
     ),
     "kth": Case(
         version=1,
@@ -131,7 +130,7 @@ CASES = {
         title="Atlas, one busy machine",
         inputs=partial(_busy_machine, "atlas", processors=9216),
         tuning=Period("2023-05-22", days=28),
-        test=Period("2023-02-01", days=84),
+        test=Period("2023-02-01", days=56),
     ),
     "california": Case(
         version=1,

@@ -15,7 +15,8 @@ from carbonops.replay.result import Backtest
 FILE = Path(__file__).with_name("references.csv")
 FORMAT_VERSION = 1
 FIRST_DAYS = 3  # whose load is summed up in one number, so that a short replay can be checked
-TOTALS = ["added_delay", "missed_deadlines", "unfinished", "violating_days", "vcc_above_load"]
+RISKS = ["violating_days", "violating_days_without_margin"]
+TOTALS = ["added_delay", "missed_deadlines", "unfinished", *RISKS, "vcc_above_load"]
 
 
 def reference_policies(case: str, epsilon: float) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def summary(result: Backtest) -> pd.DataFrame:
     table = result.savings.xs("cost", level="measure")
     saved = result.savings["saving"].unstack().drop(columns="cost").add_suffix("_saved")
     totals = result.table.reindex(columns=TOTALS)
-    totals["violating_days"] = totals["violating_days"].where(totals["vcc_above_load"].notna())
+    totals.loc[~totals.index.isin(result.vcc.index.unique("policy")), RISKS] = np.nan
     return table.join(saved).join(totals)
 
 
@@ -61,8 +62,7 @@ def read_references() -> pd.DataFrame:
     """By case and policy, with the ``epsilon`` of those that have one, and the ``fingerprint``."""
     table = pd.read_csv(FILE, index_col=["case", "policy"])
     versions = [CASES[case].version for case in table.index.get_level_values("case")]
-    if (table.pop("format_version") != FORMAT_VERSION).any() or (
-        table["version"] != versions
-    ).any():
+    is_current = (table.pop("format_version") == FORMAT_VERSION) & (table["version"] == versions)
+    if not is_current.all():
         raise InputError(f"{FILE} is not that of these cases. Install carbonlib again.")
     return table

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from carbonlib.day import POLICIES
 from carbonlib.dro import SOLVERS
-from carbonops.choices import CONTROLLERS, MEASURES, SCENARIO_METHODS, VCC_SOURCES
+from carbonops.choices import CONTROLLERS, MEASURES, PERIODS, SCENARIO_METHODS, VCC_SOURCES
 
 Add = Callable[..., argparse.Action]  # a parser's add_argument
 REPEATED = {"action": "append", "default": []}
@@ -52,12 +52,13 @@ def make_parser() -> _Parser:
     parser.add_argument("--version", action="version", version=version("carbonlib"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, planning: bool = False) -> Add:
+    def command(name: str, summary: str, planning: bool = False, scores: bool = False) -> Add:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if planning:
             sub.usage = "%(prog)s FLEET --loads FILE --signal [CLUSTER=]FILE --out DIR [options]"
             _add_shared(sub.add_argument)
-            _add_reading(sub.add_argument_group("what a file leaves open").add_argument)
+            group = sub.add_argument_group("what a file leaves open")
+            _add_reading(group.add_argument, others=["price", "score"] if scores else ["price"])
         return sub.add_argument
 
     add = command("init", "Copy the notebooks and example files to a folder, overwriting nothing.")
@@ -88,12 +89,31 @@ def make_parser() -> _Parser:
     add("--out", default="figures", metavar="DIR", help="where to write (figures)")
 
     add = command(
-        "backtest", "Replay consecutive days under the planner and the baselines.", planning=True
+        "backtest",
+        "Replay consecutive days under the planner and the baselines.",
+        planning=True,
+        scores=True,
     )
     _add_backtest(add)
 
+    add = command("benchmark", "Set a policy of your own beside the references, on fixed cases.")
+    add("policy", nargs="?", metavar="FILE.py:NAME", help="without it, show only the references")
+    add(
+        "--case",
+        action="append",
+        metavar="NAME",
+        help="embedded, cells, helios, kth, atlas or california; may be repeated (all)",
+    )
+    add("--period", choices=PERIODS, default="test", help="choose constants on tuning (test)")
+    add("--out", metavar="DIR", help="where to write the table and the plot")
+
     add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
-    add("sets", nargs="*", metavar="SET", help="google, helios, carbon, kth or atlas (all)")
+    add(
+        "sets",
+        nargs="*",
+        metavar="SET",
+        help="google, helios, carbon, kth, atlas or california (all)",
+    )
 
     add = command("slurm", "Make the jobs that opt in on a Slurm cluster wait for clean hours.")
     add(
@@ -108,7 +128,8 @@ def make_parser() -> _Parser:
 
 
 def _add_backtest(add: Add) -> None:
-    add("--epsilon", type=float, default=0.008, help="radius in load units (0.008)")
+    radius = _number_or(float, "auto")  # the backtest says what to do instead
+    add("--epsilon", type=radius, default=0.008, help="radius in load units (0.008)")
     add("--days", type=int, help="days to score (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan, or 0 (28)")
     add("--replan-every", type=int, default=24, metavar="HOURS", help="from 1 to 24 (24)")
@@ -120,7 +141,18 @@ def _add_backtest(add: Add) -> None:
     add(
         "--move-to-signal", action="store_true", help="move the loads by whole weeks onto its dates"
     )
-    add("--forecast", **SIGNALS, help="signal to plan with, or: actual (default), yesterday")
+    add(
+        "--forecast",
+        **SIGNALS,
+        help="signal to plan with, or: actual (default), yesterday, typical",
+    )
+    add("--no-correct-forecast", action="store_true", help="show policies the forecast untouched")
+    add(
+        "--score-on",
+        **REPEATED,
+        metavar="NAME=[CLUSTER=]FILE",
+        help="a further signal, which no policy sees; may be repeated",
+    )
     add(
         "--policy",
         action="append",
@@ -147,7 +179,8 @@ def _add_shared(add: Add) -> None:
     add("--workers", type=_number_or(int, None), help="processes, or a Dask address (all cores)")
 
 
-def _add_reading(add: Add) -> None:
+def _add_reading(add: Add, others: list[str]) -> None:
+    """The ``others`` are the inputs that are read as the signal is."""
     add("--timezone", metavar="ZONE", help="of times typed here, and of files that name none (UTC)")
     add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
     add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
@@ -166,7 +199,7 @@ def _add_reading(add: Add) -> None:
     add("--limit-unit", choices=TIME_UNITS, help="the same for time limits (that of the runtimes)")
     add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
     add("--extend-signal", action="store_true", help="repeat the last day of one that ends early")
-    for prefix in ("", "price-"):
+    for prefix in ["", *(f"{name}-" for name in others)]:
         add(
             f"--{prefix}location",
             **REPEATED,
@@ -174,7 +207,7 @@ def _add_reading(add: Add) -> None:
             help="a column, or rows' label",
         )
         add(f"--{prefix}unit", metavar="UNIT", help="of a table that names none, such as g/kWh")
-    for name in ("loads", "signal", "price"):
+    for name in ["loads", "signal", *others]:
         roles = "location, issued"
         if name == "loads":
             roles = "class, machine; of jobs: size, runtime, limit, start, suspended, id, task"

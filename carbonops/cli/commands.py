@@ -10,7 +10,8 @@ from carbonlib.day import POLICIES
 from carbonlib.notices import notify
 from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_folder
-from carbonops.cli.reading import options_for
+from carbonops.choices import FORECASTS
+from carbonops.cli.reading import files_by_measure, options_for, policy_in
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.loads.reading import read_demand
@@ -65,6 +66,8 @@ def backtest(arguments: Namespace) -> None:
         scenarios=arguments.scenarios,
         load_forecast=load_forecast,
         forecast=_forecast(arguments, fleet),
+        correct_forecast=not arguments.no_correct_forecast,
+        score_on=_score_on(arguments, fleet),
         policies=arguments.policy or POLICIES,
         checkpoint=Path(arguments.out, "checkpoint"),
         vcc_from=arguments.vcc_from,
@@ -72,6 +75,20 @@ def backtest(arguments: Namespace) -> None:
     )
     result.save(arguments.out)
     print(f"{result}\n\nSaved to {arguments.out}")
+
+
+def benchmark(arguments: Namespace) -> None:
+    if arguments.out:
+        check_folder(arguments.out)
+    policy = None if arguments.policy is None else policy_in(arguments.policy)
+    result = cl.benchmark(policy, cases=arguments.case, period=arguments.period)
+    print(result)
+    if arguments.out:
+        from carbonlib import plots
+
+        plots.use_theme()
+        result.save(arguments.out)
+        print(f"\nSaved to {arguments.out}")
 
 
 def figures(arguments: Namespace) -> None:
@@ -139,11 +156,19 @@ def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
     }
 
 
+def _score_on(arguments: Namespace, fleet: cl.Fleet) -> dict[str, cl.Signal]:
+    flags = [value for key, value in vars(arguments).items() if key.startswith("score_")]
+    if any(flags) and not arguments.score_on:
+        raise cl.InputError("Options are given for a signal to score on. Add --score-on NAME=FILE.")
+    options = options_for("score", arguments, fleet)
+    files = files_by_measure(arguments.score_on)
+    return {name: signal_from(given, fleet, options) for name, given in files.items()}
+
+
 def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
-    if arguments.forecast in ([], ["actual"]):
-        return "actual"
-    if arguments.forecast == ["yesterday"]:
-        return "yesterday"
+    first, *others = arguments.forecast or ["actual"]
+    if first in FORECASTS and not others:
+        return first
     options = options_for("signal", arguments, fleet)
     alike = replace(options, borrowed=True, prefer=["forecast", *arguments.prefer])
     return signal_from(arguments.forecast, fleet, alike)

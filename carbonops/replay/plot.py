@@ -4,10 +4,11 @@ from textwrap import fill
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from carbonlib.plots.tables import finish, name_rows
-from carbonlib.plots.theme import GREY, SERIES, grid, in_words, text
+from carbonlib.plots.theme import ALERT, GREY, INK, SERIES, grid, in_words, text
 
 MEASURE_WORDS = {
     "cost": "Total cost",
@@ -15,6 +16,7 @@ MEASURE_WORDS = {
     "emissions_kg": "Emissions",
     "peak": "Daily peak",
 }
+FAR = 4  # times the best saving, and the median size: a loss beyond that would flatten the rest
 
 
 def plot_savings(savings: pd.DataFrame, overloaded: pd.Index, undefined: str) -> Figure:
@@ -25,25 +27,44 @@ def plot_savings(savings: pd.DataFrame, overloaded: pd.Index, undefined: str) ->
     figure, axes = grid(rows=1, columns=len(measures), height=height, data=table, sharey=True)
     for axis, measure in zip(axes[0], measures, strict=True):
         rows = table[table.index.get_level_values("measure") == measure].droplevel("measure")
-        y = np.arange(len(rows))
-        axis.axvline(0, color=GREY, linewidth=1)
-        axis.hlines(y, rows["low"], rows["high"], color=SERIES[0], linewidth=1.5)
-        axis.plot(rows["saving"], y, "o", color=SERIES[0], markersize=4)
-        for row, value in zip(y, rows["saving"], strict=True):
-            axis.annotate(
-                undefined if np.isnan(value) else f"{value:.1f}",
-                xy=(np.nan_to_num(value), row),
-                xytext=(0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
-        axis.set_xlabel(f"{MEASURE_WORDS[measure]} saved (%)")
+        _draw(axis, rows, undefined)
+        axis.set_xlabel(f"{text(MEASURE_WORDS.get(measure, measure))} saved (%)")
         axis.margins(x=0.12)
         name_rows(axis, rows.index.map(in_words))
 
     title = "Savings against no shifting, with 95% intervals"
+    if savings["low"].isna().all() and savings["saving"].notna().any():
+        title = "Savings against no shifting, on too few days for an interval"
     if len(overloaded):
         names = ", ".join(map(in_words, overloaded))
         title += "\n" + fill(text(f"Caution, overloaded: {names}"), 100)
     return finish(figure, {}, title)
+
+
+def far_losses(saved: pd.Series) -> pd.Series:
+    """Which of these percentages are to be drawn off the scale."""
+    usual = saved[saved != 0].abs().quantile(0.5, interpolation="lower")
+    return saved < -FAR * max(1, usual, saved.max())
+
+
+def _draw(axis: Axes, rows: pd.DataFrame, undefined: str) -> None:
+    """A far loss is an arrow at the left edge, with its value."""
+    y = np.arange(len(rows))
+    is_far = far_losses(rows["saving"]).to_numpy()
+    near = rows[~is_far]
+    span = np.r_[near.stack().dropna(), 0]
+    edge = span.min() - 0.3 * (np.ptp(span) or 1)
+    axis.axvline(0, color=GREY, linewidth=1)
+    axis.hlines(y[~is_far], near["low"], near["high"], color=SERIES[0], linewidth=1.5)
+    axis.plot(near["saving"], y[~is_far], "o", color=SERIES[0], markersize=4)
+    axis.plot(np.full(is_far.sum(), edge), y[is_far], "<", color=ALERT, markersize=6)
+    for row, value, far in zip(y, rows["saving"], is_far, strict=True):
+        axis.annotate(
+            undefined if np.isnan(value) else f"{value:.{0 if far else 1}f}",
+            xy=(edge if far else np.nan_to_num(value), row),
+            xytext=(0, 5),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            color=ALERT if far else INK,
+        )

@@ -1,37 +1,18 @@
 """The scheduler alone, and replays of whole jobs, each on one core."""
 
-import os
 import resource
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from heapq import heappop, heappush
 from math import inf
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import carbonlib as cl
 from carbonlib import examples
+from carbonops.benchmark.cases import CASES
 from carbonops.scheduling.backfill import Backfill, Request
-
-ROOT = Path(__file__).parents[2]
-RELEASE_1_1 = "22d1e29"
-ATLAS = """
-import sys, time
-import pandas as pd
-from carbonlib import backtest, read_fleet
-log, signal = pd.read_pickle(sys.argv[1])
-fleet = read_fleet(sys.argv[2])
-began = time.perf_counter()
-backtest(fleet, log, signal, start="2023-02-01", days=90, forecast="yesterday",
-         policies=["feedback_no_vcc"], workers=1)
-print(time.perf_counter() - began)
-"""
 
 
 def scheduler() -> dict[str, float]:
@@ -90,32 +71,13 @@ def growth(alone: Callable) -> dict[str, float]:
     return figures
 
 
-def beside_release_1_1() -> dict[str, float]:
-    """90 days of Atlas in a fresh process, with compiling. It needs the downloads, and git's history."""
-    with tempfile.TemporaryDirectory() as scratch:
-        try:
-            log = examples.jobs("atlas")
-            signal = examples.carbon("helios").table[["b2"]].set_axis(["atlas"], axis=1)
-            archive = ["git", "archive", f"--output={scratch}/old.tar", RELEASE_1_1, "carbonlib"]
-            subprocess.run(archive, cwd=ROOT, check=True)
-        except (cl.InputError, OSError, subprocess.CalledProcessError) as error:
-            print(f"Atlas is left out. {error}")
-            return {}
-        shutil.unpack_archive(f"{scratch}/old.tar", scratch)
-        pd.to_pickle((log, signal), f"{scratch}/inputs")
-
-        def seconds(source: Path | str) -> float:
-            files = [f"{scratch}/inputs", str(examples.FILES / "atlas.toml")]
-            done = subprocess.run(
-                [sys.executable, "-c", ATLAS, *files],
-                cwd=source,
-                env=os.environ | {"PYTHONPATH": str(source)},
-                capture_output=True,
-                check=True,
-            )
-            return float(done.stdout)
-
-        return {
-            "seconds for 90 days of Atlas": seconds(ROOT),
-            "seconds for the same in release 1.1": seconds(scratch),
-        }
+def atlas() -> dict[str, float]:
+    """The benchmark's case, with compiling if the process is fresh. It needs the downloads."""
+    try:
+        arguments = CASES["atlas"].arguments("test")
+    except cl.InputError as error:
+        print(f"Atlas is left out. {error}")
+        return {}
+    began = time.perf_counter()
+    cl.backtest(**arguments, policies="feedback_no_vcc")
+    return {f"seconds for {arguments['days']} days of Atlas": time.perf_counter() - began}
