@@ -1,13 +1,13 @@
-"""Make the benchmark's reference results: python -m tools.benchmarks.savings [CASE ...].
+"""Redo the benchmark's stored results: python -m tools.benchmarks.references [CASE ...].
 
-It tunes the radius, replays the test periods, and rewrites those cases' rows of references.csv.
-With --variations it prints the other figures of docs/results.md instead. It needs the downloads.
+It tunes the radius, replays the test periods, rewrites those cases' rows of references.csv, and
+draws docs/benchmark.png. With --variations it prints the other figures of docs/results.md instead.
 """
 
 import argparse
-import time
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import carbonlib as cl
@@ -16,10 +16,11 @@ from carbonlib.notices import quietly
 from carbonlib.writing import ROOT, csv_bytes, write_files
 from carbonops.benchmark import references
 from carbonops.benchmark.cases import CASES
+from carbonops.benchmark.plot import plot_benchmark
 
 RADII = [0, 0.008, 0.03, 0.1, 0.3, 1, 3]  # in units of a class's usual load
 USUAL_LOAD = {"kth": 70, "atlas": 6000, "california": 7}  # that unit, roughly, where it is not 1
-BETAS = [0.05, 0.1, 0.35, 0.5]
+BETAS = [0.05, 0.5]
 
 
 def tuned_radius(case: str) -> float:
@@ -34,6 +35,8 @@ def tuned_radius(case: str) -> float:
 def reference_rows(case: str) -> pd.DataFrame:
     epsilon = tuned_radius(case)
     result = CASES[case].run(references.reference_policies(case, epsilon))
+    if result.recorded is not None:
+        print(result.recorded.to_string())
     for pair in [("deviation", "robust"), ("feedback_no_vcc", "lowest_window")]:
         show_pair(result, *pair)
     rows = references.summary(result).assign(
@@ -62,7 +65,10 @@ def show_pair(result: cl.Backtest, policy: str, against: str) -> None:
 
 def show(title: str, case: str, policies: Any, **changes: Any) -> cl.Backtest:
     result = CASES[case].run(policies, **changes)
-    print(f"\n{title}\n{result.description}\n{references.summary(result).round(4).to_string()}")
+    print(
+        f"\n{title}\n{result.description}\n{references.summary(result).round(4).to_string()}",
+        flush=True,
+    )
     return result
 
 
@@ -75,22 +81,25 @@ def forecasts(case: str) -> None:
 def variations() -> None:
     for case in list(CASES)[1:]:  # the embedded signal is the same every day
         forecasts(case)
-    promises: dict[str, Any] = {str(beta): {"policy": "feedback", "beta": beta} for beta in BETAS}
-    promises["robust LP"] = {"policy": "feedback", "vcc_from": "robust"}
-    show("The promise", "helios", promises)
-
-    fleet = CASES["helios"].inputs()["fleet"]
-    hasty = fleet.updated(classes=dict.fromkeys(fleet.classes, {"max_delay": 1}))
-    show("An hour's delay", "helios", "feedback_no_vcc", fleet=hasty)
+    given = CASES["california"].inputs()
+    swapped = {"signal": given["score_on"]["marginal"], "score_on": {"average": given["signal"]}}
+    show("On the marginal", "california", "feedback_no_vcc", forecast="yesterday", **swapped)
     for case in ("kth", "atlas"):
         belgium = examples.carbon("helios").table[["b1"]].set_axis([case], axis=1)
         show(f"Belgium, {case}", case, "feedback_no_vcc", signal=belgium)
 
-    given = CASES["california"].inputs()
-    swapped = {"signal": given["score_on"]["marginal"], "score_on": {"average": given["signal"]}}
-    show(
-        "Planned on the marginal", "california", "feedback_no_vcc", forecast="yesterday", **swapped
-    )
+    given = CASES["helios"].inputs()
+    hasty = given["fleet"].updated(classes=dict.fromkeys(given["fleet"].classes, {"max_delay": 1}))
+    show("An hour's delay", "helios", "feedback_no_vcc", fleet=hasty)
+    log = given["demand"]
+    errors = 2 ** np.random.default_rng(0).normal(size=len(log))
+    guessed = log.assign(time_limit=log["runtime"] * errors)
+    show("Runtimes off by a factor of two", "helios", "feedback", demand=guessed)
+
+    epsilon = references.read_references()["epsilon"]["helios", "robust"]
+    promises: dict[str, Any] = {str(beta): {"policy": "feedback", "beta": beta} for beta in BETAS}
+    promises["robust LP"] = {"policy": "feedback", "vcc_from": "robust", "epsilon": epsilon}
+    show("The promise", "helios", promises)
 
 
 def main() -> None:
@@ -104,9 +113,10 @@ def main() -> None:
             return
         for case in given.cases:
             store(reference_rows(case))
-            print(f"{case} is done, after {time.process_time():.0f} s of CPU.", flush=True)
+            print(f"{case} is done.", flush=True)
     plots.use_theme()
-    cl.benchmark().plot().savefig(ROOT / "docs" / "benchmark.png", dpi=110)
+    figure = plot_benchmark(cl.benchmark().table, own=[], period="test")
+    write_files(ROOT / "docs", {"benchmark.png": figure.png(110)})
 
 
 if __name__ == "__main__":
