@@ -124,7 +124,7 @@ class View:
         try:
             samples = self._memory.past().scenarios(self._fleet, self._memory.hour)
         except InputError:
-            samples = np.zeros((0, DAY, len(classes)))
+            return as_days(np.zeros((1, DAY, len(classes))), classes).iloc[:0]
         return as_days(samples, classes)
 
     @cached_property

@@ -97,6 +97,10 @@ class Signals:
         if not forecasting.is_named("yesterday"):
             forecasts, self.planned_with = self._forecasts(forecasting.source, reach)
             self.issued |= forecasts  # by the hour in which each is issued
+            if not forecasting.corrected:  # the last forecast then stands in, and not the truth
+                last = max(forecasts)
+                for hour in (hour for hour in replans if hour > last):
+                    self.issued[hour] = forecasts[last][(hour - last + repeated) % DAY]
 
     @cached_property
     def news(self) -> list[News]:

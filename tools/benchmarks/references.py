@@ -73,7 +73,7 @@ def show(title: str, case: str, policies: Any, **changes: Any) -> cl.Backtest:
 
 
 def forecasts(case: str) -> None:
-    names = ["yesterday", "typical", "actual"]
+    names = ["yesterday", "typical"]
     policies = {name: {"policy": "feedback_no_vcc", "forecast": name} for name in names}
     show_pair(show(f"Forecasts, {case}", case, policies), "typical", "yesterday")
 

@@ -136,7 +136,7 @@ def test_a_forecast_of_any_length():
         view.forecast
     )
     assert len(long) == 500 and long.index[-1] == START + 499 * HOUR
-    assert long["here"].iloc[480] == approx(AVERAGE["here"][START - 24 * HOUR])
+    assert long["here"].iloc[481] == approx(AVERAGE["here"][START - 23 * HOUR])
     with pytest.raises(cl.InputError, match="hours is 0"):
         view.forecast_for(0)
 
