@@ -283,7 +283,7 @@ def test_a_run_that_is_stopped_and_reopened_decides_the_same(policy, whole, tmp_
     [
         (lambda text: text[:300], "damaged"),
         (lambda text: text.replace('"jobs":[]', '"other":[]'), "'jobs' is missing"),
-        (lambda text: json.dumps(json.loads(text) | {"format_version": 3}), "version 3. Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 4}), "version 4. Upgrade"),
     ],
 )
 def test_a_damaged_state_is_refused(fleet, tmp_path, damage, message):
