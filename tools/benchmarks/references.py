@@ -51,7 +51,9 @@ def reference_rows(case: str) -> pd.DataFrame:
 def store(rows: pd.DataFrame) -> None:
     if references.FILE.exists():
         stored = pd.read_csv(references.FILE, index_col=["case", "policy"])
-        rows = pd.concat([stored.drop(rows.index.unique("case"), errors="ignore"), rows])
+        rows = pd.concat(
+            [stored.drop(rows.index.unique("case"), level="case", errors="ignore"), rows]
+        )
     in_order = [case for case in CASES if case in rows.index]
     write_files(
         references.FILE.parent, {references.FILE.name: csv_bytes(rows.loc[in_order], "%.6g")}
@@ -72,15 +74,9 @@ def show(title: str, case: str, policies: Any, **changes: Any) -> cl.Backtest:
     return result
 
 
-def forecasts(case: str) -> None:
-    names = ["yesterday", "typical"]
-    policies = {name: {"policy": "feedback_no_vcc", "forecast": name} for name in names}
-    show_pair(show(f"Forecasts, {case}", case, policies), "typical", "yesterday")
-
-
 def variations() -> None:
-    for case in list(CASES)[1:]:  # the embedded signal is the same every day
-        forecasts(case)
+    free = {"yesterday": {"policy": "feedback_no_vcc", "forecast": "yesterday"}}
+    show("Yesterday as the forecast", "california", free)
     given = CASES["california"].inputs()
     swapped = {"signal": given["score_on"]["marginal"], "score_on": {"average": given["signal"]}}
     show("On the marginal", "california", "feedback_no_vcc", forecast="yesterday", **swapped)
