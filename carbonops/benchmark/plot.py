@@ -6,8 +6,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from carbonlib.plots.tables import finish
-from carbonlib.plots.theme import ALERT, CLUSTERS, GREY, INK, Chart, Legend, grid, in_words
+from carbonlib.plots.theme import ALERT, CLUSTERS, GREY, INK, Chart, grid, in_words, text
 from carbonops.benchmark.cases import CASES
 from carbonops.replay.plot import far_losses
 
@@ -31,7 +30,7 @@ STYLES = {  # a colour for each family: feedback, day-ahead plans, published rul
 WORDS = {
     "robust": "The paper's plan",
     "robust_hourly": "The paper's plan, hourly",
-    "deviation": "Mean plus k deviations (our extension)",
+    "deviation": "Deviation plan (our extension)",
     "lowest_window": "Lowest window",
     "carbon_time": "Carbon-Time",
     "threshold": "Threshold",
@@ -53,11 +52,16 @@ def plot_benchmark(table: pd.DataFrame, own: list[str], period: str) -> Chart:
     for axis in axes[:, 0]:
         axis.set_ylabel("Cost saved (%)")
 
-    entries: Legend = {label: drawn[label] for label in own}
-    for name in STYLES:
-        if name in drawn and name not in own:
-            entries[f"{WORDS.get(name, in_words(name))} "] = drawn[name]  # apart from any label
-    return finish(figure, entries, f"Saving against delay in the {period} period")
+    names = [name for name in STYLES if name in drawn and name not in own]
+    labels = [*own, *(WORDS.get(name, in_words(name)) for name in names)]
+    handles = [drawn[name] for name in (*own, *names)]
+    legend = figure.legend(
+        handles, ["."] * len(labels), loc="outside lower center", ncols=4, frameon=False
+    )
+    for item, label in zip(legend.get_texts(), labels, strict=True):
+        item.set_text(text(label))  # given directly, a label that starts with "_" would be hidden
+    figure.suptitle(f"Saving against delay in the {period} period")
+    return figure
 
 
 def _panel(axis: Axes, rows: pd.DataFrame, own: list[str]) -> dict[str, Artist]:
@@ -88,6 +92,6 @@ def _panel(axis: Axes, rows: pd.DataFrame, own: list[str]) -> dict[str, Artist]:
         else:
             axis.vlines(delay, low, high, color=style["color"], linewidth=1, alpha=0.5)
         height = foot if is_far[policy] else saving
-        (drawn[policy],) = axis.plot(delay, height, linestyle="", markeredgecolor="white", **style)
+        (drawn[policy],) = axis.plot(delay, height, linestyle="", markeredgewidth=0, **style)
     axis.margins(x=0.08)
     return drawn

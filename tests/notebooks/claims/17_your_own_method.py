@@ -15,6 +15,16 @@ says(
     "both of ours cut more than either threshold",
     on_carbon[ours].min() > on_carbon[thresholds].max(),
 )
+says(
+    "Only a share of 1, which never waits, saves anything",
+    [label for label in tried if tuning[label] > 0] == ["1"],
+)
+entered = cl.benchmark(threshold(best), cases="embedded").table.loc["embedded"]
+says(
+    "the star lands on greedy",
+    entered.added_delay["yours"] < 0.05,
+    abs(entered.saving["yours"] - entered.saving["greedy"]) < 0.001,
+)
 no_radius = plans["The paper's, ε = 0"]
 says(
     "lands on the paper's plan without a radius",
