@@ -60,3 +60,9 @@ def test_a_controller_of_format_2_goes_on():
     assert controller.vcc["east"].sum() == pytest.approx(15)
     started = controller.step("2026-03-02 03:00")
     assert started[["job", "cluster"]].to_numpy().tolist() == [["c", "west"]]  # east is cleaner
+
+
+def test_a_controller_of_format_3_goes_on():
+    controller = cl.read_controller(FORMAT_2.with_name("format_3") / "controller.json")
+    assert controller.jobs.query("running")["job"].tolist() == ["b", "c"]
+    assert controller._memory.observed[-1].tolist() == [1.5, 2.5]
