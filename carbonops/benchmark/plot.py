@@ -1,6 +1,7 @@
 """The benchmark's figure: saving against added delay."""
 
 from math import ceil
+from typing import Any
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -72,6 +73,7 @@ def _panel(axis: Axes, rows: pd.DataFrame, own: list[str]) -> dict[str, Artist]:
     foot = near.min() - 0.15 * (near.max() - near.min() or 1)
     axis.axhline(0, color=GREY, linewidth=1)
     drawn: dict[str, Artist] = {}
+    style: dict[str, Any]
     for policy, delay in rows["added_delay"].items():
         saving, low, high = saved.loc[policy]
         if policy in own:

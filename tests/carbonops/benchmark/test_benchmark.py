@@ -89,6 +89,7 @@ def test_the_published_rules_by_hand(rule, start):
     assert result.jobs.loc["rule"].query("scored").start_time.tolist() == [midnight + start * HOUR]
 
 
+@pytest.mark.slow
 def test_a_policy_is_set_among_the_references(tmp_path):
     result = cl.benchmark(Threshold, cases="embedded")
     table = result.table.loc["embedded"]

@@ -36,7 +36,7 @@ def test_accounting_by_hand():
     assert table.loc[
         "robust", ["peak", "mean_delay", "missed_deadlines", "violating_days"]
     ].tolist() == approx([2, 0.5, 0, 0], abs=1e-4)
-    assert result.savings.loc["robust", "emissions_kg"].tolist() == approx([1 / 3] * 3, rel=1e-5)
+    assert result.savings.saving["robust", "emissions_kg"] == approx(1 / 3, rel=1e-5)
 
 
 @pytest.mark.parametrize("settings", [{}, {"hard_cap": True, "replan_every": 7}])
