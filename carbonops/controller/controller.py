@@ -37,7 +37,7 @@ class Controller:
         start: The first hour. Days, and lists of hourly capacities, count from it.
         policy: ``"feedback"`` publishes each day's VCC and stays under it whenever deadlines allow.
             ``"feedback_no_vcc"`` promises nothing. ``"best_window"`` minds only each job's own cost.
-            Or your own function, from a ``View`` to ``{job id: cluster}``.
+            Or your own function, from a ``View`` to ``{job id: cluster}``, as in ``backtest``.
         whole_jobs: Whether arrivals are jobs, or load that may be split. Default: as ``past`` is,
             or else jobs.
         own_scheduler: Whether released jobs queue in the controller until there is room for them.
@@ -164,9 +164,11 @@ class Controller:
         jobs = state.jobs_by_id()
         ended = inputs.read_finished(finished, jobs, now)
         waiting = self._still_waiting(queued, jobs, ended)
-        remaining = {job.id: job for job in jobs.values() if job not in ended}
-        new = inputs.read_arrivals(arrivals, state, remaining, now)
-        if self._memory.whole_jobs:
+        for job in ended:
+            del jobs[job.id]
+        new = inputs.read_arrivals(arrivals, state, jobs, now)
+        if started is not None and self._memory.whole_jobs:
+            jobs |= {job.id: job for job in ended}
             jobs |= {job.id: job for job in new}
         begun = self._begun(started, jobs)
         room_left = inputs.read_room(room, state, now)
@@ -177,7 +179,9 @@ class Controller:
 
         # Only a user's function can still fail, and then it must leave no trace.
         policy = state.gate.policy
-        before = deepcopy(state, {id(policy): policy}) if isinstance(policy, OwnPolicy) else state
+        before = state
+        if isinstance(policy, OwnPolicy):
+            before = deepcopy(state, {id(policy.function): policy.function})
         try:
             self._memory.room = room_left
             self._catch_up(now, ended, waiting, news)
@@ -271,8 +275,10 @@ class Controller:
         memory.move_to(now)
         for kind, (values, unit) in news.items():
             getattr(memory, kind).tell(values, unit)
+        signal, _ = news["signal"]
+        memory.observe(signal[: DAY + 1])
         memory.only_newcomers = False
-        state.gate.policy.prepare(memory)
+        state.gate.prepare()
 
     def _take_in(self, new: list[Job], begun: dict[Job, int]) -> None:
         memory = self._memory
@@ -296,8 +302,8 @@ class Controller:
 
     def _start_jobs(self) -> list[Job]:
         memory = self._memory
-        in_hand = [*memory.queued, *memory.held.values()]
-        order = {job.id: number for number, job in enumerate(in_hand)}
+        in_hand = [*(job.id for job in memory.queued), *memory.held]
+        order = dict(zip(in_hand, range(len(in_hand)), strict=True))
         released = self._state.gate.release()
         starts = [(job, job.size) for job in released]
         if self._state.own_scheduler and memory.queued:
