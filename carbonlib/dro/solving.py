@@ -106,7 +106,7 @@ class Solver:
         shares = np.full(len(problem.fleet.clusters), float(wants_room))  # of the room wanted
         while True:
             program = self._program(training, shares, penalty)
-            solution = self._optimum(program)
+            solution = self._optimum(program, may_stall=bool(shares.any()))
             if solution or not shares.any():
                 break
             shares = self._less_room(training, shares)
@@ -148,13 +148,14 @@ class Solver:
     def _less_room(self, problem: Problem, shares: np.ndarray) -> np.ndarray:
         """A quarter less at the clusters that fall short. None at all, if they have none to give."""
         closest = self._program(problem, shares, penalty=np.inf)
-        if self._optimum(closest) is None:
+        if self._optimum(closest, may_stall=True) is None:
             return 0 * shares
         is_short = closest.limits.shortfall.value > NOISE
         can_give = np.isin(range(len(shares)), closest.limits.cluster[is_short]) & (shares > 0)
         return shares - 0.25 * can_give if can_give.any() else 0 * shares
 
-    def _optimum(self, program: Program) -> Solution | None:
+    def _optimum(self, program: Program, may_stall: bool) -> Solution | None:
+        """None if it is infeasible; or if it may stall and does, as at the edge of feasibility."""
         problem = program.problem
         deadline = time.monotonic() + float(self.time_limit or np.inf)
         failures: list[str] = []
@@ -181,6 +182,8 @@ class Solver:
                     "Raise the limit, or plan on fewer days."
                 )
             failures.append(f"{name} ended with {status}")
+        if may_stall:
+            return None
         raise SolverError(
             f"{'; '.join(failures)}. Look for loads, capacities or costs that lie many orders of "
             "magnitude apart, or an added cost that has no minimum."

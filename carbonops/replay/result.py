@@ -104,8 +104,8 @@ class Backtest:
 def saving_in_words(saving: float, low: float, high: float) -> str:
     if isnan(saving):
         return NO_BASELINE
-    interval = NO_INTERVAL if isnan(low) else f"{low:.1%} to {high:.1%}"
-    return f"{saving:.1%} ({interval})"
+    interval = NO_INTERVAL if isnan(low) else f"{low:z.1%} to {high:z.1%}"
+    return f"{saving:z.1%} ({interval})"
 
 
 def _as_text(totals: pd.DataFrame, *further: str) -> pd.DataFrame:

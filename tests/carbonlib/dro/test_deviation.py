@@ -21,6 +21,7 @@ import carbonlib as cl
 from carbonlib import examples
 from carbonlib.day.inputs import Inputs
 from carbonlib.dro import deviation
+from carbonlib.dro.fast.rows import solve_on_demand
 from carbonlib.dro.solving import Solver
 
 DEVIATION = {"uncertainty": "deviation"}
@@ -128,6 +129,17 @@ def test_a_cluster_that_is_full_takes_no_room_from_the_others(settings):
     steady = [0.98, 1.02] * 15
     days = days_of(fleet, np.column_stack([varying, steady])[:, None, :])
     plan = cl.plan_day(fleet, days, signal_of(fleet, [[1, 2, 1]]), **settings)
+    assert plan.calibration.risk == approx(0.2) and "of the room" in " ".join(plan.notes)
+
+
+def test_a_solver_that_stalls_for_want_of_room_is_given_less(fleet, monkeypatch):
+    stalls = iter([cp.SOLVER_ERROR])
+
+    def stalling_once(program, **settings):
+        return next(stalls, None) or solve_on_demand(program, **settings)
+
+    monkeypatch.setattr("carbonlib.dro.solving.solve_on_demand", stalling_once)
+    plan = cl.plan_day(fleet, random_days(fleet, days=30), random_signal(fleet), **DEVIATION)
     assert plan.calibration.risk == approx(0.2) and "of the room" in " ".join(plan.notes)
 
 
