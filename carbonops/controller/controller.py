@@ -1,6 +1,8 @@
 """The controller: a policy with its memory, and by default our scheduler behind it."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import gc
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from math import floor
 
@@ -27,6 +29,18 @@ from carbonops.policies.policy import OwnPolicy, PolicyFunction, Settings
 from carbonops.readers.clock.utc import read_start
 from carbonops.scheduling.job import Job
 from carbonops.work import as_times
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A step makes many short-lived objects, for which Python would scan every job time and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Controller:
@@ -121,6 +135,7 @@ class Controller:
         """
         return jobs_in_hand(self._state.gate)
 
+    @_without_collection()
     def step(
         self,
         time: object,
