@@ -95,11 +95,19 @@ def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
     if any(votes.values()) or not unclear.any():
         return max(votes, key=lambda mark: votes[mark])
 
-    looks_grouped = clear.str.fullmatch(r"-?\d\d\d").any()  # as with 950 beside 1.200
-    if commas or looks_grouped or table.delimiter == ";":
+    if commas or table.delimiter == ";" or any(map(_looks_grouped, text.values())):
         column, line = unclear.idxmax()
         table.refuse(column, pd.Series({line: True}), WHICH_MARK)
     return "."
+
+
+def _looks_grouped(cells: pd.Series) -> bool:
+    """As 1.200 does beside 950, to which 1200 is nearer than 1.2. Not so 325.882 beside 300."""
+    whole, unclear = (
+        cells[cells.str.fullmatch(pattern)].astype(float).abs().median()
+        for pattern in (r"-?\d\d\d", EITHER_WAY)
+    )
+    return bool(1000 * unclear / whole < whole / unclear)
 
 
 def _proofs(cells: pd.Series, mark: str) -> int:

@@ -179,6 +179,12 @@ def test_columns_are_offered_as_a_sum_only_if_they_measure_the_same(write):
     assert "machine=" not in refusal(write(long("metric", {"cpu": A, "memory": B})))
 
 
+@pytest.mark.parametrize("values", [[300, 325.882], [100, 12.345], [9.125, 7]])
+def test_three_decimals_beside_a_whole_number_of_their_size_are_decimals(write, values):
+    text = "hour,batch\n" + "".join(f"{hour},{values[hour % 2]}\n" for hour in range(24))
+    assert cl.read_loads(write(text), HERE)["batch"].tolist() == values * 12
+
+
 def test_grouped_thousands_are_asked_about(write):
     for sep, group, decimal in [(";", ",", "."), (";", ".", ","), ("\t", ".", ",")]:
         values = 900 + 100 * A if sep == ";" else 500 + 100 * A
