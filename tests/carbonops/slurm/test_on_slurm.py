@@ -259,7 +259,8 @@ def test_released_jobs_that_cannot_start_hold_up_no_other_and_are_reported(site,
     site.set_clock(hour=3, hours_ago=2)
     blocker = site.submit("--qos=scavenger", "--time=9", seconds=LONG, user="games")
     site.until(lambda: site.started(blocker))
-    stuck = [site.submit(*PATIENT, user="games") for _ in range(2)]  # over their QOS's limit
+    # These are over their QOS's limit. Listing a closed partition too would give a second reason.
+    stuck = [site.submit(*PATIENT, "--partition=dirty", user="games") for _ in range(2)]
     site.until(lambda: site.run() in (0, 1) and all(map(site.is_free, stuck)))
     small = site.submit(*PATIENT)
     site.until(lambda: site.run() == 1 and site.started(small))
