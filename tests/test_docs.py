@@ -30,6 +30,7 @@ def test_python_examples_run(page, checkout, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_run(checkout, command):
     lines = "".join(blocks(PAGES[0], "sh")).replace("\\\n", "").splitlines()
     calls = [shlex.split(line)[1:] for line in lines if line.startswith("carbonlib pla")]

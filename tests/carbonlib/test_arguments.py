@@ -46,6 +46,7 @@ FRACTIONS_WILL_DO = ["epsilon", "spread", "reserve"]
 
 
 @pytest.mark.parametrize("argument", CALLS)
+@pytest.mark.slow
 def test_a_whole_number_of_any_type_gives_the_same(argument):
     expected = repr(CALLS[argument](2))
     for two in (2.0, np.int8(2), np.uint64(2), np.float32(2), Fraction(2)):

@@ -38,6 +38,7 @@ def test_results_do_not_depend_on_the_workers(fleet, scheduler, where):
     assert all(a.equals(b) for a, b in zip(studies(fleet, 1), parallel, strict=True))
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(fleet, scheduler, tmp_path):
     def die_on_the_fourth_solve(model):
         for count in range(4):

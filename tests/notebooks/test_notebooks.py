@@ -210,6 +210,7 @@ def test_figures_refuses_or_names_the_failure(command, tmp_path, arguments, mess
     assert not list(tmp_path.glob("*.png"))
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_figures(tmp_path):
     names = ["$x_1$", r"$\oops{$", "_hidden", "=A1"]
     fleet = cl.Fleet(
@@ -237,6 +238,7 @@ def test_names_stay_text_in_figures(tmp_path):
     assert "'=A1" in set(pd.read_csv(tmp_path / "0.csv").cluster)
 
 
+@pytest.mark.slow
 def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
     (folder := tmp_path / "{env}").mkdir()
     cell = nbformat.v4.new_code_cell("out = ''", metadata={"tags": ["parameters"]})
@@ -246,6 +248,7 @@ def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
     assert cl.run_notebooks(out=folder / "out")[0].exists()
 
 
+@pytest.mark.slow
 def test_a_notebook_inherits_neither_state_nor_a_dead_kernel(tmp_path, monkeypatch):
     fresh = "import math; assert not hasattr(math, 'left'); math.left = 1"
     kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
@@ -282,6 +285,7 @@ def test_a_kernel_needs_no_port(which_transport):
     assert which_transport() == "ipc"
 
 
+@pytest.mark.slow
 def test_a_kernel_whose_port_was_taken_is_started_again(which_transport, monkeypatch):
     def first_a_taken_one(cache, ip):
         return ports.pop() if ports else find(cache, ip)

@@ -67,6 +67,7 @@ def edit(path, text):
     os.utime(path, (then + 2, then + 2))
 
 
+@pytest.mark.slow
 def test_a_control_shows_work_remembers_answers_and_explains_failures(nothing_ahead):
     def study(epsilon=0.02):
         calls.append(epsilon)
@@ -186,6 +187,7 @@ def test_a_name_that_is_used_again_leaves_the_first_slider_alone(nothing_ahead, 
     assert "first 2" in result.body.value
 
 
+@pytest.mark.slow
 def test_nothing_outlives_the_kernel():
     script = "import time; from carbonlib import widgets\n"
     script += "widgets.explore(lambda x=0: time.sleep(x), x=[0, 999]); input()"

@@ -36,6 +36,7 @@ def test_auto_takes_the_cheapest_radius_that_keeps_to_beta_in_any_unit(fleet):
     assert scaled.epsilon == approx(1000 * plan.epsilon)
 
 
+@pytest.mark.slow
 def test_auto_says_when_no_radius_will_do():
     fleet = one_cluster(capacity=5)
     days = days_of(fleet, [[1], [2], [3], [4], [5]])

@@ -112,6 +112,7 @@ def test_a_plan_and_fleet_of_format_1_still_open():
     assert plan.fleet == cl.read_fleet(folder / "fleet.toml")
 
 
+@pytest.mark.slow
 def test_names_stay_text(full_plan, tmp_path):
     full_plan.save(tmp_path)
     assert list(pd.read_csv(tmp_path / "vcc.csv")) == [
@@ -130,6 +131,7 @@ def test_names_stay_text(full_plan, tmp_path):
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 @pytest.mark.parametrize("step", range(3))
+@pytest.mark.slow
 def test_a_failed_save_leaves_the_earlier_plan(
     plan, full_plan, tmp_path, monkeypatch, step, failure
 ):

@@ -21,6 +21,7 @@ from carbonlib.dro.fast import solvers
         (2.0, 0.25, 0.1, 2.4, "No smaller epsilon or larger beta would do"),
     ],
 )
+@pytest.mark.slow
 def test_infeasible_says_how_much_is_short_and_what_would_do(
     capacity, beta, epsilon, short, remedy
 ):
@@ -111,11 +112,13 @@ def test_a_wrong_solution_is_never_returned(monkeypatch):
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
+@pytest.mark.slow
 def test_time_limit(solver):
     with pytest.raises(cl.SolverError, match="time limit"):
         cl.plan_day(*case("paper_size"), solver=solver, time_limit=1e-6)
 
 
+@pytest.mark.slow
 def test_problems_past_the_limits_are_refused():
     with pytest.raises(cl.InputError, match="1,370,880 multipliers, and the limit is 500,000"):
         cl.plan_day(*case("paper_size"), form="printed")

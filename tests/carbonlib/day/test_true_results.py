@@ -22,6 +22,7 @@ def test_no_shifting_splits_by_capacity():
     assert result.savings.saving["robust", "emissions_kg"] == approx(0.15, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_baseline_that_overloads_is_flagged_beside_the_saving(caplog):
     fleet = cl.read_fleet(files("unequal_clusters")[0]).updated(
         classes={"batch": {"home": "small"}}
@@ -46,11 +47,13 @@ def test_a_plan_is_not_trained_on_its_future():
 
 
 @pytest.mark.parametrize("settings", [{}, {"epsilon": "auto", "folds": 2}, {"calibrate": True}])
+@pytest.mark.slow
 def test_a_closed_hour_takes_no_work_and_needs_no_padding(settings):
     plan = cl.plan_day(*files("zero_capacity_hour"), start="2024-01-21", workers=1, **settings)
     assert plan.vcc["a"][3] == 0 and plan.schedule.query("cluster == 'a' and run_hour == 3").empty
 
 
+@pytest.mark.slow
 def test_a_closed_hour_in_a_backtest():
     result = cl.backtest(*files("zero_capacity_hour"), history=14, days=2, workers=1, hard_cap=True)
     assert result.load["a"].xs(27, level="hour").max() < 1e-3
@@ -161,6 +164,7 @@ def test_days_named_in_text_keep_their_order():
     assert cl.read_loads(week, fleet)["batch"].tolist() == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_backtest_plans_on_the_forecasts_issued_by_then():
     fleet, times = one_cluster(max_delay=1), pd.date_range("2024-01-01", periods=24 * 6, freq="h")
     truth = pd.DataFrame({"here": 1 + 2 * (times.hour % 2)}, times)

@@ -39,6 +39,7 @@ def test_by_hand():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_the_cones_are_those_of_the_formula(seed):
     """With runtimes, ramps and memory, against the plainest way to write them."""
     fleet, days, signal = random_problem(seed)
@@ -106,6 +107,7 @@ def test_held_out_days_have_no_say_in_the_schedule(settings):
 
 
 @pytest.mark.parametrize("settings", [DEVIATION, {"calibrate": True}])
+@pytest.mark.slow
 def test_a_plan_leaves_room_for_its_calibration(settings):
     """In the setting of the paper's figures, where the cheap hours fill the capacity."""
     drawn, _ = examples.scenarios(train=560)
@@ -143,6 +145,7 @@ def test_a_solver_that_stalls_for_want_of_room_is_given_less(fleet, monkeypatch)
     assert plan.calibration.risk == approx(0.2) and "of the room" in " ".join(plan.notes)
 
 
+@pytest.mark.slow
 def test_it_costs_less_than_the_calibrated_radius():
     inputs = (
         examples.fleet(sites=1),
@@ -187,6 +190,7 @@ def test_a_tight_capacity(capacity, vcc, words):
         (30, {"fleet": two_clusters(capacity=0.1)}, cl.InfeasibleError, "on the mean day"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_be_planned_is_explained(fleet, days, settings, error, words):
     inputs = {
         "fleet": fleet,
@@ -250,6 +254,7 @@ def test_a_stored_plan_of_format_3_opens():
     )
 
 
+@pytest.mark.slow
 def test_sweep_and_compare(fleet):
     days, signal = random_days(fleet, days=30), random_signal(fleet)
     plans = cl.sweep(
@@ -262,6 +267,7 @@ def test_sweep_and_compare(fleet):
     assert result.plans["deviation"].vcc.equals(plans[0.5].vcc)
 
 
+@pytest.mark.slow
 def test_a_backtest_plans_with_it_on_top_of_the_work_that_is_carried(fleet):
     days = random_days(fleet, days=60, hours=24)
     inputs = fleet, days, random_signal(fleet, hours=24)

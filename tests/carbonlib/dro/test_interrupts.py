@@ -91,6 +91,7 @@ def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
     assert alive(working) == [] and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_solvers_process_ends_with_a_parent_that_is_killed():
     script = SESSION.format(call="cl.plan_day(**problem(10), solver='highs')")
     with psutil.Popen([sys.executable, "-c", script]) as session:
@@ -101,6 +102,7 @@ def test_the_solvers_process_ends_with_a_parent_that_is_killed():
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
+@pytest.mark.slow
 def test_a_solver_that_dies_hands_over_to_the_other(solver, monkeypatch):
     def dying(call):
         return killable(partial(os._exit, 1) if solver in call.func.__name__ else call)

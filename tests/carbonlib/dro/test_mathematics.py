@@ -21,6 +21,7 @@ from carbonlib.dro.fast import rows
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_small_form_equals_printed_form(seed):
     settings = {"beta": [0.1, 0.4, 1][seed % 3], "epsilon": [0.01, 0.03][seed // 20]}
     if seed % 3:  # without ramps there is room for a radius that reaches the support's faces
@@ -66,6 +67,7 @@ def sample_average_cvar(fleet, days, signal, beta):
 @pytest.mark.parametrize(
     ("seed", "beta"), [(1, 0.1), (2, 0.3), (4, 0.5), (7, 0.7), (8, 1), (11, 0.4)]
 )
+@pytest.mark.slow
 def test_no_radius_equals_an_independent_sample_average(seed, beta):
     problem = random_problem(seed)
     expected = sample_average_cvar(*problem, beta)
@@ -74,6 +76,7 @@ def test_no_radius_equals_an_independent_sample_average(seed, beta):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_cost_rises_with_epsilon_and_falls_with_beta(seed):
     problem = random_problem(seed)
     by_epsilon = [cl.plan_day(*problem, beta=0.4, epsilon=e).cost for e in (0, 0.005, 0.02, 0.06)]
@@ -85,6 +88,7 @@ def test_cost_rises_with_epsilon_and_falls_with_beta(seed):
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_fractions_sum_to_one_inside_their_windows(seed, solver):
     fleet, days, signal = random_problem(seed)
     schedule = cl.plan_day(fleet, days, signal, solver=solver).schedule
@@ -102,6 +106,7 @@ def test_fractions_sum_to_one_inside_their_windows(seed, solver):
     [(1e6, 1, 1), (1e-3, 1, 1), (1, 1e3, 1), (1, 1, 1e-3), (1e6, 1e3, 1e-3)],
 )
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_cost_scales_with_the_units(seed, load, money, power, solver, caplog):
     def cost(load, money, power):
         model = {"idle": 3 * power, "slope": 2 * power / load, "limit": 8 * power}
@@ -143,6 +148,7 @@ def test_any_polytope_can_be_the_support(fleet):
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 6])
+@pytest.mark.slow
 def test_rows_on_demand_leave_the_optimum_unchanged(seed, solver, monkeypatch):
     fleet, _, signal = random_problem(seed)
     fleet = fleet.updated(support={"max_total": 9.0 if fleet.support.max_total else None})

@@ -42,6 +42,7 @@ def proposition_1(beta, epsilon):
 
 @pytest.mark.parametrize("seed", [0, 4, 8, 12, 20])  # with ramps, resources and runtimes
 @pytest.mark.parametrize(("beta", "epsilon"), [(0.2, 0.008), (0.6, 0.1)])
+@pytest.mark.slow
 def test_the_papers_constraint_through_the_hook_gives_the_papers_optimum(seed, beta, epsilon):
     inputs = random_problem(seed)
     paper = cl.plan_day(*inputs, beta=beta, epsilon=epsilon)
@@ -119,6 +120,7 @@ def at_least(model):
     model.add_constraint(model.vcc >= 4)
 
 
+@pytest.mark.slow
 def test_sweep_and_compare_pass_the_hooks_through(fleet, plan):
     days, signal = random_days(fleet), random_signal(fleet)
     models = {"mean": mean_day, "worst": worst_day}
@@ -135,6 +137,7 @@ def test_sweep_and_compare_pass_the_hooks_through(fleet, plan):
     assert costs[0] == approx(costs[1])
 
 
+@pytest.mark.slow
 def test_backtest_passes_the_hooks_through_and_never_resumes_with_them(tmp_path):
     fleet = two_clusters()
     inputs = fleet, random_days(fleet, days=6, hours=24), random_signal(fleet, hours=24)

@@ -43,6 +43,7 @@ def test_the_rule_by_hand(plan):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_jobs_stay_in_their_windows_and_slots_within_one_job_of_their_share(seed):
     plan = cl.plan_day(*random_problem(seed), beta=0.3, epsilon=0.03)
     placed = cl.Placer(plan).place_all(random_jobs(plan, seed, 3000))
@@ -62,6 +63,7 @@ def test_jobs_stay_in_their_windows_and_slots_within_one_job_of_their_share(seed
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_batch_and_one_at_a_time_agree_even_when_mixed(fleet, seed, monkeypatch):
     monkeypatch.setattr(many, "WORTH_COMPILING", 10_000)  # the second batch is compiled
     signal = pd.DataFrame({"hour": range(26), "east": 1.0, "west": 1.01})

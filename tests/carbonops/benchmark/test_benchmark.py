@@ -77,6 +77,7 @@ def test_tomorrows_forecast_is_not_shown_early():
         (CarbonTime, 2),  # saves 12 in 4 hours, where the cleanest saves 16 in 10
     ],
 )
+@pytest.mark.slow
 def test_the_published_rules_by_hand(rule, start):
     fleet = one_cluster(max_delay=10)
     day = [10, 10, 4, 4, 10, 1, 10, 10, 2, 2, 10, 10, 3, 3, 3, 3] + [10] * 8
@@ -119,6 +120,7 @@ def test_the_tuning_period_has_other_days_and_labels_stay_text():
     assert result.plot().legends[0].get_texts()[0].get_text() == r"<b>\$x\$"
 
 
+@pytest.mark.slow
 def test_an_object_is_not_changed_by_a_case():
     policy = LowestWindow()
     cl.benchmark({"mine": {"policy": policy}}, cases="embedded", period="tuning")
@@ -153,6 +155,7 @@ def test_missing_downloads_are_named_before_any_replay():
         cl.benchmark(lambda view: 1 / 0)
 
 
+@pytest.mark.slow
 def test_from_the_command_line(command, write, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.path", sys.path.copy())
     write("NOTHING = {}\n", "beside_the_policy.py")

@@ -17,6 +17,7 @@ def planning(name, out):
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.parametrize("name", sorted(p.name for p in CASES.iterdir() if p.is_dir()))
+@pytest.mark.slow
 def test_known_answers(command, tmp_path, name, solver):
     known, out = json.loads((CASES / name / "expected.json").read_text()), tmp_path / "plan"
     settings = ["--beta", known["beta"], "--epsilon", known["epsilon"], "--solver", solver]
@@ -91,6 +92,7 @@ def test_place_with_a_bad_job_writes_nothing(command, write, tmp_path):
     assert "line 3" in error and "Did you mean 'anywhere'" in error
 
 
+@pytest.mark.slow
 def test_the_example_files_plan_place_and_report_kilograms(command, tmp_path):
     files = examples.FILES
     inputs = [
@@ -107,6 +109,7 @@ def test_the_example_files_plan_place_and_report_kilograms(command, tmp_path):
     assert "Placed 1680 of 1680" in output
 
 
+@pytest.mark.slow
 def test_epsilon_auto_with_calibration(command, tmp_path):
     options = [
         "--epsilon",

@@ -26,6 +26,7 @@ def test_help_loads_nothing_heavy(arguments):
     assert "carbonops.cli" in modules and not {"numpy", "pandas", "pydantic"} & modules
 
 
+@pytest.mark.slow
 def test_place_loads_no_solver(plan, tmp_path):
     plan.save(tmp_path)
     cl.write_csv(jobs_of((0, "local", 1)), jobs := tmp_path / "jobs.csv")
@@ -33,6 +34,7 @@ def test_place_loads_no_solver(plan, tmp_path):
     assert "carbonlib.day.placer" in modules and not SOLVERS & modules
 
 
+@pytest.mark.slow
 def test_the_whole_api_loads_no_plotting_or_notebook_package():
     modules = loaded("from carbonlib import *")
     assert "carbonlib.day.planning" in modules and not FACES & modules

@@ -55,6 +55,7 @@ def first_start(fleet, signal, whole, runtime=1, **news):
         ({"max_delay": 1, "uses": {"gpu": 1}}, {"resources": {"gpu": 0}}, (0, "west")),
     ],
 )
+@pytest.mark.slow
 def test_what_a_fleet_file_says_moves_the_start(job_class, east, expected, whole):
     clusters = {
         "east": {"capacity": 9, "resources": {"gpu": 9}},
@@ -239,6 +240,7 @@ def test_it_stays_under_the_vcc_until_a_deadline_forces_it_over(whole):
 
 
 @pytest.mark.parametrize("policy", CONTROLLERS)
+@pytest.mark.slow
 def test_ramp_limits_hold(policy):
     fleet = one_cluster(max_delay=6).updated(
         clusters={"here": {"power": {"idle": 0, "slope": 2, "ramp_up": 1, "ramp_down": 1}}}
@@ -346,6 +348,7 @@ def test_a_surprise_in_the_signal_is_expected_to_fade():
     assert told["cluster"].tolist() == ["west", "east"]
 
 
+@pytest.mark.slow
 def test_feedback_beats_tracking_and_greedy_on_bursts():
     fleet = two_clusters(capacity=40, peak_cost=4).updated(
         classes={name: {"max_delay": 8} for name in ("local", "anywhere")}

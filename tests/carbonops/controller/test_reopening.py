@@ -79,6 +79,7 @@ def operate(policy, own_scheduler, between):
 
 @pytest.mark.parametrize("own_scheduler", [True, False])
 @pytest.mark.parametrize("policy", ["feedback", holding])
+@pytest.mark.slow
 def test_a_reopened_controller_decides_the_same_whatever_it_is_told(
     policy, own_scheduler, tmp_path
 ):

@@ -308,6 +308,7 @@ def read(name, file, flags):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_following_the_advice_gives_the_right_values(write, name):
     case = CASES[name]
     file = write(case.content)

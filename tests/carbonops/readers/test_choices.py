@@ -69,6 +69,7 @@ def test_one_is_never_taken_for_the_other(write):
 
 @pytest.mark.parametrize("key", ["metric", "scenario_id", "__name__"])
 @pytest.mark.parametrize("labels", [("cpu", "memory"), (1, 2)])
+@pytest.mark.slow
 def test_a_second_key_stops_the_read_until_an_option_settles_it(write, key, labels):
     file = write(table(*({"class": "batch", key: label, "value": 2} for label in labels)))
     with pytest.raises(cl.InputError, match=f"--loads-rows {key}={labels[0]}") as refusal:

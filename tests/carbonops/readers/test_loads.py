@@ -112,6 +112,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("way", SAME)
+@pytest.mark.slow
 def test_the_same_loads_saved_another_way(fleet, write, way):
     loads = cl.read_loads(write(SAME[way]), fleet)
     assert list(loads) == NAMES and loads.index.equals(TIMES)

@@ -40,6 +40,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("name", sorted(folder.name for folder in READING.iterdir()))
+@pytest.mark.slow
 def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch, caplog):
     def planning(fleet, loads, signal, **settings):
         read.update(loads=loads["work"], signal=signal.table["site"], unit=signal.unit)
@@ -65,6 +66,7 @@ def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.slow
 def test_each_known_layout_has_a_sample_that_needs_no_option(name, caplog):
     """100 and 200 from 10:00 and 11:00 UTC; or a job of size 8 that runs from 10:00 for an hour."""
     (sample,) = (ROOT / "tests" / "carbonops" / "readers" / "layouts").glob(f"{name}.*")

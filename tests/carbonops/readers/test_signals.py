@@ -115,6 +115,7 @@ def layout(write):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.slow
 def test_layouts_are_known_by_content(layout, name, encoding):
     signal = cl.read_signal(layout(name, encoding), HERE, timezone="Asia/Tokyo")
     assert signal.table["here"].tolist() == approx([100, 200])

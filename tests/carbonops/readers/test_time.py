@@ -47,6 +47,7 @@ ZONES = {
 
 
 @pytest.mark.parametrize("header", ZONES)
+@pytest.mark.slow
 def test_a_zone_in_the_header_outranks_the_option(write, header):
     local = hours().tz_convert(ZONES[header]).tz_localize(None)
     assert_counts(read(write, {header: local}, timezone="Asia/Tokyo"), hours())
@@ -56,6 +57,7 @@ def test_a_zone_in_the_header_outranks_the_option(write, header):
     ("word", "zone"), [("CST", "Asia/Shanghai"), ("IST", "Asia/Jerusalem"), ("WIB", "Asia/Jakarta")]
 )
 @pytest.mark.parametrize("place", ["header", "cells", "column"])
+@pytest.mark.slow
 def test_an_ambiguous_or_unknown_zone_asks(write, word, zone, place):
     local = hours().tz_convert(zone).strftime("%Y-%m-%d %H:%M")
     columns = {
@@ -238,6 +240,7 @@ CHANGES = [
         ("TRADINGPERIOD", 30),
     ],
 )
+@pytest.mark.slow
 def test_steps_numbered_since_midnight(write, first, zone, header, minutes):
     table, times = market_days(first, zone, minutes)
     assert_reads(write, table.assign(**{header: table["number"]}), times, zone)
@@ -246,6 +249,7 @@ def test_steps_numbered_since_midnight(write, first, zone, header, minutes):
 @pytest.mark.parametrize(("first", "zone"), CHANGES)
 @pytest.mark.parametrize("parts", [[1, 2, 3, 4], [15, 30, 45, 60], [0, 30]])
 @pytest.mark.parametrize("counted", [False, True])
+@pytest.mark.slow
 def test_an_hour_with_its_parts(write, first, zone, parts, counted):
     table, times = market_days(first, zone, 60 // len(parts))
     hour = (table["number"] - 1) // len(parts) if counted else table["wall"]
@@ -255,6 +259,7 @@ def test_an_hour_with_its_parts(write, first, zone, parts, counted):
 
 
 @pytest.mark.parametrize("repeated", ["02X", "2*", "2B", "25", "02 DST"])
+@pytest.mark.slow
 def test_marks_on_the_repeated_hour(write, repeated):
     table, times = market_days("2024-11-02", "America/New_York", 60)
     table["HE"] = [f"{hour + 1:02d}" for hour in table["wall"]]

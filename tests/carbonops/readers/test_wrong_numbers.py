@@ -201,6 +201,7 @@ def signal(file, **options):
 
 @pytest.mark.parametrize("marker", [-1, -99, -9999, 9999, 65535])
 @pytest.mark.parametrize("header", ["here (g/kWh)", "carbon intensity"])
+@pytest.mark.slow
 def test_a_marker_in_an_intensity_is_a_gap(write, marker, header, caplog):
     file = write(wide({header: np.where(HOURS == 9, marker, 200 + HOURS)}))
     assert signal(file).isna().sum() == 1 and "missing" in caplog.text
@@ -318,6 +319,7 @@ def test_limits_that_most_jobs_outrun_are_noted(write, limit, unit, caplog):
 
 
 @pytest.mark.parametrize("names", [("gpu-long", "gpu_long"), ("GPU", "gpu")])
+@pytest.mark.slow
 def test_an_exact_name_is_never_merged_with_a_near_one(write, names):
     one, other = names
     contents = [
@@ -370,6 +372,7 @@ def test_each_job_keeps_its_row_and_id(write):
 
 @pytest.mark.parametrize("number", [int, float, np.int8, np.int64, np.float32])
 @pytest.mark.parametrize("cells", [[1, 2], [1.0, 2.0]])
+@pytest.mark.slow
 def test_whole_numbers_of_any_type_name_things(write, number, cells):
     two = number(2)
     table = pd.DataFrame(

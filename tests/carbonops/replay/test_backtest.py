@@ -40,6 +40,7 @@ def test_accounting_by_hand():
 
 
 @pytest.mark.parametrize("settings", [{}, {"hard_cap": True, "replan_every": 7}])
+@pytest.mark.slow
 def test_every_policy_runs_the_same_work_and_none_beats_foresight(settings):
     fleet = two_clusters(capacity=9, resources={"gpu": 9}).updated(
         classes={"anywhere": {"runtime": 2, "uses": {"gpu": 2}}}
@@ -136,6 +137,7 @@ def test_queued_work_keeps_its_deadline_and_gets_room_in_the_next_plan():
     assert result.by_day.loc["robust"].violated.tolist() == [False, False]  # the cap held
 
 
+@pytest.mark.slow
 def test_overload_is_reported_and_never_looks_like_a_saving(caplog):
     fleet = one_cluster(capacity=0.8, max_delay=2)
     loads, signal = days_of(fleet, np.ones((6, 24))), signal_of(fleet, [1] * 24)
@@ -156,6 +158,7 @@ def test_the_margin_holds_violations_at_beta_while_load_grows(policy):
     assert table.violating_days[policy] == approx(0.2, abs=0.03)
 
 
+@pytest.mark.slow
 def test_plans_leave_room_under_the_capacity_for_the_margin():
     fleet = one_cluster(
         capacity=1.3, max_delay=3
@@ -212,6 +215,7 @@ def test_a_good_load_forecast_removes_violations():
     assert shares == [1, 0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_with_the_same_result(fleet, tmp_path, monkeypatch):
     expected, days_run, original = run(fleet, hard_cap=True, policies=["robust"]), [], World.run
 
@@ -233,6 +237,7 @@ def test_an_interrupted_run_resumes_with_the_same_result(fleet, tmp_path, monkey
     assert days_run[6] == -1  # other settings never use that checkpoint
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_saving():
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
@@ -258,6 +263,7 @@ def test_bad_settings(fleet, settings, message):
         run(fleet, **settings)
 
 
+@pytest.mark.slow
 def test_the_command(command, write, tmp_path):
     fleet = write(
         '[clusters.a]\ncapacity = 9\n[classes.b]\nclusters = ["a"]\nmax_delay = 2', "fleet.toml"
@@ -285,6 +291,7 @@ def test_the_start_chooses_the_hours_that_are_replayed():
 
 
 @pytest.mark.parametrize("text", ["garbage\n", "cos\nnothing\n", "I1\n."])
+@pytest.mark.slow
 def test_a_damaged_checkpoint_starts_again(fleet, tmp_path, caplog, text):
     expected = run(fleet, policies=[], checkpoint=tmp_path)
     for file in tmp_path.iterdir():

@@ -74,6 +74,7 @@ def earlier(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.slow
 def test_with_one_input_changed_it_equals_a_fresh_run(earlier, change):
     whole_jobs, folder, _ = earlier
     other = demand(whole_jobs, seed=5)

@@ -76,6 +76,7 @@ def test_what_the_view_shows():
 
 
 @KINDS
+@pytest.mark.slow
 def test_the_view_is_read_only(fleet, kind):
     def vandal(view):
         answer = when_clean(view)
@@ -91,6 +92,7 @@ def test_the_view_is_read_only(fleet, kind):
     assert table.loc["vandal"].equals(table.loc["honest"])
 
 
+@pytest.mark.slow
 def test_the_view_shows_nothing_of_the_future(fleet):
     log = random_log(fleet, days=6).assign(time_limit=40.0)
     signal = random_signal(fleet, hours=24 * 8)
@@ -148,6 +150,7 @@ def test_a_bad_answer_names_the_policy_and_the_hour(fleet, policy, kind, message
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_an_exception_keeps_the_users_traceback(fleet, workers):
     def divides_by_zero(view):
         return {} if view.time < START + 5 * HOUR else 1 / 0
@@ -173,6 +176,7 @@ def test_bad_labels(fleet, policies, message):
         run(fleet, policies)
 
 
+@pytest.mark.slow
 def test_our_policies_may_be_relabelled(fleet):
     named = run(fleet, ["robust", "perfect_foresight"])
     labelled = run(fleet, {"paper": "robust", "bound": "perfect_foresight"})
@@ -181,6 +185,7 @@ def test_our_policies_may_be_relabelled(fleet):
     assert labelled.jobs.index.unique("policy").tolist() == ["paper", "no_shifting"]
 
 
+@pytest.mark.slow
 def test_a_function_from_a_notebook_works_with_several_workers(fleet):
     notebook = {"__name__": "__main__", "calls": []}
     source = (
@@ -193,6 +198,7 @@ def test_a_function_from_a_notebook_works_with_several_workers(fleet):
     assert tables[0].equals(tables[1])
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_never_reused_for_a_function(fleet, tmp_path, caplog):
     behaviour = [at_once]
     policies = {"mine": lambda view: behaviour[0](view), "greedy": "greedy"}

@@ -53,6 +53,7 @@ def busy_machine(seed, days=24, cores=256):
     return pd.DataFrame({"submit_time": FIRST + pd.to_timedelta(hours, "h").floor("s"), **columns})
 
 
+@pytest.mark.slow
 def test_a_job_as_wide_as_the_machine_does_not_starve():
     narrow = [(hour, 1, 30, 30) for hour in range(-72, 6 * 24, 6)]
     result = replay(log_of(*narrow, (25, 99.5, 1, 1)), policies=RUNNABLE)
@@ -61,6 +62,7 @@ def test_a_job_as_wide_as_the_machine_does_not_starve():
 
 
 @pytest.mark.parametrize("order", [["clean", "dirty"], ["dirty", "clean"]])
+@pytest.mark.slow
 def test_no_shifting_shares_jobs_by_capacity_whatever_the_order(order):
     def run(capacities):
         fleet = cl.Fleet(
@@ -77,6 +79,7 @@ def test_no_shifting_shares_jobs_by_capacity_whatever_the_order(order):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_on_a_busy_machine_packing_is_no_saving(seed):
     fleet = one_cluster(256, max_delay=6)
     log = busy_machine(seed)
@@ -90,6 +93,7 @@ def test_on_a_busy_machine_packing_is_no_saving(seed):
     assert aware.table.added_delay[OURS] == approx(np.diff(aware.table.mean_delay[::-1])[0])
 
 
+@pytest.mark.slow
 def test_the_cleanest_site_is_not_swamped():
     fleet = cl.Fleet(
         clusters=dict.fromkeys(["clean", "dirty"], {"capacity": 256}),
@@ -101,6 +105,7 @@ def test_the_cleanest_site_is_not_swamped():
     assert result.table.mean_delay[OURS] < 12
 
 
+@pytest.mark.slow
 def test_short_wide_jobs_never_exceed_the_capacity_and_one_that_fits_nowhere_is_named(caplog):
     wide = [(3, 99, 1 / 12, 1 / 12)] * 12
     result = replay(log_of(*wide, (4, 1000, 1 / 12, 1 / 12)), policies=RUNNABLE)
@@ -112,6 +117,7 @@ def test_short_wide_jobs_never_exceed_the_capacity_and_one_that_fits_nowhere_is_
     assert result.table.work.to_numpy() == approx(99)
 
 
+@pytest.mark.slow
 def test_firm_jobs_outrank_the_vcc_but_not_the_capacity():
     result = replay(
         log_of(*[(3, 99, 1, 1)] * 5), one_cluster(100), policies=RUNNABLE, hard_cap=True
@@ -131,6 +137,7 @@ def test_firm_load_does_not_exceed_the_capacity_either():
 
 @pytest.mark.parametrize(("count", "hours"), [(2, 4), (3, 3), (4, 2)])
 @pytest.mark.parametrize("best", range(7))
+@pytest.mark.slow
 def test_no_job_is_made_late_for_the_gain_of_another(count, hours, best):
     signal = np.full(24, 100.0)
     signal[best : best + hours] = 97
@@ -144,6 +151,7 @@ def test_with_nothing_to_gain_a_job_starts_at_once_however_long_its_limit(limit)
     assert waits(replay(log, fleet, signal=[100] * 24)) == [0, 0]
 
 
+@pytest.mark.slow
 def test_room_that_a_job_frees_is_used():
     def run(limit):
         return replay(log_of(*[(hour, 10, 1 / 12, limit) for hour in np.arange(-72, 144, 1 / 24)]))
@@ -189,6 +197,7 @@ def test_a_violating_day_is_one_on_which_the_load_exceeded_the_vcc():
     assert result.table.violating_days["robust"] > 0
 
 
+@pytest.mark.slow
 def test_the_ledger_can_be_redone_from_the_saved_jobs(tmp_path):
     fleet = two_clusters(capacity=1.5, peak_cost=0)
     signal = random_signal(fleet, hours=24)

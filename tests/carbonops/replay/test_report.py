@@ -36,6 +36,7 @@ def big_and_small(ratio, max_delay):
 
 @pytest.mark.parametrize("ratio", [1, 1e3, 1e4, 1e7])
 @pytest.mark.parametrize("hard_cap", [False, True])
+@pytest.mark.slow
 def test_every_scorer_sees_a_small_clusters_violation(ratio, hard_cap):
     fleet, days, signal = big_and_small(ratio, max_delay=1)
     plan = cl.plan_day(fleet, days.loc[:1], signal, epsilon=0)
@@ -69,6 +70,7 @@ def test_the_report_says_which_runtimes_policies_see(limits, words):
 
 
 @pytest.mark.parametrize("kind", [float, np.int32, np.float32, Decimal])
+@pytest.mark.slow
 def test_whole_numbers_of_any_type(kind):
     numbers = {"days": 1, "history": 2, "replan_every": 12, "workers": 1, "epsilon": 0}
     given = {name: kind(value) for name, value in numbers.items()}
@@ -105,6 +107,7 @@ def test_a_replay_far_from_the_record_is_pointed_out(clusters, wait, cautioned):
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(5, -4)], ids=["whole days", "ragged"])
+@pytest.mark.slow
 def test_a_short_log_is_scored_as_its_refusal_advises(rows):
     log = random_log(FLEET, days=7, per_hour=1)[rows]
     with pytest.raises(cl.InputError, match="--history 0.*--policy feedback_no_vcc") as refusal:

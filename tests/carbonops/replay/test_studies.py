@@ -70,6 +70,7 @@ def test_bad_further_signals(score_on, message):
 
 
 @pytest.mark.parametrize("issued", [False, True])
+@pytest.mark.slow
 def test_a_forecast_is_corrected_unless_that_is_turned_off(issued):
     truth, flat = AVERAGE * 0 + 718, AVERAGE * 0 + 100
     forecast = (lambda time: flat[time:]) if issued else flat
@@ -83,6 +84,7 @@ def test_a_forecast_is_corrected_unless_that_is_turned_off(issued):
 
 
 @pytest.mark.parametrize("policy", ["feedback", "best_window", "greedy", "robust"])
+@pytest.mark.slow
 def test_with_an_untouched_forecast_ours_decide_alike_whatever_the_truth(policy):
     settings = {"forecast": AVERAGE, "correct_forecast": False, "policies": policy}
     assert run(MARGINAL, **settings).jobs.equals(run(AVERAGE, **settings).jobs)
@@ -102,6 +104,7 @@ def test_no_table_of_the_view_shows_the_future():
     assert one.scenarios["batch"].to_numpy() == approx(LOADS["batch"][now - 120 * HOUR :][:120])
 
 
+@pytest.mark.slow
 def test_a_kept_view_shows_its_own_moment():
     def tables(view):
         names = ["waiting", "running", "forecast", "past_signal", "scenarios", "load", "queue"]
@@ -133,6 +136,7 @@ def test_a_forecast_of_any_length():
         view.forecast_for(0)
 
 
+@pytest.mark.slow
 def test_running_jobs_are_expected_to_use_their_limits_as_past_ones_did():
     log = pd.DataFrame({"submit_time": HOURS[::2], "size": 1, "runtime": 1.5, "time_limit": 6})
     seen, _ = views(loads=log, fleet=one_cluster())
@@ -194,6 +198,7 @@ def test_a_bad_vcc_is_named(curve):
 @pytest.mark.parametrize(
     "own", [{"epsilon": 0.5}, {"replan_every": 12}, {"forecast": "yesterday"}, {"adapt": False}]
 )
+@pytest.mark.slow
 def test_a_policys_own_settings_are_as_a_backtest_of_its_own(own):
     both = run(policies={"usual": "robust", "own": {"policy": "robust", **own}})
     assert both.table.loc["own"].equals(run(policies="robust", **own).table.loc["robust"])
@@ -220,6 +225,7 @@ def test_an_automatic_radius_is_refused_with_what_to_do():
         run(epsilon="auto")
 
 
+@pytest.mark.slow
 def test_any_two_policies_are_compared_in_pairs_of_days():
     policies = {"a": "best_window", "b": {"policy": "best_window", "forecast": "yesterday"}}
     result = run(days=14, policies=policies | {"twin": "best_window"})
@@ -232,6 +238,7 @@ def test_any_two_policies_are_compared_in_pairs_of_days():
         result.compare("a", "c")
 
 
+@pytest.mark.slow
 def test_a_short_replay_has_no_interval():
     result = run(days=13)
     assert result.savings[["low", "high"]].isna().all(axis=None)
@@ -251,6 +258,7 @@ def test_a_far_loss_does_not_flatten_the_plot():
     assert f"{loss:.0f}" in [label.get_text() for label in axis.texts]
 
 
+@pytest.mark.slow
 def test_a_saved_backtest_says_what_made_it(tmp_path):
     def record(**settings):
         run(**settings).save(tmp_path)
@@ -288,6 +296,7 @@ def test_a_solver_that_stalls_at_the_edge_of_feasibility_stops_no_replay(monkeyp
     assert found.tolist() == approx(expected.tolist(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_from_the_command_line(command, tmp_path):
     (tmp_path / "fleet.toml").write_text(
         '[clusters.here]\ncapacity = 20\n[classes.batch]\nclusters = ["here"]\nmax_delay = 6\n'

@@ -17,6 +17,7 @@ def run(fleet, log, signal, **settings):
     )
 
 
+@pytest.mark.slow
 def test_a_long_job_holds_its_size_on_one_cluster_for_its_runtime():
     files = [
         ROOT / "tests/faults/results/long_job" / f for f in ("fleet.toml", "jobs.csv", "signal.csv")

@@ -84,6 +84,7 @@ def test_each_provider_is_asked_once_an_hour_for_like_measures(provider):
     [(200, "{}"), (200, ""), (401, f'{{"error": "bad {TOKEN}"}}'), (302, "moved"), (0, "")],
     ids=["empty JSON", "empty", "refused", "redirected", "dropped"],
 )
+@pytest.mark.slow
 def test_a_bad_reply_falls_back_to_the_last_good_one(provider, name, reply, caplog):
     config, replies, seen = provider
     replies += [reply, (200, forecast(name, 48)), reply]
@@ -133,6 +134,7 @@ def test_a_refused_key_is_explained_in_every_run_and_costs_only_that_signal(prov
         ({"emissionFactorType": "lifecycle"}, True),
     ],
 )
+@pytest.mark.slow
 def test_measures_differ_only_if_a_reply_says_so(provider, caplog, repeated, differs):
     config, replies, _ = provider
     south = json.loads(forecast("south", 24)) | repeated

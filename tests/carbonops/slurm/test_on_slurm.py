@@ -222,6 +222,7 @@ def requeue(site, job):
     time.sleep(2)
 
 
+@pytest.mark.slow
 def test_each_run_of_a_requeued_job_is_counted_once(site, finished):
     site.set_clock(hours_ago=2)
     job = site.submit(*PATIENT, seconds=LONG)

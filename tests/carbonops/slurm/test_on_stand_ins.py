@@ -33,6 +33,7 @@ def logged(caplog, level):
 
 
 @every_version
+@pytest.mark.slow
 def test_only_an_exclusive_job_or_partition_takes_whole_nodes(site, slurm, caplog):
     slurm.exclusive_partitions = {"dirty"}
     ordinary = slurm.submit(Partition="clean")
@@ -51,6 +52,7 @@ def test_from_26_05_exclusive_topology_takes_whole_nodes(site, slurm):
 
 @every_version
 @pytest.mark.parametrize("setting", ["AllowAccounts", "DenyAccounts"])
+@pytest.mark.slow
 def test_a_list_of_accounts_covers_sub_accounts_from_23_02(site, slurm, version, setting):
     slurm.partitions["clean"] = {setting: "physics"}
     is_listed = {"physics": True, "lasers": version != "22.05", "guests": False, "root": False}
@@ -70,6 +72,7 @@ def test_it_is_slurmctlds_version_that_decides_on_accounts(site, slurm):
 
 
 @every_version
+@pytest.mark.slow
 def test_a_job_that_excludes_nodes_keeps_its_partitions(site, slurm):
     excluding = slurm.submit(ExcNodes="n[1-4]")
     ordinary = slurm.submit()
@@ -89,6 +92,7 @@ def test_the_history_has_every_run_of_a_requeued_job(site, slurm, caplog):
 
 
 @pytest.mark.parametrize("seen", [[], ["PENDING"], ["COMPLETING", "PENDING"]], ids=str)
+@pytest.mark.slow
 def test_each_run_of_a_requeued_job_is_counted_once(site, slurm, finished, seen):
     """Whatever is seen of it between its runs, and though an older job had the same id."""
     now = int(time.time())
@@ -147,6 +151,7 @@ def test_a_complaint_about_a_field_stops_the_run_before_any_job_is_touched(
 
 
 @pytest.mark.parametrize("version", ["21.08", "26.11"])
+@pytest.mark.slow
 def test_an_unknown_version_gets_a_warning(site, slurm, caplog, version):
     job = slurm.submit()
     assert site.run() == 0 and sizes(site) == {job: 1}
@@ -169,6 +174,7 @@ def test_an_unknown_version_gets_a_warning(site, slurm, caplog, version):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_leaving_every_job_alone_is_an_error_if_the_site_can_mend_it(
     site, slurm, caplog, jobs, reason
 ):
@@ -191,6 +197,7 @@ def test_jobs_that_were_lifted_raise_no_alarm(site, slurm):
 # A cluster without a signal.
 
 
+@pytest.mark.slow
 def test_from_the_first_run_a_missing_signal_costs_only_its_own_cluster(site, slurm, caplog):
     site.set_clock(origin=int(time.time()) - 10)
     site.edit("config.toml", CLEANS_SIGNAL, 'file = "late.csv"')
