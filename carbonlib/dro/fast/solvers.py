@@ -1,7 +1,6 @@
 """Calling Clarabel and HiGHS with the settings that suit this LP (see docs/performance.md)."""
 
 import multiprocessing
-import os
 import time
 import warnings
 from dataclasses import replace
@@ -58,8 +57,7 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
 def call(solver: str, form: StandardForm, options: Options) -> object:
     """Neither solver heeds Ctrl-C while it factorises, so a long solve has a process of its own."""
     function = run_highs if solver == "highs" else run_clarabel
-    is_killable = multiprocessing.parent_process() or os.environ.get("CARBONLIB_BATCH")
-    if form.A.nnz < SMALL or is_killable:  # as a pool's worker is, and a batch run's kernel
+    if form.A.nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
         return function(form, options)
     return killable(partial(function, form, options))
 
