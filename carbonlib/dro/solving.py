@@ -17,7 +17,7 @@ from carbonlib.dro import SOLVERS
 from carbonlib.dro.calibration import calibrated, held_out_count, margin_scale, with_room
 from carbonlib.dro.deviation import generous_k, moments
 from carbonlib.dro.fast import solvers
-from carbonlib.dro.fast.rows import solve_on_demand
+from carbonlib.dro.fast.on_demand import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
 from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program

@@ -11,7 +11,7 @@ import numpy as np
 import carbonlib as cl
 from carbonlib import examples
 from carbonlib.day.inputs import Inputs
-from carbonlib.dro.fast import rows, solvers
+from carbonlib.dro.fast import on_demand, solvers
 from carbonlib.model.problem import Problem
 
 BETA = 0.2
@@ -33,7 +33,7 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
     loads = examples.scenarios(train=days, sites=sites)[0]
     cl.plan_day(examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids())  # imports
     if route == BASELINE:
-        rows.MANY_DAYS = sys.maxsize
+        on_demand.MANY_DAYS = sys.maxsize
     solve = solvers.call
     inside = []
 

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import carbonlib as cl
 from carbonlib import plots
-from carbonlib.dro.fast.rows import MANY_DAYS
+from carbonlib.dro.fast.on_demand import MANY_DAYS
 from tools.benchmarks import feedback, planner, reading, real_time, replay, starting
 
 QUICK = [(60, 4), (150, 4), (60, 10)]  # days and clusters

@@ -1,1 +1,1 @@
-"""The same optimum, sooner: a ``small_form`` of the LP, its ``rows`` on demand, tuned ``solvers``."""
+"""The same optimum, sooner: a ``small_form`` of the LP, its parts ``on_demand``, tuned ``solvers``."""

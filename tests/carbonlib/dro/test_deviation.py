@@ -21,7 +21,7 @@ import carbonlib as cl
 from carbonlib import examples
 from carbonlib.day.inputs import Inputs
 from carbonlib.dro import deviation
-from carbonlib.dro.fast.rows import solve_on_demand
+from carbonlib.dro.fast.on_demand import solve_on_demand
 from carbonlib.dro.solving import Solver
 
 DEVIATION = {"uncertainty": "deviation"}

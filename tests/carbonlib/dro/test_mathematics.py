@@ -17,7 +17,7 @@ from helpers import (
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.dro.fast import rows
+from carbonlib.dro.fast import on_demand
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -155,7 +155,7 @@ def test_rows_on_demand_leave_the_optimum_unchanged(seed, solver, monkeypatch):
     days = random_days(fleet, seed, days=60, hours=3)
     whole = cl.plan_day(fleet, days, signal, solver=solver).cost
     for name, value in {"MANY_DAYS": 10, "FIRST_SHARE": 0.02, "LATER_SHARE": 0.02}.items():
-        monkeypatch.setattr(rows, name, value)
+        monkeypatch.setattr(on_demand, name, value)
     assert cl.plan_day(fleet, days, signal, solver=solver).cost == approx(whole, rel=1e-6)
 
 
