@@ -50,18 +50,20 @@ def within_deviations(problem: Problem, pieces: Pieces, k: np.ndarray) -> list[c
 
     ends = np.bincount(j, minlength=pieces.count).cumsum()
     R = [root(streams) for streams in np.split(e, ends[:-1])]
-    R_a = sp.block_diag(R, format="csr") @ a_from_y @ pieces.y
+    R_a_from_y = sp.block_diag(R, format="csr") @ a_from_y
     a_mu = (summing(j, pieces.count) * mu[e]) @ a_from_y @ pieces.y
 
-    # cvxpy takes all cones of one size at once.
+    def norms(size: int) -> cp.Expression | np.ndarray:
+        """|R_j a_j| of all the pieces with so many rows in R_j, which cvxpy takes at once."""
+        if not size:
+            return np.zeros(np.sum(sizes == 0))
+        R_a = R_a_from_y[sizes.repeat(sizes) == size] @ pieces.y
+        return cp.norm(R_a.reshape((-1, size), order="C"), axis=1)
+
     sizes = np.array([len(R_j) for R_j in R])
-    constraints = []
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        rows = np.flatnonzero(sizes.repeat(sizes) == size)
-        sigma = cp.norm(R_a[rows].reshape((-1, size), order="C"), axis=1) if size else 0
-        constraints.append(a_mu[alike] + cp.multiply(k[alike], sigma) <= pieces.b[alike])
-    return constraints
+    by_size = sizes.argsort(kind="stable")
+    sigma = cp.hstack([norms(size) for size in np.unique(sizes)])
+    return [a_mu[by_size] + cp.multiply(k[by_size], sigma) <= pieces.b[by_size]]
 
 
 def noise_share(samples: np.ndarray) -> float:
