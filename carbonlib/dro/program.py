@@ -92,15 +92,14 @@ class Program:
         if penalty != np.inf:  # then only the shortfall counts
             self.constraints += self.below_peaks
 
-    def lp(self, rows: np.ndarray | None = None) -> cp.Problem:
-        """The whole LP, or one with only the sample rows that an (N, J) mask marks."""
-        sample_rows = [self.cvar.residual(rows) <= 0] if self.cvar else []
+    def lp(self, *sample_rows: cp.Constraint) -> cp.Problem:
+        """With these of the sample rows of Proposition 1, which ``fast.on_demand`` chooses."""
         return cp.Problem(self.objective, [*self.constraints, *sample_rows])
 
     @property
     def is_linear(self) -> bool:
         """False once there is a curved cost or constraint."""
-        return cp.Problem(self.objective, self.constraints).is_lp()
+        return self.lp().is_lp()
 
 
 def all_work_is_placed(problem: Problem, y: cp.Variable) -> cp.Constraint:

@@ -37,7 +37,7 @@ Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], Premium]
 
 
 class WorstCaseCVaR:
-    """The slopes and the budget are ``constraints``. The sample rows are ``residual() <= 0``."""
+    """The slopes and the budget are ``constraints``. Sample rows are ``left_side() <= p_i``."""
 
     def __init__(self, pieces: Pieces, ball: AmbiguitySet, beta: float, form: Form) -> None:
         N = len(ball.s)
@@ -56,18 +56,16 @@ class WorstCaseCVaR:
             budget = cp.sum(p) / N <= beta * q
         self.constraints = [*self.premium.slopes, budget]
 
-    def residual(self, rows: np.ndarray | None = None) -> cp.Expression:
-        """The left side less the right, of all sample rows or those that an (N, J) mask marks."""
-        if rows is None:
-            rows = np.full((len(self.s), self.pieces.count), True)
-        i, j = np.nonzero(rows)
+    def left_side(self, i: np.ndarray, j: np.ndarray) -> cp.Expression:
+        """Of the sample rows of these pairs of a day and a piece."""
         a_dot_s = self.pieces.a_dot(self.s, i, j)
-        premium = 0 if self.premium.value is None else self.premium.value[np.flatnonzero(rows)]
-        return a_dot_s + premium - self.pieces.b[j] + self.q - self.p[i]
+        premium = 0 if self.premium.value is None else self.premium.value[i * self.pieces.count + j]
+        return a_dot_s + premium - self.pieces.b[j] + self.q
 
-    def residual_values(self) -> np.ndarray:
-        """(N, J): every residual at the solution."""
-        return self.residual().value.reshape(len(self.s), self.pieces.count)
+    def residuals(self) -> np.ndarray:
+        """(N, J): each sample row's left side less its right, at the solution."""
+        i, j = np.indices((len(self.s), self.pieces.count))
+        return self.left_side(i.ravel(), j.ravel()).value.reshape(i.shape) - self.p.value[i]
 
 
 def printed_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:

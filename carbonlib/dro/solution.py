@@ -40,7 +40,7 @@ def largest_violation(program: Program) -> float:
         unit = max(1.0, program.problem.unit) if id(constraint) in in_load_units else 1
         violations.append(np.max(constraint.violation()) / unit)
     if program.cvar:
-        violations.append(program.cvar.residual_values().max())
+        violations.append(program.cvar.residuals().max())
     return float(np.max(violations) / max(1.0, program.v.value.max()))
 
 
@@ -68,7 +68,7 @@ def _curves(program: Program) -> np.ndarray:
     vcc = np.where(np.isfinite(problem.capacity), problem.capacity, 0).ravel()
     vcc[:load_cells] = problem.unit * program.v.value
     if problem.fleet.resources and program.cvar:
-        slack = -program.cvar.residual_values().max(axis=0) * program.limits.row_unit
+        slack = -program.cvar.residuals().max(axis=0) * program.limits.row_unit
         cell = program.limits.cell
         is_further = (cell >= load_cells) & np.isin(program.limits.names, problem.fleet.resources)
         vcc[cell[is_further]] -= problem.unit * slack[is_further]

@@ -33,7 +33,7 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
     loads = examples.scenarios(train=days, sites=sites)[0]
     cl.plan_day(examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids())  # imports
     if route == BASELINE:
-        on_demand.MANY_DAYS = sys.maxsize
+        on_demand.SOME_DAYS = on_demand.MANY_DAYS = sys.maxsize
     solve = solvers.call
     inside = []
 

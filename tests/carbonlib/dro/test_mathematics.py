@@ -149,14 +149,28 @@ def test_any_polytope_can_be_the_support(fleet):
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 6])
 @pytest.mark.slow
-def test_rows_on_demand_leave_the_optimum_unchanged(seed, solver, monkeypatch):
+def test_solving_on_demand_leaves_the_optimum_unchanged(seed, solver, monkeypatch):
+    def cost(**settings):
+        for name, value in settings.items():
+            monkeypatch.setattr(on_demand, name, value)
+        return cl.plan_day(fleet, days, signal, solver=solver).cost
+
     fleet, _, signal = random_problem(seed)
     fleet = fleet.updated(support={"max_total": 9.0 if fleet.support.max_total else None})
     days = random_days(fleet, seed, days=60, hours=3)
-    whole = cl.plan_day(fleet, days, signal, solver=solver).cost
-    for name, value in {"MANY_DAYS": 10, "FIRST_SHARE": 0.02, "LATER_SHARE": 0.02}.items():
-        monkeypatch.setattr(on_demand, name, value)
-    assert cl.plan_day(fleet, days, signal, solver=solver).cost == approx(whole, rel=1e-6)
+    whole = cost(SOME_DAYS=99)
+    assert cost(SOME_DAYS=10) == approx(whole, rel=1e-6)
+    assert cost(MANY_DAYS=10, FIRST_SHARE=0.02, LATER_SHARE=0.02) == approx(whole, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "highs"])
+@pytest.mark.parametrize("capacity", [99, 36])
+def test_a_tail_of_more_days_than_were_guessed_is_found(solver, capacity):
+    """The ten highest of the loads 1 to 40 have the mean 35.5. The first guess has five of them."""
+    fleet = one_cluster().updated(clusters={"here": {"capacity": capacity}})
+    days = days_of(fleet, [[load] for load in range(1, 41)])
+    plan = cl.plan_day(fleet, days, signal_of(fleet, [1]), beta=0.25, epsilon=0, solver=solver)
+    assert plan.vcc["here"][0] == approx(35.5)
 
 
 def test_ramp_limits_bind_the_realised_load():
