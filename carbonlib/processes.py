@@ -4,9 +4,10 @@ import operator
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -70,22 +71,22 @@ def killable(call: Callable[[], Result], purpose: str = "") -> Result:
     return result
 
 
-def _answers(executor: Executor) -> bool:
-    """False if a process was killed while idle."""
-    try:
-        return executor.submit(bool, 1).result()
-    except BrokenExecutor:
-        return False
+def _answers(executor: ProcessPoolExecutor) -> bool:
+    """False if a process was killed while idle, or its successor does not start."""
+    with suppress(BrokenExecutor, TimeoutError):
+        return executor.submit(bool, 1).result(WORKERS_WAIT)
+    executor.shutdown(wait=False, kill_workers=True)
+    return False
 
 
 def _obey(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
 
     def end_with_parent() -> None:
-        try:
-            psutil.Process(parent).wait()
-        finally:
-            os._exit(0)
+        with suppress(psutil.Error):
+            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        os._exit(0)
 
     signal.signal(signal.SIGINT, lambda number, frame: None)
     threading.Thread(target=end_with_parent, daemon=True).start()

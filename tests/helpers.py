@@ -1,9 +1,12 @@
-"""Small problems that the tests share."""
+"""What the tests share: small problems, and waits for other processes that always end."""
 
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import carbonlib as cl
 from carbonlib.model.labels import as_days
@@ -100,3 +103,41 @@ def random_log(fleet, seed=0, days=4, per_hour=3):
         "runtime": np.minimum(rng.lognormal(0, 1.2, count), 30),
     }
     return pd.DataFrame(columns)
+
+
+def until(condition, seconds=180):
+    """Its first true value."""
+    for _ in range(5 * seconds):
+        if value := condition():
+            return value
+        time.sleep(0.2)
+    raise TimeoutError("It never happened.")
+
+
+def settle(page, promise):
+    """Wait for a promise in a browser. Given it directly, ``evaluate`` has no time limit."""
+    page.evaluate(f"settled = false; Promise.resolve({promise}).then(() => settled = true); null")
+    page.wait_for_function("settled")
+
+
+def alive(processes):
+    def runs(process):
+        try:
+            return process.status() != "zombie" and "tracker" not in " ".join(process.cmdline())
+        except psutil.NoSuchProcess:
+            return False
+
+    return [process for process in processes if runs(process)]
+
+
+@contextmanager
+def started(command, **options):
+    """A process that is killed afterwards with its descendants, as it may not heed a request."""
+    with psutil.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            family = process.children(recursive=True) if process.poll() is None else []
+            for member in [process, *family]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import random_days, random_signal
+from helpers import alive, random_days, random_signal, until
 
 import carbonlib as cl
 from carbonlib.processes import killable, parallel_map
@@ -78,6 +78,15 @@ def test_a_worker_that_was_killed_while_idle_is_replaced():
     worker = psutil.Process(killable(os.getpid))
     worker.kill()
     assert killable(os.getpid) != worker.pid
+
+
+@pytest.mark.slow
+def test_a_kept_worker_that_does_not_answer_is_replaced(monkeypatch):
+    worker = psutil.Process(killable(os.getpid))
+    worker.suspend()
+    monkeypatch.setattr("carbonlib.processes.WORKERS_WAIT", 0.1)
+    assert killable(os.getpid) != worker.pid
+    until(lambda: not alive([worker]))
 
 
 def test_an_error_in_a_worker_arrives_whole(fleet):

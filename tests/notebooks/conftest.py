@@ -3,12 +3,11 @@
 import os
 import secrets
 import shutil
-import subprocess
 import sys
-import time
 from contextlib import ExitStack
 
 import pytest
+from helpers import started, until
 from jupyter_server.serverapp import list_running_servers
 from playwright.sync_api import sync_playwright
 
@@ -48,14 +47,9 @@ def run_in_lab(page, tmp_path):
     def run(notebook, server=("carbonlib", "lab")):
         token = secrets.token_hex()
         command = [sys.executable, "-m", *server, *OPTIONS, f"--IdentityProvider.token={token}"]
-        process = subprocess.Popen(command, cwd=tmp_path / "mine", env=os.environ | folders)
-        stack.enter_context(process)
-        stack.callback(process.terminate)
-        for _ in range(600):
-            if running := list(list_running_servers(folders["JUPYTER_RUNTIME_DIR"])):
-                break
-            time.sleep(0.1)
-        page.goto(f"{running[0]['url']}lab/tree/notebooks/{notebook}?token={token}")
+        stack.enter_context(started(command, cwd=tmp_path / "mine", env=os.environ | folders))
+        (running,) = until(lambda: list(list_running_servers(folders["JUPYTER_RUNTIME_DIR"])))
+        page.goto(f"{running['url']}lab/tree/notebooks/{notebook}?token={token}")
         kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
         page.wait_for_function(f"{kernel}?.status === 'idle'")
         page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")

@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, settle
 from playwright.sync_api import expect
 
 LINKS = "[...document.querySelectorAll('a[href], img, script[src], link[href]')].map(e => e.href || e.src)"
@@ -24,7 +24,7 @@ def test_the_site(page, tmp_path):
     for file in sorted(tmp_path.rglob("*.html")):
         if "_static" not in file.parts:
             page.goto(file.as_uri())
-            page.evaluate("window.MathJax?.startup?.promise")
+            settle(page, "window.MathJax?.startup?.promise")
             links |= {link for link in page.evaluate(LINKS) if link.startswith("file:")}
             anchors[file] = page.evaluate("[...document.querySelectorAll('[id]')].map(e => e.id)")
             assert page.locator("mjx-merror").count() == 0, file

@@ -10,9 +10,8 @@ import time
 
 import nbformat
 import pandas as pd
-import psutil
 import pytest
-from helpers import ROOT, case
+from helpers import ROOT, alive, case, settle, started, until
 from playwright.sync_api import expect
 
 import carbonlib as cl
@@ -45,14 +44,6 @@ def ahead(monkeypatch):
     work_ahead, kept = sliders.work_ahead, []
     monkeypatch.setattr(sliders, "work_ahead", record)
     return wait
-
-
-def until(condition):
-    for _ in range(1800):
-        if condition():
-            return
-        time.sleep(0.1)
-    pytest.fail("It never happened.")
 
 
 def explored(function, **choices):
@@ -191,15 +182,10 @@ def test_a_name_that_is_used_again_leaves_the_first_slider_alone(nothing_ahead, 
 def test_nothing_outlives_the_kernel():
     script = "import time; from carbonlib import widgets\n"
     script += "widgets.explore(lambda x=0: time.sleep(x), x=[0, 999]); input()"
-    with psutil.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as kernel:
-        while not (children := kernel.children()) and kernel.poll() is None:
-            time.sleep(0.1)
+    with started([sys.executable, "-c", script], stdin=subprocess.PIPE) as kernel:
+        children = until(lambda: alive(kernel.children()))
         kernel.kill()
-    for _ in range(600):
-        if not (left := [c for c in children if c.is_running() and c.status() != "zombie"]):
-            break
-        time.sleep(0.1)
-    assert children and not left
+        until(lambda: not alive(children))
 
 
 def test_uploads_and_paths_reach_the_function_as_files(monkeypatch, tmp_path):
@@ -275,10 +261,10 @@ def run_cell(page, number, source):
             const notebook = window.jupyterapp.shell.currentWidget.content
             notebook.widgets[number].model.sharedModel.setSource(source)
             notebook.activeCellIndex = number
-            return window.jupyterapp.commands.execute('notebook:run-cell').then(() => null)
         }""",
         [number, source],
     )
+    settle(page, "window.jupyterapp.commands.execute('notebook:run-cell')")
 
 
 @pytest.mark.slow
@@ -391,7 +377,7 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
     users = {path: content for path, content in files().items() if path.parent.name != "example"}
 
     (own / "example" / "plan.json").unlink()
-    page.evaluate("() => window.jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    settle(page, "window.jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
     page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
     until(lambda: page.wait_for_timeout(1) or (own / "example" / "plan.json").exists())
     assert by_parameters.items() < users.items() < files().items()

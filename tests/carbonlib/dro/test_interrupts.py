@@ -4,12 +4,10 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from functools import partial
 
-import psutil
 import pytest
-from helpers import case
+from helpers import alive, case, started, until
 
 import carbonlib as cl
 from carbonlib.dro.fast import solvers
@@ -42,24 +40,14 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-def alive(processes):
-    def runs(process):
-        try:
-            return process.status() != "zombie" and "tracker" not in " ".join(process.cmdline())
-        except psutil.NoSuchProcess:
-            return False
-
-    return [process for process in processes if runs(process)]
-
-
 def once_busy(parent, megabytes):
     """The descendants, as soon as one holds a large problem."""
-    for _ in range(1200):
-        children = alive(parent.children(recursive=True))
-        if any(child.memory_info().rss > megabytes * 1e6 for child in children):
-            return children
-        time.sleep(0.1)
-    raise AssertionError("no solve began")
+
+    def children():
+        return alive(parent.children(recursive=True))
+
+    until(lambda: any(child.memory_info().rss > megabytes * 1e6 for child in children()))
+    return children()
 
 
 @pytest.mark.parametrize(
@@ -73,7 +61,7 @@ def once_busy(parent, megabytes):
 @pytest.mark.slow
 def test_an_interrupted_session_has_no_solver_left_and_can_plan_again(call, megabytes):
     command, pipe = [sys.executable, "-c", SESSION.format(call=call)], subprocess.PIPE
-    with psutil.Popen(command, stdin=pipe, stdout=pipe, text=True) as session:
+    with started(command, stdin=pipe, stdout=pipe, text=True) as session:
         solving = once_busy(session, megabytes)
         session.send_signal(signal.SIGINT)
         assert session.stdout.readline() == "stopped\n"
@@ -84,7 +72,7 @@ def test_an_interrupted_session_has_no_solver_left_and_can_plan_again(call, mega
 @pytest.mark.slow
 def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
     command = [sys.executable, "-m", "carbonlib", "figures", "5", "12", "--out", tmp_path / "out"]
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+    with started(command, stderr=subprocess.PIPE, text=True) as run:
         working = once_busy(run, 250)
         run.send_signal(signal.SIGINT)
         assert run.communicate()[1].endswith("Interrupted.\n") and run.returncode == 130
@@ -94,11 +82,10 @@ def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
 @pytest.mark.slow
 def test_the_solvers_process_ends_with_a_parent_that_is_killed():
     script = SESSION.format(call="cl.plan_day(**problem(10), solver='highs')")
-    with psutil.Popen([sys.executable, "-c", script]) as session:
+    with started([sys.executable, "-c", script]) as session:
         solving = once_busy(session, 150)
         session.kill()
-    psutil.wait_procs(solving, 10)
-    assert alive(solving) == []
+        until(lambda: not alive(solving))  # while nobody has collected the parent's exit status
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])

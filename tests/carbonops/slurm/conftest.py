@@ -9,13 +9,12 @@ import shutil
 import socket
 import subprocess
 import tempfile
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import one_cluster
+from helpers import one_cluster, started, until
 from slurm_site import Site, StandIn
 
 import carbonlib as cl
@@ -83,14 +82,6 @@ def sh(*command, user=None):
     return done.stdout.strip()
 
 
-def until(condition, seconds=90):
-    for _ in range(5 * seconds):
-        if result := condition():
-            return result
-        time.sleep(0.2)
-    raise AssertionError("it never happened")
-
-
 def succeeds(*command):
     return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
 
@@ -121,8 +112,7 @@ def cluster():
 
         def start(*command):
             output = stack.enter_context((at / f"{command[0]}.log").open("a"))
-            process = stack.enter_context(subprocess.Popen(command, stdout=output, stderr=output))
-            stack.callback(process.terminate)
+            stack.enter_context(started(command, stdout=output, stderr=output))
 
         stack.callback(shutil.rmtree, at)
         patch.setenv("SLURM_CONF", str(at / "slurm.conf"))
