@@ -20,7 +20,7 @@ check: lint  ## For a contributor: all but the slow tests, the browser and the n
 	$(BIN)/pytest -n auto -m "not slurm and not slow"
 
 test: lint  ## nbval runs on copies, which have the solutions and checks added
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -raR --reruns 1 --only-rerun TimeoutError
 	rm -rf build/nbval && $(BIN)/python tools/checked_copies.py build/nbval/notebooks
 	TQDM_DISABLE=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env build/nbval/notebooks
 
