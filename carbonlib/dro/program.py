@@ -96,11 +96,6 @@ class Program:
         """With these of the sample rows of Proposition 1, which ``fast.on_demand`` chooses."""
         return cp.Problem(self.objective, [*self.constraints, *sample_rows])
 
-    @property
-    def is_linear(self) -> bool:
-        """False once there is a curved cost or constraint."""
-        return self.lp().is_lp()
-
 
 def all_work_is_placed(problem: Problem, y: cp.Variable) -> cp.Constraint:
     """Equation 3. A baseline that cannot move work also fixes each cluster's share of the sum."""

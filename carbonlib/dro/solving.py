@@ -95,8 +95,10 @@ class Solver:
 
     def best_effort(self, problem: Problem) -> Solution:
         """The optimum or, if there is none, the plan that oversteps the limits least."""
-        solution = self.attempt(problem) or self.attempt(problem, OVERLOAD_PENALTY)
-        return solution or self.solve(problem)
+        with suppress(SolverError):  # a stall at the edge of feasibility, which a penalty removes
+            if solution := self.attempt(problem):
+                return solution
+        return self.attempt(problem, OVERLOAD_PENALTY) or self.solve(problem)
 
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
@@ -159,7 +161,7 @@ class Solver:
         problem = program.problem
         deadline = time.monotonic() + float(self.time_limit or np.inf)
         failures: list[str] = []
-        able = SOLVERS if program.is_linear else ("clarabel",)
+        able = SOLVERS if program.lp().is_lp() else ("clarabel",)  # HiGHS takes no cones
         names = sorted(able, key=lambda name: name != self.name)
         for name in names:
             bar = progress(f"Solving with {name}", bar_format="{desc}: {elapsed}")

@@ -12,9 +12,7 @@ import numpy as np
 
 from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
-from carbonlib.dro.solving import OVERLOAD_PENALTY, Solver, variant
-from carbonlib.errors import SolverError
-from carbonlib.model.problem import Problem
+from carbonlib.dro.solving import variant
 from carbonlib.model.scores import ROUNDING, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
@@ -249,7 +247,7 @@ class Tracking(Following):
         problem = variant(self.planner, problem)
         headroom = max(min(self._margin, max(self._adaptive.scores, default=0)), 0)
         solver = self.settings.solver.for_planner(self.planner)
-        solution = _plan_regardless(solver, replace(problem, headroom=float(headroom)))
+        solution = solver.best_effort(replace(problem, headroom=float(headroom)))
 
         scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)
         self._plan = _Plan(memory.hour, solution.vcc, scale)
@@ -278,19 +276,6 @@ class Tracking(Following):
             for job_id, part in members:
                 self.intended[job_id].remove(part)
                 self.intended[job_id] += slots.place(memory, memory.held[job_id], part.size)
-
-
-def _plan_regardless(solver: Solver, problem: Problem) -> Solution:
-    """Every day needs a plan, also one at the very edge of feasibility, where a solver can stall.
-
-    Once the limits may give way at a price, there is no such edge.
-    """
-    try:
-        return solver.best_effort(problem)
-    except SolverError:
-        if solution := solver.attempt(problem, OVERLOAD_PENALTY):
-            return solution
-        raise
 
 
 def _as_queues(memory: Memory, missed: Missed) -> Work:

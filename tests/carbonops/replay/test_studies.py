@@ -285,13 +285,16 @@ def test_the_version_is_the_same_everywhere(file):
 
 
 def test_a_solver_that_stalls_at_the_edge_of_feasibility_stops_no_replay(monkeypatch):
-    def stall(self, problem):
-        raise cl.SolverError("clarabel ended with solver_error.")
+    def stall(self, problem, penalty=None):
+        if penalty is None:
+            raise cl.SolverError("clarabel ended with solver_error.")
+        return attempt(self, problem, penalty)
 
+    attempt = Solver.attempt
     days, signal = random_days(FLEET, days=3, hours=24), AVERAGE[:24].reset_index(drop=True)
     settings = {"history": 2, "policies": "robust", "workers": 1}
     expected = cl.backtest(FLEET, days, signal_of(FLEET, signal), **settings).table.cost
-    monkeypatch.setattr(Solver, "best_effort", stall)
+    monkeypatch.setattr(Solver, "attempt", stall)
     found = cl.backtest(FLEET, days, signal_of(FLEET, signal), **settings).table.cost
     assert found.tolist() == approx(expected.tolist(), rel=1e-3)
 
