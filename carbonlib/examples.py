@@ -96,25 +96,16 @@ def scenarios(
     classes = list(fleet(sites=sites).classes)
     split = round(shapes.shape[1] * 22 / 28)
     training_rng, validation_rng = seeded(seed).spawn(2)
+
+    def draw(count: int, part: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+        pool = part.reshape(-1, DAY)
+        picks = rng.integers(len(pool), size=(count, len(classes)))
+        return as_days(pool[picks].transpose(0, 2, 1), classes)
+
     return (
-        _draw_days(
-            shapes[:, :split], classes, count=whole_number("train", train), rng=training_rng
-        ),
-        _draw_days(
-            shapes[:, split:],
-            classes,
-            count=whole_number("validation", validation),
-            rng=validation_rng,
-        ),
+        draw(whole_number("train", train), shapes[:, :split], training_rng),
+        draw(whole_number("validation", validation), shapes[:, split:], validation_rng),
     )
-
-
-def _draw_days(
-    shapes: np.ndarray, classes: list[str], count: int, rng: np.random.Generator
-) -> pd.DataFrame:
-    pool = shapes.reshape(-1, DAY)
-    picks = rng.integers(len(pool), size=(count, len(classes)))
-    return as_days(pool[picks].transpose(0, 2, 1), classes)
 
 
 def consecutive(dataset: str = "embedded") -> pd.DataFrame:

@@ -11,28 +11,24 @@ from contextvars import ContextVar
 
 from tqdm.auto import tqdm
 
+ROUTINE = "Read "  # how a file was understood, so that the user can catch what we cannot
 logger = logging.getLogger("carbonlib")
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 
 
-def notify(message: str, prefix: str = "Note: ") -> None:
+def notify(message: str) -> None:
     """Report a choice made on the user's behalf, or a result that may surprise them."""
     said = any(message in notes for notes in _collectors.get())
     if not (_quiet.get() or said):
-        logger.warning("%s%s", prefix, message)
+        logger.warning("%s%s", "" if message.startswith(ROUTINE) else "Note: ", message)
     for notes in _collectors.get():
         notes.append(message)
 
 
-def report(description: str) -> None:
-    """Say how a file was understood, so that the user can catch what we cannot."""
-    notify(f"Read {description}", prefix="")
-
-
 def in_order(notes: Iterable[str]) -> tuple[str, ...]:
     """Each once, and the routine reports last."""
-    return tuple(sorted(dict.fromkeys(notes), key=lambda note: note.startswith("Read ")))
+    return tuple(sorted(dict.fromkeys(notes), key=lambda note: note.startswith(ROUTINE)))
 
 
 @contextmanager

@@ -142,9 +142,8 @@ class Inputs:
         fleet = self.fleet
         schedule = solution.schedule
         costs = self.tariff.costs(solution.vcc[0].ravel(), peaks=solution.vcc[0].max(axis=0))
-        training_days = len(self.samples) - (
-            solution.calibration.days if solution.calibration else 0
-        )
+        held_out = solution.calibration.days if solution.calibration else 0
+        training_days = len(self.samples) - held_out
         mean_volumes = schedule.volumes(self.samples[:training_days].mean(axis=0))
         for name, price in slot_costs(fleet, schedule).items():
             costs[name] = mean_volumes @ price

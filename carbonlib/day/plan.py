@@ -77,11 +77,9 @@ class Plan:
     @property
     def k(self) -> float | None:
         """The standard deviations by which a deviation plan's VCC lies above the mean load."""
-        return (
-            self.calibration.margin
-            if self.calibration and self.uncertainty == "deviation"
-            else None
-        )
+        if self.calibration and self.uncertainty == "deviation":
+            return self.calibration.margin
+        return None
 
     @property
     def cost(self) -> float:
@@ -254,9 +252,8 @@ def _to_plan(document: dict) -> Plan:
         table = curve(saved["values"])
         if saved["start"]:
             table.index = pd.date_range(saved["start"], periods=hours, freq="h", name="time")
-        return Signal(
-            table, unit=saved["unit"], sources=saved["sources"], notes=tuple(saved["notes"])
-        )
+        notes = tuple(saved["notes"])
+        return Signal(table, unit=saved["unit"], sources=saved["sources"], notes=notes)
 
     plan = Plan(
         fleet=fleet,

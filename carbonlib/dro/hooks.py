@@ -80,9 +80,7 @@ class Model:
                 f"The weights of limit {name!r} have shape {weights.shape}. Give an array of "
                 f"(limits, {hours}, {clusters}) in which no limit is all zeros."
             )
-        bounds = (
-            bound if isinstance(bound, cp.Expression) else cp.Constant(np.asarray(bound, float))
-        )
+        bounds = bound if isinstance(bound, cp.Expression) else cp.Constant(np.array(bound, float))
         if bounds.shape not in [(), (1,), (len(weights),)]:
             raise InputError(
                 f"The bound of limit {name!r} has shape {bounds.shape}. Give one number, or "

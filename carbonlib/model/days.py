@@ -1,7 +1,7 @@
 """The days s^i that a plan is made from or scored on, and the support S that they lie in (equation 18)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 
 import numpy as np
@@ -189,12 +189,8 @@ class SupportSet:
 
     def in_units_of(self, scale: np.ndarray) -> "SupportSet":
         """The set of s / scale, without the bound on the total. A larger set is only more cautious."""
-        return SupportSet(
-            upper=self.upper / scale,
-            total=None,
-            matrix=(self.matrix * scale).tocsr(),
-            bound=self.bound,
-        )
+        matrix = (self.matrix * scale).tocsr()
+        return replace(self, upper=self.upper / scale, total=None, matrix=matrix)
 
     def polytope(self) -> tuple[sp.csr_array, np.ndarray]:
         """The whole set as G s <= h."""

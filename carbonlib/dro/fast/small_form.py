@@ -63,16 +63,17 @@ def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Varia
     if needs_down.any():
         down = multipliers.add(j[needs_down], distance=s[:, e[needs_down]])
         constraints.append(down >= -slope_where(needs_down) - lam)
-    return Premium(value=multipliers.premium, slopes=constraints)
+    premium = sum(multipliers.premiums) if multipliers.premiums else None
+    return Premium(value=premium, slopes=constraints)
 
 
 class Multipliers:
-    """Makes multipliers, and sums up the premium that they cost."""
+    """Makes multipliers, and lists the premiums that they cost."""
 
     def __init__(self, pieces: int, copies: int) -> None:
         self._pieces = pieces
         self._copies = copies
-        self._terms: list[cp.Expression] = []
+        self.premiums: list[cp.Expression] = []
 
     def add(self, piece: np.ndarray, distance: np.ndarray) -> cp.Variable:
         """One for each listed piece. ``distance[i, n]`` is day i's from the face of the n-th."""
@@ -84,12 +85,8 @@ class Multipliers:
             (np.maximum(distance, 0).ravel(), (rows.ravel(), columns.ravel())),
             shape=(len(distance) * self._pieces, variable.size),
         )
-        self._terms.append(weights @ variable)
+        self.premiums.append(weights @ variable)
         return variable
-
-    @property
-    def premium(self) -> cp.Expression | None:
-        return sum(self._terms) if self._terms else None
 
 
 def _can_fall(a_from_y: sp.csr_array, is_capped: np.ndarray) -> np.ndarray:

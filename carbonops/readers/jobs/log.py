@@ -9,7 +9,7 @@ from carbonlib.errors import InputError, listing
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import HOUR, moment
-from carbonlib.notices import collecting, notify, report
+from carbonlib.notices import collecting, notify
 from carbonlib.sources import Source
 from carbonlib.text import FilePath, match
 from carbonops.readers.clock.day_parts import is_count, which_step
@@ -126,8 +126,8 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
         classed = f"class from {class_column!r}" if class_column else "all of the one class"
         unused = table.without([*vars(columns).values(), job_id, class_column]).cells.columns
         others = f" (not used: {listing(unused, 6)})" if len(unused) else ""
-        report(
-            f"{table.name}: job log ({table.form}) of {len(log):,} jobs; submission from "
+        notify(
+            f"Read {table.name}: job log ({table.form}) of {len(log):,} jobs; submission from "
             f"{columns.submit!r} in {submitted.zone}; size from {columns.size!r}, in your load unit; "
             f"runtime from {runtime_source}; {classed}{others}; "
             f"{moment(first)} to {moment(last)}."

@@ -5,7 +5,7 @@ import pandas as pd
 from carbonlib.errors import InputError, listing, suggestion
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
-from carbonlib.notices import report
+from carbonlib.notices import notify
 from carbonlib.sources import Source
 from carbonlib.text import FilePath, match, without_unit
 from carbonops.readers.tables import Table, read_table
@@ -30,9 +30,9 @@ def read_jobs(
         volume: read_amounts(table, volume, decimal),
     }
     if table.is_file:
-        report(
-            f"{table.name}: {len(hours):,} jobs; hours from {hour!r}, counted from the plan's start; "
-            f"class from {job_class!r}; volume from {volume!r}."
+        notify(
+            f"Read {table.name}: {len(hours):,} jobs; hours from {hour!r}, counted from the plan's "
+            f"start; class from {job_class!r}; volume from {volume!r}."
         )
     names = {hour: "submit_hour", job_class: "class", volume: "volume"}
     return table.cells.assign(**read).rename(columns=names).reset_index(drop=True)

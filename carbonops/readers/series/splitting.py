@@ -12,7 +12,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.signal import HOUR, moment
-from carbonlib.notices import report
+from carbonlib.notices import notify
 from carbonlib.text import plain
 from carbonops.readers.clock.columns import TimeColumns, dated_columns
 from carbonops.readers.clock.timing import Timing, read_timing
@@ -157,7 +157,7 @@ def split_series(
 def report_series(table: Table, description: str, unit: str, hours: pd.Index) -> None:
     span = f"{moment(hours[0])} to {moment(hours[-1])}" if len(hours) else "no hours"
     if table.is_file:
-        report(f"{table.name}: {description}; {unit}; {span}.")
+        notify(f"Read {table.name}: {description}; {unit}; {span}.")
 
 
 def _issue_times(table: Table, column: str, options: Options) -> pd.Series:
