@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import carbonlib as cl
 from carbonlib import plots
-from carbonlib.dro.fast.on_demand import MANY_DAYS
+from carbonlib.dro.fast.on_demand import SOME_DAYS
 from tools.benchmarks import feedback, planner, reading, real_time, replay, starting
 
 QUICK = [(60, 4), (150, 4), (60, 10)]  # days and clusters
@@ -32,7 +32,7 @@ def planner_table(sizes: list[tuple[int, int]]) -> pd.DataFrame:
     rows = {}
     for days, clusters in sizes:
         routes = [planner.BASELINE, "planner, Clarabel"]
-        if days >= MANY_DAYS:  # below that, the planner hands HiGHS the whole LP
+        if days >= SOME_DAYS:  # below that, the planner hands HiGHS the whole LP
             routes.append("planner, HiGHS")
         if days == 2:  # these two need minutes and gigabytes for anything larger
             routes += ["printed LP, HiGHS", "RSOME"] if clusters == 2 else ["printed LP, HiGHS"]
