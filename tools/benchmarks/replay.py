@@ -1,6 +1,5 @@
 """The scheduler alone, and replays of whole jobs, each on one core."""
 
-import resource
 import time
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -13,6 +12,7 @@ import carbonlib as cl
 from carbonlib import examples
 from carbonops.benchmark.cases import CASES
 from carbonops.scheduling.backfill import Backfill, Request
+from tools.benchmarks.planner import peak_memory
 
 
 def scheduler() -> dict[str, float]:
@@ -53,12 +53,12 @@ def crowded_replay(copies: int) -> tuple[float, float]:
         cl.backtest(fleet, log, signal, history=7, days=days, policies="feedback_no_vcc", workers=1)
 
     replay(examples.jobs()[:2000], days=1)  # loads and compiles
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_memory()
     log = pd.concat([examples.jobs(seed=seed) for seed in range(copies)], ignore_index=True)
     began = time.perf_counter()
     replay(log, days=50)
     seconds = time.perf_counter() - began
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return seconds, peak_memory() - before
 
 
 def growth(alone: Callable) -> dict[str, float]:
