@@ -1,6 +1,6 @@
 """The deviation model against the paper's radius: python -m tools.benchmarks.promise [--seed N].
 
-It gives the figures of docs/method.md, in about 8 minutes on two cores. It needs the downloads.
+It gives the figures of docs/method.md, in about 5 minutes on two cores. It needs the downloads.
 """
 
 import argparse
