@@ -77,13 +77,12 @@ def held_out_count(days: int, beta: float) -> int:
     return min(counts, key=lambda n: round(conformal_rank(n, beta) / (n + 1), 9))
 
 
-def with_room(problem: Problem, shares: np.ndarray) -> Problem:
-    """The problem under capacities so much lower that a margin has these shares of its room."""
+def room_wanted(problem: Problem) -> np.ndarray:
+    """(D,): the share of itself by which the paper's VCC should be free to rise."""
     may_use = allowed(problem.fleet)
     deviation = problem.samples.std(axis=0).mean(axis=0) @ may_use
     mean = problem.samples.mean(axis=(0, 1)) @ may_use
-    room = shares * ROOM * deviation / np.where(mean > 0, mean, 1)
-    return replace(problem, capacity=problem.capacity / (1 + room))
+    return ROOM * deviation / np.where(mean > 0, mean, 1)
 
 
 def calibrated(
@@ -123,7 +122,7 @@ def _meets_own_terms(vcc: np.ndarray, problem: Problem, program: Program) -> boo
     """Raise the VCC as a user's costs and constraints ask, which keeps the bound; if that can do."""
     if not (program.added.costs or program.added.constraints):
         return True
-    v = problem.unit * program.v
+    v = program.raised_vcc
     constraints = [
         *program.added.constraints,
         *program.below_peaks,

@@ -32,6 +32,7 @@ class Program:
         extend: A user's function that adds costs, constraints and limits.
         uncertainty: A user's function whose constraints replace (17b).
         deviations: If given, each cluster's k of ``deviation``, whose cones replace (17b).
+        room: The share by which calibration may raise each cluster's VCC. ``extend`` sees it raised.
         penalty: If given, every limit may give way, at this price for each load unit.
     """
 
@@ -43,6 +44,7 @@ class Program:
         extend: Extension | None = None,
         uncertainty: OwnModel | None = None,
         deviations: np.ndarray | None = None,
+        room: np.ndarray | float = 0,
         penalty: float | None = None,
     ) -> None:
         self.problem = problem
@@ -53,7 +55,8 @@ class Program:
         self.y = y = cp.Variable(len(problem.slots), nonneg=True)
 
         # Beyond the paper: what a user adds, and the work that an earlier plan has left.
-        self.added = additions_of(extend, problem, y, vcc=unit * v)
+        self.raised_vcc = cp.multiply(np.resize(1 + room, v.size), unit * v)
+        self.added = additions_of(extend, problem, y, vcc=self.raised_vcc)
         self.carried = CarriedLoad(problem)
 
         # (14): F is the largest of the pieces a_j(y) . s - b_j(v), one for each limit.

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro import SOLVERS
-from carbonlib.dro.calibration import calibrated, held_out_count, margin_scale, with_room
+from carbonlib.dro.calibration import calibrated, held_out_count, margin_scale, room_wanted
 from carbonlib.dro.deviation import generous_k, moments
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.on_demand import solve_on_demand
@@ -138,8 +138,10 @@ class Solver:
 
     def _program(self, problem: Problem, shares: np.ndarray, penalty: float | None) -> Program:
         is_deviation = self.uncertainty == DEVIATION
+        room = 0 if is_deviation else shares * room_wanted(problem)
         return Program(
-            problem if is_deviation else with_room(problem, shares),
+            replace(problem, capacity=problem.capacity / (1 + room)),
+            room=room,
             form=FORMS[self.form],
             extend=self.extend,
             uncertainty=self.uncertainty if callable(self.uncertainty) else None,

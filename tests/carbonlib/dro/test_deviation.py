@@ -235,6 +235,19 @@ def test_a_constraint_that_leaves_no_room_wins_over_the_bound(settings):
     assert "a constraint of extend leaves no room" in " ".join(plan.notes)
 
 
+@pytest.mark.parametrize("settings", [DEVIATION, {"calibrate": True, "epsilon": 0}])
+def test_room_is_left_under_a_users_cap_as_under_a_capacity(settings):
+    def plan(capacity, **more):
+        batch = {"clusters": ["here"], "max_delay": 1}
+        fleet = cl.Fleet(clusters={"here": {"capacity": capacity}}, classes={"batch": batch})
+        days = days_of(fleet, [[load] for load in [1, 2, 3] * 7 + [3.2] * 9])
+        return cl.plan_day(fleet, days, signal_of(fleet, [2, 1]), **settings, **more)
+
+    capped = plan(capacity=99, extend=lambda model: model.vcc[1] <= 2.5)
+    assert capped.calibration.risk == approx(0.2)
+    assert capped.vcc.to_numpy() == approx(plan(capacity=[99, 2.5]).vcc.to_numpy(), abs=1e-4)
+
+
 def test_it_is_saved_reopened_and_placed(tmp_path):
     days = random_days(MEMORY, days=30)
     plan = cl.plan_day(MEMORY, days, random_signal(MEMORY), **DEVIATION)
