@@ -21,6 +21,7 @@ from carbonops.readers.series.hourly import Hourly, Readings, interpolated, to_h
 COUNTER = r"(?i)_total\b|cumul|counter|meter.?reading|seconds"
 TOTAL = r"totals?|subtotal|sum|summe|gesamt|overall"
 SUMMARY = rf"(grand )?({TOTAL}|average|avg|mean)"  # as a whole label, which no machine has
+STATISTIC = r"max(imum)?|min(imum)?|median|std( ?dev)?"  # which a machine may be called, too
 UNNAMED = ["", "all", "*", "/"]  # which may stand for all of the others, or for one more
 ZERO_GAPS = "--zero-gaps (zero_gaps=True)"
 
@@ -42,6 +43,12 @@ def of_each_class(
     if totals:
         more = f", and {len(totals) - 1} more like it" if len(totals) > 1 else ""
         notify(f"{summed[totals[0]].where} is a total of other series, so it is left out{more}.")
+    shared = set.intersection(*map(set, summed)) if summed else set()  # such as the values' column
+    for labels, one in summed.items():
+        if any(is_headed(label, STATISTIC) for label in set(labels) - shared):
+            notify(
+                f"{one.where} is summed with the others. If it is a statistic of them, remove it."
+            )
     patchy = [labels for labels in summed if hourly[labels].covered.min() < 0.999]
     if patchy and not options.zero_gaps:
         others = pd.concat([one.covered for one in hourly.values()]).groupby(level=0).max()
@@ -104,17 +111,21 @@ def refuse_counter(readings: Readings, metric: str) -> None:
     falls = steps < 0
     if len(rises) < 3 or falls.sum() > len(rises) / 15 or (falls & (values > -steps)).any():
         return
-    hours = rises.index.floor("h") if isinstance(rises.index, pd.DatetimeIndex) else rises.index
-    lasts = hours.nunique() >= DAY
     bends = np.diff(rises).round(9)
     is_uneven = rises.round(9).nunique() > 3 and bends.min() < 0 < bends.max()
     remedy = "export its rise per step instead; in Prometheus, query rate(METRIC[5m])"
-    if re.search(COUNTER, f"{readings.labels} {metric}") or (lasts and is_uneven):
+    if re.search(COUNTER, f"{readings.labels} {metric}") or (_hours(rises) >= DAY and is_uneven):
         raise InputError(
             f"{readings.where} only rises, so it is a counter. For the load, {remedy}."
         )
-    if lasts and not falls.any():
+    if _hours(values) >= DAY and not falls.any():
         notify(f"{readings.where} only rises. If it is a counter, {remedy}.")
+
+
+def _hours(readings: pd.Series) -> int:
+    """In how many hours they lie."""
+    times = readings.index
+    return (times.floor("h") if isinstance(times, pd.DatetimeIndex) else times).nunique()
 
 
 def _refuse_idle_spells(covered: pd.Series, others: pd.Series, where: str) -> None:
@@ -169,9 +180,10 @@ def _is_total(total: pd.Series, parts: list[pd.Series], label: str, name: str) -
                 "the others. Remove either it or them, so that no load counts twice."
             )
         return False
-    if (beside.sum() > 0).sum() < 2 or len(total) < 12 or excess.abs().max() >= total.std() / 20:
+    if (beside.sum() > 0).sum() < 2 or len(total) < 12 or excess.abs().mean() >= total.std() / 4:
         return False
-    if (beside.div(total, axis=0).std() > 1e-3).any():
+    is_exact = excess.abs().max() < total.std() / 20
+    if is_exact and (beside.div(total, axis=0).std() > 1e-3).any():
         return True
-    notify(f"{name}: {label!r} equals the sum of the others. If it is their total, remove it.")
-    return False  # as the shares are fixed, it may be a machine of twice the size
+    notify(f"{name}: {label!r} follows the sum of the others. If it is their total, remove it.")
+    return False  # it may be a machine of twice the size, under the same load balancer

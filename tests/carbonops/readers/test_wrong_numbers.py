@@ -99,6 +99,11 @@ def test_a_gauge_may_be_called_total_and_an_even_rise_is_noted(write, caplog):
     assert "counter" in caplog.text
 
 
+def test_a_counter_of_a_machine_that_is_mostly_idle_is_noted(write, caplog):
+    load(write(wide({"batch": (A * (HOURS % 6 == 0)).cumsum()})))
+    assert "If it is a counter" in caplog.text
+
+
 PODS = {"p1/app": A, "p1/log": B, "p1/": A + B, "p2/app": C, "p2/": C * 1.01}
 TOTALS = {
     "a row": (long("node", {"n1": A, "n2": B + C, "TOTAL": A + B + C}), None),
@@ -123,6 +128,21 @@ def test_a_total_of_all_classes_is_not_added_to_one(write):
     file = write(wide({"a": A, "x": B, "Total": A + B}))
     loads = cl.read_loads(file, fleet_of("a", "b"), classes={"*": "b"})
     assert loads.to_numpy().T.tolist() == [list(A), list(B)]
+
+
+@pytest.mark.parametrize(
+    ("label", "values", "doubt"),
+    [
+        ("rack", A + B + (HOURS % 3 - 1) / 2, "If it is their total"),
+        ("Max", np.maximum(A, B), "If it is a statistic"),
+        ("median", (A + B) / 2, "If it is a statistic"),
+    ],
+)
+def test_a_series_that_may_be_made_of_the_others_is_noted(write, label, values, doubt, caplog):
+    load(write(long("node", {"n1": A, "n2": B, "n3": (A + B)[::-1]}).replace("value", "max")))
+    assert doubt not in caplog.text
+    load(write(long("node", {"n1": A, "n2": B, label: values})))
+    assert doubt in caplog.text
 
 
 def test_a_total_of_more_than_is_shown_is_refused(write):
