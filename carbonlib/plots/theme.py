@@ -87,7 +87,13 @@ class Chart(Figure):
         raw = io.BytesIO()
         self.render(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
         image = Image.open(raw).convert("RGB")
-        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        # One round of k-means gives each flat area its own colour back. Without it, grey is tinted.
+        image = image.quantize(
+            colors=256,
+            method=Image.Quantize.MAXCOVERAGE,
+            kmeans=image.width * image.height,  # it stops once fewer pixels than this change
+            dither=Image.Dither.NONE,
+        )
         small = io.BytesIO()
         image.save(small, "png")
         return small.getvalue()

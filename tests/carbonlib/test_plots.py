@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import random_days, random_signal
-from matplotlib.colors import same_color
+from matplotlib.colors import same_color, to_hex
+from PIL import Image
 
 import carbonlib as cl
-from carbonlib import plots
-from carbonlib.plots.theme import ALERT, CLUSTERS
+from carbonlib import examples, plots
+from carbonlib.plots.theme import ALERT, CLUSTERS, PALE
 
 FLEET = cl.Fleet(
     clusters=dict.fromkeys(
@@ -57,3 +58,11 @@ def test_a_ramp_is_red_only_beyond_a_limit_that_exists(plan):
     assert same_color(red.get_color(), ALERT)
     assert [list(bar[:, 1]) for bar in red.get_segments()] == [[0, 50], [-50, 0]]
     assert [list(bar[:, 1]) for bar in within.get_segments()] == [[0, 20], [-50, 0]]
+
+
+def test_the_grey_strip_is_saved_grey(tmp_path):
+    days, _ = examples.scenarios(train=10)
+    plan = cl.plan_day(examples.fleet(), days, examples.sinusoids())
+    plots.save(plan.plot(days), tmp_path, "figure")
+    *_, (_, strip), _ = sorted(Image.open(tmp_path / "figure.png").convert("RGB").getcolors())
+    assert to_hex(np.divide(strip, 255)) == PALE  # the commonest colour after white
