@@ -1,6 +1,6 @@
 """The errors that carbonlib raises. Each message gives the cause and a remedy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 from difflib import get_close_matches
@@ -67,8 +67,13 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 def check_choice(what: str, word: object, choices: Iterable[str]) -> None:
     """Refuse a name that is not among the choices."""
     choices = list(choices)
-    if word not in choices:
+    if not isinstance(word, Hashable) or word not in choices:
         raise InputError(f"Unknown {what} {word!r}. {suggestion(word, choices)}")
+
+
+def is_word(value: object, word: str) -> bool:
+    """``value == word``, for an argument that may be anything: an array would give an array."""
+    return isinstance(value, str) and value == word
 
 
 def number(name: str, value: object, *, least: float = 0, most: float = inf) -> float:

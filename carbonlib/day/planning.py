@@ -11,7 +11,7 @@ from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.scaling import own_scales
 from carbonlib.dro.solving import DEVIATION, Solver
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, is_word
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
 from carbonlib.processes import Workers, parallel_map
@@ -63,7 +63,7 @@ def plan_day(
     Raises:
         InputError, InfeasibleError, SolverError: each with the cause and a remedy.
     """
-    beta, radius = check_risk(beta, 0.0 if epsilon == "auto" else epsilon)
+    beta, radius = check_risk(beta, 0.0 if is_word(epsilon, "auto") else epsilon)
     method = Solver(
         name=solver,
         form=form,

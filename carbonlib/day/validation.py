@@ -13,7 +13,7 @@ from carbonlib.day.inputs import Inputs, check_risk
 from carbonlib.dro.hooks import Extension
 from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import InfeasibleError, InputError, number, whole_number
+from carbonlib.errors import InfeasibleError, InputError, is_word, number, whole_number
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_days
 from carbonlib.model.scores import summarise
@@ -121,12 +121,13 @@ def _validated(
     days = len(inputs.samples)
     if days < 2:
         raise InputError("Cannot cross-validate one day. Give 2 or more.")
-    count = days if folds == "loo" else whole_number("folds", folds, least=2)
+    count = days if is_word(folds, "loo") else whole_number("folds", folds, least=2)
     if epsilons is None:
         variation = class_variation(inputs.samples)
         spread = variation.max() if inputs.scales else variation.mean()
         epsilons = [float(f"{beta * spread * multiple:.2g}") for multiple in RADII]
-    radii = sorted({number("A radius in epsilons", radius) for radius in epsilons})
+    listed = epsilons if isinstance(epsilons, Iterable) else [epsilons]
+    radii = sorted({number("A radius in epsilons", radius) for radius in listed})
     if not radii:
         raise InputError("epsilons is empty. Give at least one radius.")
     blocks = np.array_split(np.arange(days), min(count, days))

@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import cvxpy as cp
 import numpy as np
@@ -23,7 +22,15 @@ from carbonlib.dro.hooks import Extension, Model, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
 from carbonlib.dro.solution import NOISE, Solution, largest_violation, remove_noise, solution_of
-from carbonlib.errors import InfeasibleError, InputError, SolverError, check_choice, spans
+from carbonlib.errors import (
+    InfeasibleError,
+    InputError,
+    SolverError,
+    check_choice,
+    is_word,
+    number,
+    spans,
+)
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
 from carbonlib.notices import notify, progress, ticking
@@ -52,16 +59,14 @@ class Solver:
     def __post_init__(self) -> None:
         check_choice("solver", self.name, SOLVERS)
         check_choice("form", self.form, FORMS)
-        if self.time_limit is not None and not (
-            isinstance(self.time_limit, Real) and self.time_limit > 0
-        ):
-            raise InputError(f"time_limit is {self.time_limit}. Give a positive number of seconds.")
+        is_endless = self.time_limit is None or np.array_equal(self.time_limit, np.inf)
+        if not (is_endless or number("time_limit", self.time_limit)):
+            raise InputError("time_limit is 0. Give a positive number of seconds.")
         if not (self.extend is None or callable(self.extend)):
             raise InputError(f"extend is {self.extend!r:.40}. Give a function.")
-        if not (self.uncertainty in (None, DEVIATION) or callable(self.uncertainty)):
-            raise InputError(
-                f"uncertainty is {self.uncertainty!r:.40}. Give a function, or {DEVIATION!r}."
-            )
+        model = self.uncertainty
+        if not (model is None or is_word(model, DEVIATION) or callable(model)):
+            raise InputError(f"uncertainty is {model!r:.40}. Give a function, or {DEVIATION!r}.")
 
     @property
     def has_hooks(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from carbonlib.day import POLICIES
 from carbonlib.dro.solving import PLANNERS, Solver, chosen_policies
-from carbonlib.errors import InputError, check_choice, whole_number
+from carbonlib.errors import InputError, check_choice, is_word, whole_number
 from carbonlib.model.signal import DAY
 from carbonops.choices import CONTROLLERS
 from carbonops.policies.policy import PolicyFunction, Settings
@@ -76,7 +76,7 @@ def _labelled(label: object, given: Choice | Mapping[str, Any], shared: dict[str
 
 def _entrant(choice: Choice, shared: dict[str, Any], own: dict[str, Any]) -> Entrant:
     given = shared | own
-    if isinstance(given["epsilon"], str) and given["epsilon"] == "auto":
+    if is_word(given["epsilon"], "auto"):
         raise InputError(
             "A backtest cannot choose epsilon, as that would cross-validate every day's plan. Give a "
             "number: that of plan_day(epsilon='auto') on earlier days, or the best of several, as in "

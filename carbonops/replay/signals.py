@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, is_word
 from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, HOUR, Signal
@@ -31,7 +31,7 @@ class Forecasting:
     corrected: bool  # by the present hour's true value
 
     def is_named(self, name: str) -> bool:
-        return isinstance(self.source, str) and self.source == name
+        return is_word(self.source, name)
 
 
 @dataclass(frozen=True)

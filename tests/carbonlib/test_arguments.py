@@ -1,5 +1,6 @@
 """A whole number of any type is taken, anything else is named, and nothing given goes unused."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 import cvxpy as cp
@@ -24,6 +25,8 @@ CALLS = {
         cl.sweep("loads", {0: DAYS}, fleet=FLEET, signal=INPUTS[2], workers=n)[0].vcc
     ),
     "epsilon": lambda n: cl.plan_day(*INPUTS, epsilon=n, beta=1).vcc,
+    "epsilons": lambda n: cl.cross_validate(*INPUTS, epsilons=n, beta=1, workers=1).table.index,
+    "time_limit": lambda n: cl.Controller(FLEET, start="2024-01-01", time_limit=n),
     "per_hour": lambda n: cl.draw_jobs(DAYS.loc[0], per_hour=n),
     "spread": lambda n: cl.draw_jobs(DAYS.loc[0], spread=n),
     "seed": lambda n: cl.draw_jobs(DAYS.loc[0], seed=n),
@@ -42,14 +45,14 @@ CALLS = {
     "submit_hour": lambda n: cl.Placer(cl.plan_day(*INPUTS)).place(n, "local", 1),
     "days": lambda n: typed("days", n, default=4),
 }
-FRACTIONS_WILL_DO = ["epsilon", "spread", "reserve"]
+FRACTIONS_WILL_DO = ["epsilon", "epsilons", "time_limit", "spread", "reserve"]
 
 
 @pytest.mark.parametrize("argument", CALLS)
 @pytest.mark.slow
 def test_a_whole_number_of_any_type_gives_the_same(argument):
     expected = repr(CALLS[argument](2))
-    for two in (2.0, np.int8(2), np.uint64(2), np.float32(2), Fraction(2)):
+    for two in (2.0, np.int8(2), np.uint64(2), np.float32(2), Fraction(2), Decimal(2)):
         assert repr(CALLS[argument](two)) == expected, type(two)
 
 
@@ -59,6 +62,23 @@ def test_anything_else_is_named(argument):
         if (argument, wrong) != ("workers", "two"):  # text is a scheduler's address
             with pytest.raises(cl.InputError, match=argument.split()[0]):
                 CALLS[argument](wrong)
+
+
+@pytest.mark.parametrize(
+    ("argument", "named"),
+    [
+        ("epsilon", "epsilon"),
+        ("time_limit", "time_limit"),
+        ("solver", "solver"),
+        ("uncertainty", "uncertainty"),
+        ("loads", "load table"),
+        ("signal", "signal"),
+    ],
+)
+def test_an_array_where_none_belongs_is_named(argument, named):
+    given = dict(zip(["fleet", "loads", "signal"], INPUTS, strict=True))
+    with pytest.raises(cl.InputError, match=named):
+        cl.plan_day(**given | {argument: np.ones(3)})
 
 
 def test_a_plan_made_with_numpys_numbers_is_saved(tmp_path):

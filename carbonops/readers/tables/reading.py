@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +29,9 @@ def read_table(source: Source, names: Sequence[str] = (), label: str = "The tabl
     """Read any table. The fleet's ``names`` help to find the header and the encoding."""
     if isinstance(source, pd.DataFrame):
         return replace(_from_frame(source, label), is_file=False)
+    if not isinstance(source, str | PathLike):
+        kind = type(source).__name__
+        raise InputError(f"{label} is of type {kind}. Give a DataFrame, or the path of a file.")
     data = read_bytes(source)
     name = Path(source).name
     if data.startswith(b"PAR1"):
