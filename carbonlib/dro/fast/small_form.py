@@ -1,13 +1,13 @@
 """Proposition 1 with few multipliers, for the supports that fleets have (see docs/method.md).
 
-For the support 0 <= s <= u and sum(s) <= B, the multipliers of its faces are down, up and mu:
+For the support 0 <= s <= u and sum(s) <= B, the multipliers of its faces are down, up and nu:
 
-    premium_ij = up_j . (u - s_i) + down_j . s_i + mu_j * (B - sum(s_i)),
-    up_j >= a_j - mu_j - lambda,    down_j >= mu_j - a_j - lambda,    up, down, mu >= 0.
+    premium_ij = up_j . (u - s_i) + down_j . s_i + nu_j * (B - sum(s_i)),
+    up_j >= a_j - nu_j - lambda,    down_j >= nu_j - a_j - lambda,    up, down, nu >= 0.
 
-up is 0 where u is infinite, and mu is 0 without B. The weights are never negative, so the smallest
+up is 0 where u is infinite, and nu is 0 without B. The weights are never negative, so the smallest
 multipliers are best for every day, and one copy serves them all. Only with both u and B does the
-best mu depend on the day; then each day has its own copy.
+best nu depend on the day; then each day has its own copy.
 """
 
 import cvxpy as cp
@@ -36,21 +36,21 @@ def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Varia
     multipliers = Multipliers(pieces.count, copies)
     constraints = []
 
-    slope = sp.vstack([a_from_y] * copies) @ pieces.y  # a_j - mu_j
+    slope = sp.vstack([a_from_y] * copies) @ pieces.y  # a_j - nu_j
     if B is None:
         needs_down = _can_fall(a_from_y, is_capped=~is_bounded)
     else:
         needs_down = np.full(len(j), True)
         every_piece = np.arange(pieces.count)
         day_sum = s.sum(axis=1, keepdims=True)
-        mu = multipliers.add(every_piece, distance=np.tile(B - day_sum, pieces.count))
-        mu_of_entry = np.arange(copies)[:, None] * pieces.count + j
-        slope = slope - mu[mu_of_entry.ravel()]
+        nu = multipliers.add(every_piece, distance=np.tile(B - day_sum, pieces.count))
+        nu_of_entry = np.arange(copies)[:, None] * pieces.count + j
+        slope = slope - nu[nu_of_entry.ravel()]
 
-        # Wherever a_j is zero, down_j is mu_j - lambda: one variable covers all those entries.
+        # Wherever a_j is zero, down_j is nu_j - lambda: one variable covers all those entries.
         unlisted_load = day_sum - s[:, e] @ summing(j, pieces.count).T
         down_of_rest = multipliers.add(every_piece, distance=unlisted_load)
-        constraints.append(down_of_rest >= mu - lam)
+        constraints.append(down_of_rest >= nu - lam)
 
     def slope_where(mask: np.ndarray) -> cp.Expression:
         return slope[np.flatnonzero(np.tile(mask, copies))]
