@@ -144,7 +144,7 @@ def _add_backtest(add: Add) -> None:
     add(
         "--forecast",
         **SIGNALS,
-        help="signal to plan with, or: actual (default), yesterday",
+        help="signal to plan with, or: actual (default), yesterday, typical",
     )
     add("--no-correct-forecast", action="store_true", help="show policies the forecast untouched")
     add(

@@ -83,8 +83,9 @@ def backtest(
         hard_cap: Hold work that does not fit under a tracked plan's VCC. By default that is only
             information.
         scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
-        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, a forecast
-            like ``signal``, or a function from the time of planning to the forecast issued then.
+        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, the
+            ``"typical"`` day of the last 14, a forecast like ``signal``, or a function from the
+            time of planning to the forecast issued then.
         correct_forecast: Show policies the present hour's true signal, and move the forecast by
             what is left of the difference. Otherwise they see the forecast untouched.
         score_on: ``{name: signal}``. Each adds a measure of that name, which no policy sees.

@@ -21,6 +21,8 @@ from carbonops.replay.clock import Clock
 
 Forecast: TypeAlias = SignalSource | Callable[[pd.Timestamp | int], SignalSource]
 
+TYPICAL_FADING = 0.93  # the share of the present difference from a typical day left after an hour
+
 
 @dataclass(frozen=True, eq=False)
 class Forecasting:
@@ -30,8 +32,8 @@ class Forecasting:
     every: int  # hours between issues
     corrected: bool  # by the present hour's true value
 
-    def is_named(self, name: str) -> bool:
-        return is_word(self.source, name)
+    def is_named(self, *names: str) -> bool:
+        return any(is_word(self.source, name) for name in names)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Signals:
         horizon = fleet.horizon(DAY)
         reach = range(hours.start - DAY, hours.stop + horizon + DAY)
         needed = range(fleet.horizon(clock.days * DAY))
-        looks_back = forecasting.is_named("yesterday")
+        looks_back = forecasting.is_named("yesterday", "typical")
         clock.check_covers(signal, range(-DAY if looks_back else 0, needed.stop))
         if price:
             clock.check_covers(price, needed)
@@ -132,11 +134,23 @@ class Signals:
             return forecast
         if self.forecasting.is_named("yesterday"):  # a policy's outlook repeats it unasked
             return present
+        if self.forecasting.is_named("typical"):
+            return self._typical(hour)
         return np.vstack([present, forecast[1:]])
 
     def _observed(self, hour: int) -> np.ndarray:
         """The 14 days before this hour, and itself. No other day stands in for a missing value."""
         return self._measured[hour - self.hours.start :][: REMEMBERED + 1]
+
+    def _typical(self, hour: int) -> np.ndarray:
+        """From now: each hour's mean over the last 14 days, plus the present difference, fading."""
+        days = self._observed(hour)[:-1].reshape(-1, DAY, len(self.fleet.clusters))
+        known = (~np.isnan(days)).sum(axis=0)
+        mean = np.nansum(days, axis=0) / np.maximum(known, 1)
+        mean = np.where(known, mean, self.actual.over(hour - DAY, DAY))
+        difference = (self.actual.over(hour, 1) - mean[0]) * self.forecasting.corrected
+        lead = np.arange(self.fleet.horizon(DAY) + DAY)
+        return mean[lead % DAY] + difference * TYPICAL_FADING ** lead[:, None]
 
     def forecast_error(self) -> float:
         """The mean absolute error over 24 hours, of the forecasts issued on the scored days."""
@@ -186,6 +200,10 @@ class Signals:
                 source = forecast(clock.start + hour * HOUR if clock.start else hour)
                 issued[hour] = as_issued(self._read_forecast(source), hour)
             return issued, "a forecast issued at each re-planning"
+
+        if self.forecasting.is_named("typical"):
+            issued = {hour: self._typical(hour) for hour in self.issued}
+            return issued, "the typical day of the last 14"
 
         if self.forecasting.is_named("actual"):
             given = self.truth

@@ -21,6 +21,7 @@ from carbonops.benchmark.plot import plot_benchmark
 RADII = [0, 0.008, 0.03, 0.1, 0.3, 1, 3]  # in units of a class's usual load
 USUAL_LOAD = {"kth": 70, "atlas": 6000, "california": 7}  # that unit, roughly, where it is not 1
 BETAS = [0.05, 0.5]
+LOOKING_AHEAD = ["feedback_no_vcc", "best_window", "robust", "lowest_window", "carbon_time"]
 
 
 def tuned_radius(case: str) -> float:
@@ -74,9 +75,23 @@ def show(title: str, case: str, policies: Any, **changes: Any) -> cl.Backtest:
     return result
 
 
+def forecasts(case: str) -> None:
+    """The two that cost nothing, under each policy that looks ahead."""
+    epsilon = references.read_references()["epsilon"][case, "robust"]
+    policies = {}
+    for forecast in ("yesterday", "typical"):
+        fresh = references.reference_policies(case, epsilon)
+        for name in LOOKING_AHEAD:
+            own = fresh[name] if isinstance(fresh[name], dict) else {"policy": fresh[name]}
+            policies[f"{name}, {forecast}"] = own | {"forecast": forecast}
+    result = show(f"Forecasts, {case}", case, policies)
+    for name in LOOKING_AHEAD:
+        show_pair(result, f"{name}, typical", f"{name}, yesterday")
+
+
 def variations() -> None:
-    free = {"yesterday": {"policy": "feedback_no_vcc", "forecast": "yesterday"}}
-    show("Yesterday as the forecast", "california", free)
+    for case in list(CASES)[1:]:  # the embedded signal is the same every day
+        forecasts(case)
     given = CASES["california"].inputs()
     swapped = {"signal": given["score_on"]["marginal"], "score_on": {"average": given["signal"]}}
     show("On the marginal", "california", "feedback_no_vcc", forecast="yesterday", **swapped)

@@ -90,15 +90,23 @@ def test_with_an_untouched_forecast_ours_decide_alike_whatever_the_truth(policy)
     assert run(MARGINAL, **settings).jobs.equals(run(AVERAGE, **settings).jobs)
 
 
-def test_no_table_of_the_view_shows_the_future():
-    forecast = "yesterday"
+def test_the_typical_day():
+    now = START + 5 * HOUR
+    view = views(forecast="typical")[0][now]
+    past = AVERAGE["here"][now - 336 * HOUR : now - HOUR].to_numpy()
+    mean = past.reshape(14, 24).mean(axis=0)
+    expected = mean + (AVERAGE["here"][now] - mean[0]) * 0.93 ** np.arange(24)
+    assert view.forecast["here"].to_numpy()[:24] == approx(expected)
+    assert view.past_signal["here"].to_numpy() == approx(past)
+    assert view.past_signal.index[-1] == now - HOUR
+
+
+@pytest.mark.parametrize("forecast", ["yesterday", "typical"])
+def test_no_table_of_the_view_shows_the_future(forecast):
     now = START + 30 * HOUR
     later = np.where(now < HOURS, 2.0, 1.0)[:, None]
     one = views(forecast=forecast)[0][now]
     other = views(forecast=forecast, signal=AVERAGE * later, loads=LOADS * later)[0][now]
-    assert one.past_signal["here"].to_dict() == approx(
-        AVERAGE["here"][now - 336 * HOUR : now - HOUR].to_dict()
-    )
     assert one.forecast_for(200).equals(other.forecast_for(200))
     assert one.past_signal.equals(other.past_signal) and one.scenarios.equals(other.scenarios)
     assert one.scenarios["batch"].to_numpy() == approx(LOADS["batch"][now - 120 * HOUR :][:120])
@@ -117,7 +125,7 @@ def test_a_kept_view_shows_its_own_moment():
     read, kept = [], []
     policies = {"reads": reading, "keeps": lambda view: kept.append(view) or {}}
     log = random_log(FLEET, days=3, per_hour=1)
-    run(loads=log, start="2024-01-02", days=1, policies=policies, forecast="yesterday")
+    run(loads=log, start="2024-01-02", days=1, policies=policies, forecast="typical")
     assert len({time for time, _ in read}) > 48
     for view, (time, expected) in zip(kept, read, strict=True):
         assert view.time == time
@@ -196,7 +204,7 @@ def test_a_bad_vcc_is_named(curve):
 
 
 @pytest.mark.parametrize(
-    "own", [{"epsilon": 0.5}, {"replan_every": 12}, {"forecast": "yesterday"}, {"adapt": False}]
+    "own", [{"epsilon": 0.5}, {"replan_every": 12}, {"forecast": "typical"}, {"adapt": False}]
 )
 @pytest.mark.slow
 def test_a_policys_own_settings_are_as_a_backtest_of_its_own(own):
@@ -314,8 +322,8 @@ def test_from_the_command_line(command, tmp_path):
     status, _, error = command(*usual, "--score-on", f"marginal={grid}")
     assert status == 1 and "--score-" in error
     scoring = ["--score-on", f"marginal={grid}", "--score-column", "value=mef"]
-    assert command(*usual, *scoring, "--forecast", "yesterday", "--no-correct-forecast")[0] == 0
-    expected = run(score_on={"marginal": MARGINAL}, forecast="yesterday", correct_forecast=False)
+    assert command(*usual, *scoring, "--forecast", "typical", "--no-correct-forecast")[0] == 0
+    expected = run(score_on={"marginal": MARGINAL}, forecast="typical", correct_forecast=False)
     found = pd.read_csv(tmp_path / "out" / "table.csv")["marginal"]
     assert found.tolist() == approx(expected.table["marginal"].tolist())
 
