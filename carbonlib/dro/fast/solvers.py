@@ -26,6 +26,8 @@ SUPERNODAL = 650_000  # coefficients; above this, faer factorises faster than QD
 MANY_CONES = 20  # from so many, what speeds up the LP makes Clarabel slower, and may stall it
 LONG_ROW = 500  # coefficients
 OWN_MULTIPLIER = 4  # a variable in no more rows than this belongs to one block
+TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+STALLED = ("InsufficientProgress", "NumericalError")
 
 
 def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> str:
@@ -44,8 +46,11 @@ def run(lp: cp.Problem, solver: str, deadline: float, rough: bool = False) -> st
             options["iterative_refinement_enable"] = True
         elif solver == "clarabel" and form.A.nnz >= SMALL:
             form = replace(form, A=_equalities_last(form.A, form.equalities))
-        options["time_limit"] = max(deadline - time.monotonic(), 1e-3)
-        answer = call(solver, form, options)
+        answer = call(solver, form, options | _time_left(deadline))
+        if getattr(answer, "status", None) in STALLED and not lp.is_lp():
+            # Steps beyond the sixth digit can spoil a cone's solution, and HiGHS cannot take over.
+            options |= dict.fromkeys(TOLERANCES, 1e-6)
+            answer = call(solver, form, options | _time_left(deadline))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the caller checks for itself
             lp.unpack_results(answer, chain, inverse)
@@ -60,6 +65,10 @@ def call(solver: str, form: StandardForm, options: Options) -> object:
     if form.A.nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
         return function(form, options)
     return killable(partial(function, form, options))
+
+
+def _time_left(deadline: float) -> Options:
+    return {"time_limit": max(deadline - time.monotonic(), 1e-3)}
 
 
 def _standard_form(data: dict) -> StandardForm:
@@ -98,8 +107,7 @@ def _clarabel_options(form: StandardForm, rough: bool) -> Options:
         return options
     # Without iterative refinement, which takes a quarter of the time, progress stalls near 1e-8.
     options["iterative_refinement_enable"] = False
-    for name in ("tol_gap_abs", "tol_gap_rel", "tol_feas"):
-        options[name] = 1e-4 if rough else 1e-7
+    options |= dict.fromkeys(TOLERANCES, 1e-4 if rough else 1e-7)
     if rough:
         options["tol_ktratio"] = 1e-4
     return options

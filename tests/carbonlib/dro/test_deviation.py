@@ -38,12 +38,19 @@ def test_by_hand():
     assert all(words in repr(plan) for words in ("k = 1.46", "at most 20.0%", "not the paper's"))
 
 
+def one_site(seed):
+    """On about one seed in four, by how the processor rounds, Clarabel stalls on the plain cones."""
+    days = examples.scenarios(sites=1, seed=seed)[0].loc[:40]
+    return examples.fleet(sites=1, peak_cost=1), days, examples.sinusoids(0.5, sites=1)
+
+
+@pytest.mark.parametrize("case", [random_problem, one_site])
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.slow
-def test_the_cones_are_those_of_the_formula(seed):
+def test_the_cones_are_those_of_the_formula(case, seed):
     """With runtimes, ramps and memory, against the plainest way to write them."""
-    fleet, days, signal = random_problem(seed)
-    problem = Inputs.read(fleet, days, signal, price=None, start=None).problem(beta=0.1)
+    fleet, days, signal = case(seed)
+    problem = Inputs.read(fleet, days, signal, price=None, start=None).problem(beta=0.01)
     job_class = np.arange(problem.s.shape[1]) % len(fleet.classes)
     kept = np.where(job_class[:, None] == job_class, 1, 1 - deviation.noise_share(problem.samples))
     values, vectors = np.linalg.eigh(np.cov(problem.s.T) * kept)
@@ -52,7 +59,7 @@ def test_the_cones_are_those_of_the_formula(seed):
         sigma = cp.norm(a @ (vectors * np.sqrt(values.clip(0))), axis=1)
         return [a @ days.mean(axis=0) + deviation.generous_k(problem) * sigma <= b]
 
-    def cost(uncertainty):  # five days are too few to calibrate on, so this is the cones' optimum
+    def cost(uncertainty):  # too few days to calibrate on, so this is the cones' optimum
         vcc = Solver(uncertainty=uncertainty).solve(problem).vcc[0]
         peak_costs = [cluster.peak_cost for cluster in fleet.clusters.values()]
         return (problem.rate * vcc).sum() + vcc.max(axis=0) @ peak_costs
