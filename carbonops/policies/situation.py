@@ -24,7 +24,7 @@ BURST_LEFT = 0.9  # the share of a burst of arrivals that is left after an hour
 
 def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     """Of work that has started, or will, and has not ended."""
-    resources, hours, clusters = memory.settled.shape
+    hours = memory.settled.shape[1]
     if not len(runs):
         return np.zeros_like(memory.settled)
     age = np.maximum(memory.now - runs.run_hour, 0)
@@ -39,11 +39,13 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     elapsed = np.maximum(memory.today + hour - runs.run_hour[job], 0)
     gains = np.diff(memory.runtimes.hours_run(elapsed, job, age, runs.estimate))
     within = edge[1:] > 0
-    shares = np.zeros((len(runs), hours))
-    shares[job[:-1][within], hour[:-1][within]] = gains[within]
-    needs = np.zeros((resources, len(runs), clusters))
-    needs[:, np.arange(len(runs)), runs.cluster] = memory.use[runs.job_class].T * runs.volume
-    return shares.T @ needs
+    job, hour = job[:-1][within], hour[:-1][within]
+    needs = memory.use[runs.job_class[job]].T * runs.volume[job] * gains[within]
+
+    # A dense product would round differently on each processor, and plans amplify that.
+    load = np.zeros_like(memory.settled)
+    np.add.at(load, (slice(None), hour, runs.cluster[job]), needs)
+    return load
 
 
 def committed_load(memory: Memory) -> np.ndarray:
