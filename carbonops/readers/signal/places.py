@@ -129,11 +129,13 @@ def _without_markers(readings: Readings, unit: Unit, about: str) -> pd.Series:
         negative = (values < 0) & ~is_marker
         if values[negative].nunique() <= 2 and (values[negative] % 1 == 0).all():
             is_marker |= negative
-        odd = values[(values <= 0) & ~is_marker]
-        if len(odd) and (odd.min() < 0 or values[values > 0].min() * unit.factor > 50):
+        rest = values[~is_marker]
+        is_low = (rest < 0) | ((rest == 0) & (rest[rest > 0].min() * unit.factor > 50))
+        is_high = (rest >= 999) & (rest > 1.5 * rest[rest < rest.max()].max())
+        if len(odd := rest[is_low | is_high]):
             notify(
-                f"{readings.where} drops to {odd.min():g}, first at {moment(odd.idxmin())}, which an "
-                "average intensity hardly does. If that marks a missing value, blank it."
+                f"{readings.where} jumps to {odd.iloc[0]:g}, first at {moment(odd.index[0])}, which "
+                "an average intensity hardly does. If that marks a missing value, blank it."
             )
     if is_marker.any():
         notify(

@@ -230,12 +230,22 @@ def test_a_marker_in_an_intensity_is_a_gap(write, marker, header, caplog):
 
 @pytest.mark.parametrize(
     ("header", "odd"),
-    [("price", -1), ("here (EUR/MWh)", 9999), ("MOER (g/kWh)", -1), ("here", -1), ("g/kWh", 0)],
+    [
+        ("price", -1),
+        ("here (EUR/MWh)", 9999),
+        ("MOER (g/kWh)", -1),
+        ("MOER (g/kWh)", 999),
+        ("here", -1),
+        ("g/kWh", 0),
+        ("g/kWh", 600),
+        ("g/kWh", 999),
+        ("g/kWh", 5000),
+    ],
 )
-def test_prices_and_marginal_rates_may_be_negative(write, header, odd, caplog):
+def test_odd_values_are_kept_and_only_an_average_intensity_is_flagged(write, header, odd, caplog):
     values = np.where(HOURS == 9, odd, 200 + HOURS)
     assert signal(write(wide({header: values}))).tolist() == approx(values)
-    assert ("missing" in caplog.text) == (odd == 0)
+    assert ("missing" in caplog.text) == (header == "g/kWh" and odd != 600)
 
 
 @pytest.mark.parametrize("fill_gaps", [False, True])
