@@ -203,6 +203,14 @@ def test_scenarios():
         levels(3, forecast=forecast.loc[:14])
 
 
+@pytest.mark.parametrize("name", ["loads", "forecast"])
+@pytest.mark.parametrize("wrong", ["loads.csv", np.ones((72, 1)), pd.Series(np.ones(72))])
+def test_scenarios_name_the_argument_that_is_no_table(name, wrong):
+    table = pd.DataFrame({"batch": np.ones(72)})
+    with pytest.raises(cl.InputError, match=f"{name} must be a DataFrame.*read_loads"):
+        cl.scenarios(**{"loads": table[:48], "forecast": table, name: wrong})
+
+
 def test_a_good_load_forecast_removes_violations():
     fleet = one_cluster(max_delay=1)
     loads = days_of(fleet, np.arange(1, 8)[:, None] + np.zeros(24)) / 2
