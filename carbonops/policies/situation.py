@@ -40,11 +40,11 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     gains = np.diff(memory.runtimes.hours_run(elapsed, job, age, runs.estimate))
     within = edge[1:] > 0
     job, hour = job[:-1][within], hour[:-1][within]
-    needs = memory.use[runs.job_class[job]].T * runs.volume[job] * gains[within]
+    needs = memory.use[runs.job_class[job]] * runs.volume[job, None] * gains[within, None]
 
     # A dense product would round differently on each processor, and plans amplify that.
     load = np.zeros_like(memory.settled)
-    np.add.at(load, (slice(None), hour, runs.cluster[job]), needs)
+    np.add.at(load.T, (runs.cluster[job], hour), needs)
     return load
 
 
