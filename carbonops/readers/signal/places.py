@@ -132,7 +132,8 @@ def _without_markers(readings: Readings, unit: Unit, about: str) -> pd.Series:
         rest = values[~is_marker]
         is_low = (rest < 0) | ((rest == 0) & (rest[rest > 0].min() * unit.factor > 50))
         is_high = (rest >= 999) & (rest > 1.5 * rest[rest < rest.max()].max())
-        if len(odd := rest[is_low | is_high]):
+        odd = rest[is_low | is_high]
+        if len(odd):
             notify(
                 f"{readings.where} jumps to {odd.iloc[0]:g}, first at {moment(odd.index[0])}, which "
                 "an average intensity hardly does. If that marks a missing value, blank it."
