@@ -155,6 +155,11 @@ def load_of(fleet: Fleet, work: Work, hours: int) -> np.ndarray:
     """(R, hours, D): the load that this work makes."""
     slot, cell, share = holding(fleet, work, hours)
     uses = usage(fleet)[work.job_class[slot]].T * share * work.volume[slot]
+    return load_in_cells(fleet, cell, uses, hours)
+
+
+def load_in_cells(fleet: Fleet, cell: np.ndarray, uses: np.ndarray, hours: int) -> np.ndarray:
+    """(R, hours, D): these (R, n) uses added up, each in its cell of (hours, D) laid flat."""
     loads = [np.bincount(cell, use, hours * len(fleet.clusters)) for use in uses]
     return np.reshape(loads, (-1, hours, len(fleet.clusters))).astype(float)
 

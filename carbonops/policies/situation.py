@@ -7,7 +7,7 @@ import numpy as np
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work, load_of, repeats
+from carbonlib.model.slots import Schedule, Work, load_in_cells, load_of, repeats
 from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.policy import Settings
@@ -39,13 +39,12 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
     elapsed = np.maximum(memory.today + hour - runs.run_hour[job], 0)
     gains = np.diff(memory.runtimes.hours_run(elapsed, job, age, runs.estimate))
     within = edge[1:] > 0
-    job, hour = job[:-1][within], hour[:-1][within]
-    needs = memory.use[runs.job_class[job]] * runs.volume[job, None] * gains[within, None]
+    job = job[:-1][within]
+    cell = hour[:-1][within] * len(memory.fleet.clusters) + runs.cluster[job]
+    uses = memory.use[runs.job_class[job]].T * runs.volume[job] * gains[within]
 
     # A dense product would round differently on each processor, and plans amplify that.
-    load = np.zeros_like(memory.settled)
-    np.add.at(load.T, (runs.cluster[job], hour), needs)
-    return load
+    return load_in_cells(memory.fleet, cell, uses, hours)
 
 
 def committed_load(memory: Memory) -> np.ndarray:
