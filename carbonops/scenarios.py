@@ -49,12 +49,17 @@ def scenarios(
     """
     check_choice("scenario method", method, SCENARIO_METHODS)
     days = whole_number("days", days, least=1)
-    if not (isinstance(loads, pd.DataFrame) and isinstance(forecast, pd.DataFrame | None)):
-        name = "forecast" if isinstance(loads, pd.DataFrame) else "loads"
-        raise InputError(f"{name} must be a DataFrame, such as read_loads makes of a file.")
+    _check_table("loads", loads)
+    if forecast is not None:
+        _check_table("forecast", forecast)
     expected = None if forecast is None else align(forecast, loads, len(loads) + DAY)
     past = loads.to_numpy(float)[:, :, None]
     return as_days(past_days(past, days, method, forecast=expected), loads.columns)
+
+
+def _check_table(name: str, given: object) -> None:
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(f"{name} must be a DataFrame, such as read_loads makes of a file.")
 
 
 def align(other: pd.DataFrame, loads: pd.DataFrame, hours: int) -> np.ndarray:
