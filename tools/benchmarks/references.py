@@ -90,8 +90,9 @@ def forecasts(case: str) -> None:
 
 
 def variations() -> None:
-    for case in list(CASES)[1:]:  # the embedded signal is the same every day
-        forecasts(case)
+    for case in CASES:
+        if case != "embedded":  # its signal is the same every day
+            forecasts(case)
     given = CASES["california"].inputs()
     swapped = {"signal": given["score_on"]["marginal"], "score_on": {"average": given["signal"]}}
     show("On the marginal", "california", "feedback_no_vcc", forecast="yesterday", **swapped)
