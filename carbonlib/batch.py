@@ -15,11 +15,14 @@ from typing import TYPE_CHECKING
 
 import joblib
 
+from carbonlib.day.plan import PLAN, PLAN_FILES
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.notices import notify, progress
+from carbonlib.ownership import MARKS, Kind, kind_in, marks_of
 from carbonlib.parameters import check_value, literals, typed
 from carbonlib.processes import in_processes
 from carbonlib.text import FilePath
+from carbonlib.variants import changed, folder_for, published
 from carbonlib.writing import NOTEBOOKS, check_folder, write_files
 
 if TYPE_CHECKING:
@@ -38,12 +41,16 @@ def run_notebooks(
 ) -> list[Path]:
     """Run all notebooks, or those with these numbers, and return the executed copies.
 
-    Figures go to ``out`` and the copies to ``out/executed``. Each parameter goes to the notebooks
-    that have it; one that none has is refused. The notebooks themselves are not changed.
+    Figures go to ``out`` and the copies to ``out/executed``; or to a folder inside it, if ``out`` is
+    for other parameters. Each parameter goes to the notebooks that have it; one that none has is
+    refused. The notebooks themselves are not changed.
     """
     settings = _settings(_chosen(numbers), parameters or {})
     check_folder(out)
-    folder = Path(out).expanduser().resolve()
+    changes: dict[str, object] = {}
+    for path, given in settings.items():
+        changes |= changed(_defaults(path) | given, published(path) or _defaults(path))
+    folder = folder_for(out, changes).resolve()
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
     longest_first = sorted(settings.items(), key=lambda item: -_seconds(item[0]))  # no core idles
@@ -103,10 +110,21 @@ def _run(folder: Path, cores: int, task: tuple[Path, dict[str, object]]) -> str 
         copy = Path(scratch, "executed", path.name)
         copy.parent.mkdir()
         failure = _execute(path, copy, {**parameters, "out": scratch}, cores)
-        files = sorted(filter(Path.is_file, (copy.parent if failure else Path(scratch)).rglob("*")))
-        write_files(folder, {str(file.relative_to(scratch)): file.read_bytes() for file in files})
-    see = f" (see {folder / 'executed' / path.name})" if files else ""
+        _hand_over(copy.parent if failure else Path(scratch), Path(scratch), folder)
+        see = f" (see {folder / 'executed' / path.name})" if copy.exists() else ""
     return failure and f"{path.name} failed in {failure}{see}"
+
+
+def _hand_over(part: Path, scratch: Path, folder: Path) -> None:
+    """Copy this part of a notebook's output. Each file keeps the kind that it was saved as."""
+    by_kind: dict[Kind, dict[str, bytes]] = {}
+    for file in sorted(part.rglob("*")):
+        if file.is_file() and file.parent.name != MARKS:
+            name = next(map(kind_in, marks_of(file)), "notebook")
+            kind = PLAN if file.name in PLAN_FILES else Kind(name)
+            by_kind.setdefault(kind, {})[str(file.relative_to(scratch))] = file.read_bytes()
+    for kind, files in by_kind.items():
+        write_files(folder, files, kind)
 
 
 def _execute(path: Path, copy: Path, parameters: dict[str, object], cores: int) -> str | None:

@@ -1,14 +1,20 @@
 """A notebook's parameters: their defaults, and the checks on values that replace those."""
 
 import ast
+import os
 from collections.abc import Callable, MutableMapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from pydantic import TypeAdapter, conlist
 
 from carbonlib.errors import InputError, check_choice
+from carbonlib.variants import all_published, changed, folder_for
+
+if TYPE_CHECKING:
+    from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
 
 INJECTED = "# Parameters\n"  # how Papermill's own cell begins
 BESIDE_NOTEBOOKS = "../figures"
@@ -63,19 +69,45 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
 
     A name that Papermill passes and the notebook lacks is refused, and so is a wrong value. Text is
     turned into the kind of value that the default is. If the notebook is run from outside its own
-    folder, the default ``out`` becomes ``figures`` there.
+    folder, the default ``out`` becomes ``figures`` there. If ``out`` is for the figures of other
+    parameters, it becomes a folder inside that.
     """
     inputs = cast(list[str], namespace.get("In", []))  # IPython's record of the cells that have run
     cells = [cell for cell in inputs[:-1] if cell]
     given = literals(cells.pop()) if cells and cells[-1].startswith(INJECTED) else {}
     # In JupyterLab, the cell that ran last need not be the parameters.
-    defaults = literals(cells[-1]) if cells else {}
-    if "out" in defaults:
-        for name in given:
-            check_choice("parameter", name, defaults)
-            namespace[name] = typed(name, given[name], defaults[name])
-        for name in defaults:
-            check_value(name, namespace[name])
+    defaults = next((names for names in map(literals, reversed(cells)) if "out" in names), {})
+    for name in given if defaults else ():
+        check_choice("parameter", name, defaults)
+        namespace[name] = typed(name, given[name], defaults[name])
+    for name in defaults:
+        check_value(name, namespace[name])
     elsewhere = Path.cwd().name != "notebooks"
     if elsewhere and "out" not in given and namespace.get("out") == BESIDE_NOTEBOOKS:
         namespace["out"] = "figures"
+    if defaults and not os.environ.get("CARBONLIB_BATCH"):  # which has chosen the folder already
+        _choose_folder(namespace, defaults)
+        if "get_ipython" in namespace:
+            _follow_edits(cast(Callable, namespace["get_ipython"])())
+
+
+def _choose_folder(namespace: MutableMapping[str, object], defaults: dict[str, object]) -> None:
+    """An edited cell no longer has the published values, so those are looked up by their names."""
+    values = {name: namespace[name] for name in defaults}
+    alike = [one for one in all_published() if one.keys() == values.keys() - {"out"}]
+    changes = min((changed(values, usual) for usual in alike or [defaults]), key=len)
+    folder = folder_for(str(namespace["out"]), changes)
+    if folder != Path(str(namespace["out"])).expanduser():
+        namespace["out"] = str(folder)
+
+
+@cache
+def _follow_edits(shell: "InteractiveShell") -> None:
+    """Running the parameters' cell again resets ``out``, and the cell that checks may be skipped."""
+
+    def after_cell(result: "ExecutionResult | None") -> None:
+        names = literals(result.info.raw_cell if result and result.info else "")
+        if "out" in names and len(names) > 1:
+            _choose_folder(shell.user_ns, names)
+
+    shell.events.register("post_run_cell", after_cell)

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 
 from carbonlib.errors import InputError
 from carbonlib.notices import notify
+from carbonlib.ownership import note_input
 
 FilePath = str | os.PathLike[str]
 
@@ -44,7 +45,12 @@ def check_bytes(name: str, size: int, most: int = MAX_BYTES) -> None:
 
 
 def read_bytes(path: FilePath, most: int = MAX_BYTES) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """The content of a user's input, which no save will then replace."""
+    note_input(Path(path).expanduser())
+    return _unpacked(path, most)
+
+
+def _unpacked(path: FilePath, most: int = MAX_BYTES) -> bytes:
     file = Path(path).expanduser()
     try:
         check_bytes(file.name, file.stat().st_size, most)
@@ -80,7 +86,7 @@ def decode(data: bytes, name: str, expected: Iterable[str] = ()) -> str:
 @contextmanager
 def stored(file: FilePath, what: str, newest: int) -> Iterator[dict]:
     """JSON of ours, of a format version up to the ``newest``. An error in using it means damage."""
-    text = decode(read_bytes(file), Path(file).name)
+    text = decode(_unpacked(file), Path(file).name)
     try:
         document = json.loads(text)
         version = document["format_version"]

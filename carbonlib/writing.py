@@ -1,15 +1,19 @@
-"""Writing files whole or not at all, and never into the package; CSV and HTML that stay text."""
+"""Writing files whole or not at all, and never over a user's own; CSV and HTML that stay text."""
 
 import os
 import re
 import shutil
-import uuid
-from collections.abc import Mapping
+import threading
+import time
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 from carbonlib.errors import InputError, listing
+from carbonlib.notices import notify
+from carbonlib.ownership import Kind, marks_of
 from carbonlib.text import FORMULA, FilePath
 
 PACKAGE = Path(__file__).resolve().parent
@@ -17,6 +21,11 @@ ROOT = PACKAGE if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent  # a whee
 DATA = ROOT / "data"
 NOTEBOOKS = ROOT / "notebooks"
 
+_NEW_FILES = Kind()  # replaces nothing
+TABLE = Kind("table", spares_inputs=False)  # its caller names the very file
+
+_TEMPORARY = re.compile(r"\.(?P<name>.+)\.(?P<process>[0-9a-f]{8})\.(new|old)")
+_one_thread = threading.Lock()  # temporary names tell only processes apart
 _NUMBER = r"[+-][\d.,]*\d([eE][+-]?\d+)?"
 
 
@@ -53,57 +62,132 @@ def check_folder(folder: FilePath) -> None:
         )
 
 
-def write_files(folder: FilePath, contents: Mapping[str, bytes]) -> None:
+def check_files(folder: FilePath, names: Iterable[str], kind: Kind) -> None:
+    """Refuse, before any long work, a folder in which these files could not be saved."""
+    check_folder(folder)
+    for name in names:
+        _check_replaceable(Path(folder, name).expanduser(), kind)
+
+
+def _check_replaceable(file: Path, kind: Kind, new: bytes | None = None) -> None:
+    objection = kind.objection(file, new)
+    if objection:
+        raise InputError(
+            f"Cannot write {file}: it {objection}. Nothing was changed. Save to another place, or "
+            "move that file away."
+        )
+
+
+def write_files(
+    folder: FilePath, contents: Mapping[str, bytes | None], kind: Kind = _NEW_FILES
+) -> None:
     """Put all these files in the folder or, if anything goes wrong, leave it as it was.
 
-    Everything is written under temporary names first, then renamed in the order given.
+    Only files of the same ``kind`` are replaced. One whose content is None is deleted, if it is of
+    that kind.
     """
     check_folder(folder)
     folder = Path(folder).expanduser()
-    mark = uuid.uuid4().hex[:8]
-    paths = {name: folder / name for name in contents}
-    new = {name: path.with_name(f".{path.name}.{mark}.new") for name, path in paths.items()}
-    old = {name: path.with_suffix(".old") for name, path in new.items()}
+    files = {folder / name: content for name, content in contents.items() if content is not None}
+    unwanted = [folder / name for name, content in contents.items() if content is None]
     created = not folder.exists()
+    try:
+        with _one_thread:
+            for file, content in files.items():
+                _check_replaceable(file, kind, content)
+            unwanted = [file for file in unwanted if not kind.objection(file)]
+            _replace(files, kind)
+            for file in unwanted:
+                for path in [file, *marks_of(file)]:
+                    path.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {listing(contents, 3)} in {folder}: {error.strerror or error}. "
+            "Nothing was changed. Check the path, its permissions and the free space."
+        ) from None
+    finally:
+        if created:
+            _remove_if_empty(folder)
+
+
+def _replace(files: Mapping[Path, bytes], kind: Kind) -> None:
+    """Write all under temporary names, and then rename them in order.
+
+    A new mark is made before the rename, and the old one removed after it. So a file is known as
+    ours wherever the process is killed.
+    """
+    new = {file: file.with_name(f".{file.name}.{os.getpid():08x}.new") for file in files}
+    old = {file: path.with_suffix(".old") for file, path in new.items()}
+    marks = {file: kind.mark(file, content) for file, content in files.items() if kind.name}
+    fresh_marks = [mark for mark in marks.values() if not mark.exists()]
     replaced = []
     try:
-        for name, content in contents.items():
-            new[name].parent.mkdir(parents=True, exist_ok=True)
-            with new[name].open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            if len(contents) > 1 and (folder / name).exists():
-                shutil.copy2(folder / name, old[name])
-        for name in contents:
-            new[name].replace(folder / name)
-            replaced.append(name)
-    except BaseException as error:
-        for name in replaced if len(replaced) < len(contents) else ():
-            if old[name].exists():
-                shutil.move(old[name], folder / name)
-            else:
-                (folder / name).unlink()
-        if isinstance(error, OSError):
-            raise InputError(
-                f"Cannot write {listing(contents, 3)} in {folder}: {error.strerror or error}. "
-                "Nothing was changed. Check the path, its permissions and the free space."
-            ) from None
+        for file, content in files.items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            _clear_leftovers(file)
+            with new[file].open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if len(files) > 1 and file.exists():
+                shutil.copy2(file, old[file])
+        for mark in fresh_marks:
+            mark.parent.mkdir(exist_ok=True)
+            mark.touch()
+        for file in files:
+            new[file].replace(file)
+            replaced.append(file)
+    except BaseException:
+        if len(replaced) < len(files):
+            for file in replaced:
+                if old[file].exists():
+                    shutil.move(old[file], file)
+                else:
+                    file.unlink()
+            for mark in filter(Path.exists, fresh_marks):
+                mark.unlink()
+                _remove_if_empty(mark.parent)
         raise
     finally:
-        for path in [*new.values(), *old.values()]:
-            if path.exists():
-                path.unlink()
-        if created and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
+        for path in filter(Path.exists, [*new.values(), *old.values()]):
+            path.unlink()
+    for file, mark in marks.items():
+        for outdated in set(marks_of(file)) - {mark}:
+            outdated.unlink(missing_ok=True)
+
+
+def _clear_leftovers(file: Path) -> None:
+    """The temporary copies of this file that killed processes have left."""
+    for path in file.parent.glob(".*"):
+        found = _TEMPORARY.fullmatch(path.name)
+        if found and found["name"] == file.name and int(found["process"], 16) not in psutil.pids():
+            path.unlink(missing_ok=True)
+
+
+def set_aside(file: Path) -> None:
+    """Make way for a file that must be written, and lose nothing."""
+    aside = file.rename(file.with_name(f"{file.name}.{time.time_ns()}.old"))
+    notify(f"{file} is damaged or was changed. It is kept as {aside.name}.")
+
+
+def _remove_if_empty(folder: Path) -> None:
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
 
 
 def write_csv(table: pd.DataFrame, path: FilePath) -> None:
-    """Write a table whole or not at all, with text that a spreadsheet will not run."""
+    """Write a table whole or not at all, with text that a spreadsheet will not run.
+
+    It replaces only a file that this function wrote, and that has not been changed since.
+    """
+    write_table(table, path, TABLE)
+
+
+def write_table(table: pd.DataFrame, path: FilePath, kind: Kind) -> None:
     file = Path(path).expanduser().resolve()
     if (file.exists() and not file.is_file()) or file.suffix.lower() in (".xlsx", ".parquet"):
         raise InputError(f"Cannot write CSV to {path}. Give the name of a file, ending in .csv.")
-    write_files(file.parent, {file.name: csv_bytes(table)})
+    write_files(file.parent, {file.name: csv_bytes(table)}, kind)
 
 
 def inert_html(html: str) -> str:

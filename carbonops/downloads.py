@@ -11,8 +11,10 @@ from requests.exceptions import ChunkedEncodingError, HTTPError, RequestExceptio
 
 from carbonlib.errors import CarbonlibError, InputError, check_choice
 from carbonlib.notices import notify
-from carbonlib.writing import DATA, check_folder, write_files
+from carbonlib.ownership import Kind, marks_of
+from carbonlib.writing import DATA, check_files, set_aside, write_files
 
+DOWNLOAD = Kind("download")
 SERVER = "https://raw.githubusercontent.com"
 TIMEOUT = (3, 30)  # seconds to connect, and to wait for data
 
@@ -90,7 +92,9 @@ def _fetch(row: dict[str, str]) -> Path:
         return path
     server = os.environ.get("CARBONLIB_MIRROR", SERVER).rstrip("/")
     url = f"{server}/{row['repository']}/{row['commit']}/{row['path']}"
-    check_folder(path.parent)
+    if path.exists() and marks_of(path):
+        set_aside(path)
+    check_files(path.parent, [path.name], DOWNLOAD)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         downloader = pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT)
@@ -110,5 +114,5 @@ def _fetch(row: dict[str, str]) -> Path:
         raise CarbonlibError(
             f"{path.name} arrived with the wrong SHA-256 and was discarded. Try again."
         ) from None
-    write_files(path.parent, {path.name: content})
+    write_files(path.parent, {path.name: content}, DOWNLOAD)
     return path

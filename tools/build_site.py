@@ -30,7 +30,16 @@ MANUAL = [
     "performance",
     "extending",
 ]
-LINKED = ["LICENSE", "CITATION.cff", "data", "deploy", "docs", "figures", "notebooks"]
+LINKED = [
+    "CHANGELOG.md",
+    "LICENSE",
+    "CITATION.cff",
+    "data",
+    "deploy",
+    "docs",
+    "figures",
+    "notebooks",
+]
 SOURCE_LINK = re.compile(r"\]\((\.\./|)(carbon(?:lib|ops)/[\w/]+)\.(py|toml)\)")
 
 
@@ -107,7 +116,9 @@ def build(out: Path, sliders: list[str]) -> int:
         source = Path(scratch, "source")
         built = Path(scratch, "built")
         shutil.copytree(ROOT / "docs" / "site", source)
-        skipped = shutil.ignore_patterns(".*", "executed", "site", "own_fleet", "__pycache__")
+        skipped = shutil.ignore_patterns(
+            ".*", "executed", "site", "own_fleet", "*=*", "__pycache__"
+        )
         for name in LINKED:
             if (ROOT / name).is_dir():
                 shutil.copytree(ROOT / name, source / name, ignore=skipped)
@@ -117,7 +128,9 @@ def build(out: Path, sliders: list[str]) -> int:
         routes = tomllib.loads((source / "routes.toml").read_text(encoding="utf-8"))
         for route, stops in routes.items():
             index += contents(route, [menu_entry(stop) for stop in stops])
-        index += contents("Manual", [*(f"docs/{page}" for page in MANUAL), "data/README"])
+        index += contents(
+            "Manual", [*(f"docs/{page}" for page in MANUAL), "data/README", "CHANGELOG"]
+        )
         (source / "index.md").write_text(index, encoding="utf-8")
         (source / "docs" / "reference.rst").write_text(reference(), encoding="utf-8")
         add_sliders(source, sliders, Path(scratch, "figures"))

@@ -4,6 +4,7 @@ In that folder, plan.json holds the whole plan. The CSV files repeat parts of it
 """
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from html import escape
 from pathlib import Path
@@ -22,6 +23,7 @@ from carbonlib.model.scores import Calibration, score_days, summarise
 from carbonlib.model.signal import Signal, moment
 from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
+from carbonlib.ownership import Kind, is_stored
 from carbonlib.sources import Source, as_loads
 from carbonlib.text import FilePath, stored
 from carbonlib.writing import csv_bytes, inert_html, write_files
@@ -34,6 +36,7 @@ PAPERS = "wasserstein"
 # A plan's format follows its model of uncertainty. So an older release opens all plans that it can
 # describe, and refuses the others.
 FORMATS = {PAPERS: 1, "own": 2, "deviation": 3}
+PLAN_FILES = ["vcc.csv", "schedule.csv", "resource_vcc.csv", "plan.json"]
 COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
 
 
@@ -83,7 +86,7 @@ class Plan:
 
     @property
     def cost(self) -> float:
-        """The planned cost f(v), which is a bound on the cost of any day that stays under the VCC."""
+        """The planned cost f(v). Without negative rates, no day under the VCC costs more."""
         return float(self.costs.sum())
 
     @property
@@ -196,9 +199,27 @@ def _save(plan: Plan, folder: FilePath) -> None:
         document[f"{plan.uncertainty}_uncertainty"] = True
     lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
     # plan.json goes last: the plan changes with that one rename, even if the process is killed.
-    write_files(folder, {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()})
-    if not plan.resource_vcc:
-        Path(folder, "resource_vcc.csv").expanduser().unlink(missing_ok=True)  # an earlier plan's
+    files = {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()}
+    write_files(folder, dict.fromkeys(PLAN_FILES) | files, PLAN)
+
+
+def _is_part_of_plan(file: Path, content: bytes) -> bool:
+    """A plan needs no marks: its tables follow from plan.json, or from a killed save's copy of it."""
+    if file.name == "plan.json":
+        return is_stored(content, "schedule")
+    for document in [file.with_name("plan.json"), *file.parent.glob(".plan.json.*.new")]:
+        with suppress(InputError):
+            if _tables(_open(document)).get(file.name, b"").splitlines() == content.splitlines():
+                return True
+    return False
+
+
+PLAN = Kind(recognises=_is_part_of_plan)
+
+
+def _open(file: Path) -> Plan:
+    with stored(file, "plan", newest=max(FORMATS.values())) as document:
+        return _to_plan(document)
 
 
 def read_plan(folder: FilePath) -> Plan:
@@ -209,13 +230,13 @@ def read_plan(folder: FilePath) -> Plan:
         raise InputError(
             f"There is no plan.json in {folder}. Give the folder that a plan was saved to."
         )
-    with stored(file, "plan", newest=max(FORMATS.values())) as document:
-        plan = _to_plan(document)
+    plan = _open(file)
     for name, content in _tables(plan).items():
         copy = file.with_name(name)
         if not copy.is_file() or copy.read_bytes().splitlines() != content.splitlines():
             notify(
-                f"{name} is missing or differs from plan.json, which is what counts. Save again to renew it."
+                f"{name} is missing or differs from plan.json, which is what counts. To renew it, "
+                "remove it and save again."
             )
     return plan
 

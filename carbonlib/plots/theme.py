@@ -17,6 +17,7 @@ from PIL import Image
 
 from carbonlib.errors import whole_number
 from carbonlib.model.signal import Signal
+from carbonlib.ownership import Kind
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 
@@ -196,5 +197,5 @@ def save(figure: Figure, folder: FilePath, name: str) -> Figure:
     if isinstance(figure, Chart) and figure.data is not None:
         numbers = figure.data.apply(lambda c: c.round(7) + 0.0 if c.dtype.kind == "f" else c)
         files[f"{name}.csv"] = csv_bytes(numbers, "%.5g")
-    write_files(folder, files)
+    write_files(folder, files, Kind("figure"))
     return figure

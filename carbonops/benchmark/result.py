@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from carbonlib import __version__
+from carbonlib.ownership import Kind
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, inert_html, write_files
 from carbonops.benchmark.cases import CASES
-from carbonops.replay.entrants import BASELINE
+from carbonops.replay.entrants import BASELINE, BOUND
 from carbonops.replay.result import Backtest, saving_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1  # of a saved benchmark
-BOUND = "perfect_foresight"
+BENCHMARK = Kind("benchmark")
+BENCHMARK_FILES = ["benchmark.csv", "benchmark.png", "report.txt", "provenance.json"]
 COLUMNS = [
     "saving",
     "low",
@@ -96,7 +98,7 @@ class Benchmark:
             "report.txt": f"{self}\n".encode(),
             "provenance.json": json.dumps(record, indent=2).encode(),
         }
-        write_files(folder, files)
+        write_files(folder, files, BENCHMARK)
 
     @property
     def _own(self) -> list[str]:
@@ -108,7 +110,7 @@ class Benchmark:
         cases = [f"{case} v{CASES[case].version}" for case in self.table.index.unique("case")]
         return (
             f"The carbonlib {__version__} benchmark, {self.period} period: {', '.join(cases)}.\n"
-            "Savings are against no shifting, with 95% intervals."
+            f"Savings are against no shifting, with 95% intervals. {BOUND} is a bound."
         )
 
     def _as_text(self) -> pd.DataFrame:

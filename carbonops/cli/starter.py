@@ -13,6 +13,7 @@ STUDY = [
     "notebooks/*.ipynb",
     "data/example/*",
     "data/README.md",
+    "CHANGELOG.md",
     "docs/*.*",
     "deploy/slurm/*.toml",
 ]
@@ -22,7 +23,7 @@ SOURCE_LINK = rb"\]\(\.\./(carbon(?:lib|ops)/[\w/]+\.(?:py|toml))\)"
 
 def study_files() -> dict[str, bytes]:
     """By relative path, with the sources that pages link to."""
-    paths = sorted(path for pattern in STUDY for path in ROOT.glob(pattern))
+    paths = sorted(path for pattern in STUDY for path in ROOT.glob(pattern) if path.is_file())
     files = {path.relative_to(ROOT).as_posix(): path.read_bytes() for path in paths}
 
     # Those go under source/, as a folder of a package's name could hide the package.

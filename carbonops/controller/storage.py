@@ -12,6 +12,7 @@ from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work
+from carbonlib.ownership import Kind, is_stored
 from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files
 from carbonops.controller import schema
@@ -26,12 +27,13 @@ from carbonops.policies.runtimes import RATIOS
 from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
 from carbonops.work import Runs
 
+CONTROLLER = Kind(recognises=lambda file, content: is_stored(content, "arrived", "loop"))
 PLAIN_SETTINGS = {"beta", "epsilon", "adapt", "vcc_from"}  # stored as they are
 
 
 def save_state(state: State, file: FilePath) -> None:
     path = Path(file).expanduser()
-    write_files(path.parent, {path.name: _saved(state).model_dump_json().encode()})
+    write_files(path.parent, {path.name: _saved(state).model_dump_json().encode()}, CONTROLLER)
 
 
 def read_state(file: FilePath, function: PolicyFunction | None) -> State:

@@ -111,6 +111,4 @@ def read_config(file: Path) -> Config:
             "Note: no job is moved to %s, so a cap binds only the jobs that are submitted with it.",
             " or ".join(capped),
         )
-    if "uncapped_qos" in config.model_fields_set:
-        log.info("Note: no job's QOS is changed, so uncapped_qos can be removed.")
     return config

@@ -11,6 +11,7 @@ import requests
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
+from carbonlib.ownership import Kind
 from carbonlib.writing import write_files
 from carbonops.slurm import log
 from carbonops.slurm.config import Cluster, Config
@@ -22,6 +23,9 @@ NESO = "https://api.carbonintensity.org.uk"
 ELECTRICITY_MAPS = "https://api.electricitymaps.com"
 PAID_PLAN = "Electricity Maps answered 401. Its forecast needs a paid plan: a free key is refused. "
 FETCHED_AT = "%Y%m%dT%H%M%SZ"  # a reply's file name
+# The folder of a cluster's replies is ours, and so are these names in it.
+REPLY = Kind(recognises=lambda file, content: True, spares_inputs=False)
+REPLY_NAME = r"\d{8}T\d+Z\.(good|rejected|new)"
 
 
 class Pause(BaseModel):
@@ -40,7 +44,7 @@ def newest_signals(config: Config, now: pd.Timestamp) -> dict[str, pd.DataFrame]
             log.error("Jobs avoid %s if they can, and otherwise do not wait. %s", name, error)
     measures = {_measure(signal.sources[name]) for name, signal in signals.items()} - {""}
     if len(measures) > 1:
-        log.warning("The signals do not compare well: they are %s.", " and ".join(sorted(measures)))
+        log.error("The signals cannot be compared: they are %s.", " and ".join(sorted(measures)))
     return {
         name: _by_time(signal, now).add_suffix(f" ({signal.unit})" if signal.unit else "")
         for name, signal in signals.items()
@@ -111,7 +115,7 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
             pause = max(pause, _retry_after(response, now))
             hint = PAID_PLAN if cluster.zone and response.status_code == 401 else ""
             content = _as_kept(response, token)
-        write_files(folder, {reply.name: content})
+        write_files(folder, {reply.name: content}, REPLY)
         if not _reaches(_read(reply, name), now):
             raise cl.InputError("The reply has no value for this hour or a later one.")
     except (cl.CarbonlibError, OSError) as error:
@@ -120,7 +124,7 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
         trouble = hint + (str(error).replace(token, "TOKEN") if token else str(error))
         if not cluster.file:
             until = Pause(until=(now + pause).timestamp(), trouble=trouble)
-            write_files(folder, {"pause.json": until.model_dump_json().encode()})
+            write_files(folder, {"pause.json": until.model_dump_json().encode()}, REPLY)
         return trouble
     reply.replace(reply.with_suffix(".good"))
     return ""
@@ -204,7 +208,7 @@ def _prune(folder: Path, before: pd.Timestamp) -> None:
     """Of older replies, each day's first good one is kept: a day-ahead backtest needs no more."""
     last = _last_good(folder)
     days = set()
-    for reply in sorted(folder.glob("*Z.*")):
+    for reply in sorted(path for path in folder.iterdir() if re.fullmatch(REPLY_NAME, path.name)):
         if reply.stem >= f"{before:{FETCHED_AT}}" or reply == last:
             continue
         day = reply.stem[:8]

@@ -26,7 +26,7 @@ class ErrorCount(logging.Handler):
 def main(command: str, config: Path, *, apply: bool) -> int:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     errors = ErrorCount()
-    log.addHandler(errors)
+    logging.getLogger().addHandler(errors)
     handler_before = signal.signal(signal.SIGTERM, _stop)
     try:
         _run_alone(command, config, Slurm(apply=apply))
@@ -34,14 +34,14 @@ def main(command: str, config: Path, *, apply: bool) -> int:
         log.error("Error: %s", error)
     finally:
         signal.signal(signal.SIGTERM, handler_before)
-        log.removeHandler(errors)
+        logging.getLogger().removeHandler(errors)
     return 1 if errors.count else 0
 
 
 def _run_alone(command: str, config_file: Path, slurm: Slurm) -> None:
     config = read_config(config_file)
     config.state.mkdir(parents=True, exist_ok=True)
-    with (config.state / "lock").open("w") as lock:
+    with (config.state / "lock").open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | (fcntl.LOCK_NB if command == "run" else 0))
         except BlockingIOError:

@@ -6,11 +6,13 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
-from carbonlib.writing import write_files
+from carbonlib.ownership import Kind, is_stored
+from carbonlib.writing import set_aside, write_files
 from carbonops.slurm import log
 from carbonops.slurm.machine import Hold, Job
 
 FORMAT_VERSION = 1
+RECORDS = Kind(recognises=lambda file, content: is_stored(content, "jobs"))
 
 
 class Terms(NamedTuple):
@@ -85,7 +87,10 @@ class Records(BaseModel):
             return cls()
 
     def save(self, file: Path) -> None:
-        write_files(file.parent, {file.name: self.model_dump_json().encode()})
+        """Whatever else has that name is moved aside, so that no job stays held for it."""
+        if RECORDS.objection(file):
+            set_aside(file)
+        write_files(file.parent, {file.name: self.model_dump_json().encode()}, RECORDS)
 
 
 class _Version(BaseModel):

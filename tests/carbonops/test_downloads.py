@@ -51,6 +51,15 @@ def test_a_damaged_file_in_the_cache_is_fetched_again(served):
     with pytest.raises(cl.InputError, match="has changed"):
         downloads.downloaded(FILE)
     assert cl.download("helios")[0].read_bytes() == CONTENT
+    assert [old.read_text() for old in path.parent.glob("*.old")] == ["damaged"]
+
+
+def test_a_users_file_of_that_name_is_not_replaced(served):
+    downloads.cache().mkdir()
+    (downloads.cache() / FILE).write_text("mine")
+    with pytest.raises(cl.InputError, match="was not written by"):
+        cl.download("helios")
+    assert (downloads.cache() / FILE).read_text() == "mine"
 
 
 def test_a_wrong_hash_leaves_nothing(served):

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 from helpers import started, until
 from jupyter_server.serverapp import list_running_servers
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from carbonops.cli import main
 
@@ -33,6 +33,7 @@ def page():
         browser = playwright.chromium.launch(executable_path=BROWSER)
         page = browser.new_page(viewport={"width": 1300, "height": 12000})
         page.set_default_timeout(180_000)
+        expect.set_options(timeout=180_000)  # its own limit is 5 s, which a busy machine can miss
         yield page
 
 

@@ -7,16 +7,19 @@ import socket
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
 from helpers import ROOT, random_days, random_signal
+from IPython.core.interactiveshell import InteractiveShell
 from jupyter_client.connect import LocalPortCache
 from matplotlib.text import Text
+from traitlets.config import Config
 
 import carbonlib as cl
-from carbonlib import batch, plots, widgets
+from carbonlib import batch, plots, variants, widgets
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 ROUTES = tomllib.loads((ROOT / "docs" / "site" / "routes.toml").read_text(encoding="utf-8"))
@@ -29,6 +32,7 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     tags = [tag for cell in code for tag in cell.metadata.get("tags", [])]
     assert tags.count("parameters") == 1 and "nbval-check-output" in tags
     assert {"dataset", "out"} <= set(batch._defaults(path))
+    assert variants.published(path) | {"out": "../figures"} == batch._defaults(path)
     assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
     assert all(cell.execution_count for cell in code) and "image/png" in text
     assert "widgets." in code[-1].source
@@ -154,8 +158,44 @@ def injected(line):
         ('out = "../figures"', "out", "../figures"),
     ],
 )
-def test_papermills_values_become_what_the_default_is(line, name, value):
+def test_papermills_values_become_what_the_default_is(line, name, value, tmp_path, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
     assert injected(line)[name] == value
+
+
+def test_a_variant_has_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert injected("seed = 0")["out"] == "figures"
+    assert Path(injected("seed = 1")["out"]) == Path("figures", "seed=1")
+    assert injected('seed = 1\nout = "mine"')["out"] == "mine"
+    assert injected('seed = 1\nout = "mine"')["out"] == "mine"
+    assert Path(injected('seed = 2\nout = "mine"')["out"]) == Path("mine", "seed=2")
+    assert Path(injected('out = "mine"')["out"]) == Path("mine", "defaults")
+    fleets = [variants.folder_for("figures", {"fleet_file": name}) for name in ("a/b", "a:b")]
+    assert fleets[0] != fleets[1] and {folder.parent.name for folder in fleets} == {"figures"}
+
+
+def test_so_has_a_parameter_that_is_edited_in_its_cell(tmp_path, monkeypatch):
+    (tmp_path / "notebooks").mkdir()
+    monkeypatch.chdir(tmp_path / "notebooks")
+    monkeypatch.setitem(
+        sys.modules, "__main__", sys.modules["__main__"]
+    )  # which the shell replaces
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    shell = InteractiveShell(config=Config({"HistoryManager": {"enabled": False}}), user_ns={})
+    cell = nbformat.read(NOTEBOOKS[4], 4).cells[1].source
+    check = "from carbonlib import widgets; widgets.check_parameters(globals())"
+    seen = []
+    for source in [
+        cell.replace("seed = 0", "seed = 1"),
+        check,
+        cell,
+        cell.replace("seed = 0", "seed = 2"),
+    ]:
+        shell.run_cell(source, store_history=True).raise_error()
+        seen.append(Path(shell.user_ns["out"]).name)
+    assert seen[1:] == ["seed=1", "figures", "seed=2"]
 
 
 @pytest.mark.parametrize(
@@ -182,13 +222,13 @@ def test_figures_runs_a_notebook_with_parameters_and_leaves_it_untouched(
         "JUPYTER_PATH", str(tmp_path)
     )  # a user's own python3 kernel must not be used
     before, tables = NOTEBOOKS[1].read_bytes(), []
-    for run, epsilon in enumerate(["0.05", "0.05", "0"]):
-        assert (
-            command("figures", "1", "-p", "epsilon", epsilon, "--out", tmp_path / str(run))[0] == 0
-        )
-        tables.append((tmp_path / str(run) / "fig01_load_and_vcc.csv").read_bytes())
-    assert tables[0] == tables[1] != tables[2]
-    assert {path.suffix for path in (tmp_path / "0").glob("fig01*")} == {".png", ".pdf", ".csv"}
+    out = tmp_path / "out"
+    for settings, folder in [([], out), *[(["-p", "epsilon", "0.05"], out / "epsilon=0.05")] * 2]:
+        status, printed, _ = command("figures", "1", *settings, "--out", out)
+        assert status == 0 and printed.endswith(f"{folder}\n")
+        tables.append((folder / "fig01_load_and_vcc.csv").read_bytes())
+    assert (out / "fig01_load_and_vcc.csv").read_bytes() == tables[0] != tables[1] == tables[2]
+    assert {path.suffix for path in out.glob("fig01*")} == {".png", ".pdf", ".csv"}
     assert NOTEBOOKS[1].read_bytes() == before
 
 

@@ -51,9 +51,10 @@ def test_the_site(page, tmp_path):
     for notebook in ("00_start_here", "17_your_own_method"):
         page.goto((tmp_path / "notebooks" / f"{notebook}.html").as_uri())
         picture = page.locator(".frames img:visible")
-        before = picture.screenshot()
+        label, before = picture.get_attribute("alt"), picture.get_attribute("src")
         page.locator(".frames input").press("ArrowRight")
-        assert picture.screenshot() != before
+        expect(picture).not_to_have_attribute("alt", label)
+        assert picture.get_attribute("src") != before
 
     page.goto((tmp_path / "docs" / "reference.html").as_uri())
     text = page.inner_text("body")

@@ -210,7 +210,7 @@ def test_uploads_and_paths_reach_the_function_as_files(monkeypatch, tmp_path):
     own.children[1].typed.value = str(case("negative_signal")[2])
     assert result.body._dom_classes and "Ready" not in result.status.value
     result.button.click()
-    assert "signal is negative" in result.body.value
+    assert "Ready" in result.status.value and "13.7464" not in result.body.value
 
 
 @pytest.fixture
@@ -358,8 +358,6 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
         return {path: path.read_bytes() for path in own.rglob("*.*") if path.is_file()}
 
     own = tmp_path / "mine" / "figures" / "own_fleet"
-    cl.plan_day(*case("robust")).save(own)  # as the notebook does, if its parameters name files
-    by_parameters = files()
     fleet, whole, signal = (examples.FILES / n for n in ("fleet.toml", "loads.csv", "signal.csv"))
     loads = tmp_path / "gap.csv"
     pd.read_csv(whole)[: 5 * 24].drop(30).to_csv(loads, index=False)
@@ -374,13 +372,13 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
     type_into(page.get_by_label("flags"), advice)
     folder = re.search(r"Saved in (.*)", press_plan(page, "Ready."))[1]
     assert "5 training days" in str(cl.read_plan(folder))
-    users = {path: content for path, content in files().items() if path.parent.name != "example"}
+    users = {path: content for path, content in files().items() if path.is_relative_to(folder)}
 
-    (own / "example" / "plan.json").unlink()
+    (own / "plan.json").unlink()
     settle(page, "window.jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
     page.evaluate("() => { window.jupyterapp.commands.execute('notebook:run-all-cells') }")
-    until(lambda: page.wait_for_timeout(1) or (own / "example" / "plan.json").exists())
-    assert by_parameters.items() < users.items() < files().items()
+    until(lambda: page.wait_for_timeout(1) or (own / "plan.json").exists())
+    assert users and users.items() < files().items()
 
 
 @pytest.mark.parametrize("server", [("carbonlib", "lab"), ("jupyterlab",)], ids=" ".join)
@@ -398,10 +396,14 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
         received(page, path)
     assert "Read loads.csv" in press_plan(page, "Ready.")
 
+    kernel = "window.jupyterapp.shell.currentWidget.sessionContext.session.kernel"
+    page.evaluate(f"{kernel}.connectionStatusChanged.connect(() => window.wasCutOff = true)")
     upload(page, "Loads", large)
     if server == ("jupyterlab",):
         page.get_by_text("The file has not arrived").wait_for()
-        page.wait_for_timeout(3000)  # the browser connects to the kernel again
+        page.wait_for_function("window.wasCutOff")
+        page.wait_for_function(f"{kernel}.connectionStatus === 'connected'")
+        settle(page, f"{kernel}.requestKernelInfo()")
         assert "Read loads.csv" not in press_plan(page, "Failed.")
         upload(page, "Loads", small)
         received(page, small)

@@ -13,7 +13,7 @@ import pandas as pd
 import carbonlib as cl
 from carbonlib import examples, plots
 from carbonlib.notices import quietly
-from carbonlib.writing import ROOT, csv_bytes, write_files
+from carbonlib.writing import ROOT, csv_bytes
 from carbonops.benchmark import references
 from carbonops.benchmark.cases import CASES
 from carbonops.benchmark.plot import plot_benchmark
@@ -56,9 +56,7 @@ def store(rows: pd.DataFrame) -> None:
             [stored.drop(rows.index.unique("case"), level="case", errors="ignore"), rows]
         )
     in_order = [case for case in CASES if case in rows.index]
-    write_files(
-        references.FILE.parent, {references.FILE.name: csv_bytes(rows.loc[in_order], "%.6g")}
-    )
+    references.FILE.write_bytes(csv_bytes(rows.loc[in_order], "%.6g"))
 
 
 def show_pair(result: cl.Backtest, policy: str, against: str) -> None:
@@ -128,7 +126,7 @@ def main() -> None:
             print(f"{case} is done.", flush=True)
     plots.use_theme()
     figure = plot_benchmark(cl.benchmark().table, own=[], period="test")
-    write_files(ROOT / "docs", {"benchmark.png": figure.png(110)})
+    (ROOT / "docs" / "benchmark.png").write_bytes(figure.png(110))
 
 
 if __name__ == "__main__":

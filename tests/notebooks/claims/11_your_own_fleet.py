@@ -45,7 +45,7 @@ says(
     run.savings.saving["robust", "cost"]
     < 1 - table.realised_cost["robust"] / table.realised_cost["no_shifting"],
 )
-says("The example has a folder of its own", cl.read_plan(Path(out, "own_fleet/example")).cost)
+says("`read_plan` open the plan", cl.read_plan(folder).cost == plan.cost)
 
 says("Next to nothing, and a note says so", "negligible" in scaled.notes[0])
 calibrated = cl.plan_day(in_cores, 1000 * loads[: 24 * 10], signal, calibrate=True)
