@@ -23,7 +23,7 @@ _MODULE_OF = {
     for alias in line.names
 }
 __all__ = sorted(_MODULE_OF)
-__version__ = "1.3.0"
+__version__ = "2.0.0"
 
 
 def __getattr__(name: str) -> object:

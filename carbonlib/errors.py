@@ -92,6 +92,13 @@ def whole_number(name: str, value: object, *, least: int = 0, most: float = inf)
     raise InputError(f"{name} is {_shown(value)}. Give a whole number {_range(least, most)}.")
 
 
+def switch(name: str, value: object) -> bool:
+    """An argument as a bool. Text is refused, as "False" would count as true."""
+    if isinstance(value, Hashable) and value in (True, False):
+        return bool(value)
+    raise InputError(f"{name} is {_shown(value)}. Give True or False.")
+
+
 def _shown(value: object) -> str:
     return f"{value!r:.40}" if isinstance(value, str) else f"{value!s:.40}"
 

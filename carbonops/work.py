@@ -37,17 +37,15 @@ def arrivals(loads: np.ndarray) -> Work:
 def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
     """A log's jobs that did any work, in order of submission; and the time of its hour 0.
 
-    A job's estimate is its time limit, where the log has those. One without a limit gets the
-    latest limit in its class, or else the class's runtime.
+    A job's estimate is its time limit, or else the latest limit in its class, or else the class's
+    runtime.
     """
     require_columns(log, ["submit_time", "class", "size", "runtime"], "read_job_log")
     log = log.sort_values("submit_time", kind="stable")
     origin = log["submit_time"].min().floor("h")
     job_class = class_codes(log["class"], fleet)
-    estimate = log["runtime"].to_numpy(float)
-    if "time_limit" in log:
-        limits = time_limits(log).to_numpy(float)
-        estimate = np.where(np.isnan(limits), per_class(fleet, "runtime")[job_class], limits)
+    limits = time_limits(log).to_numpy(float)
+    estimate = np.where(np.isnan(limits), per_class(fleet, "runtime")[job_class], limits)
     work = Work.of(
         submit_hour=(log["submit_time"] - origin) // HOUR,
         job_class=job_class,
@@ -61,7 +59,8 @@ def as_work(log: pd.DataFrame, fleet: Fleet) -> tuple[Work, pd.Timestamp]:
 
 def time_limits(log: pd.DataFrame) -> pd.Series:
     """Of jobs in order of submission: each one's own, or the latest in its class, or else NaN."""
-    limits = log["time_limit"].groupby(log["class"].to_numpy()).ffill()
+    own = log.get("time_limit", pd.Series(np.nan, log.index))
+    limits = own.groupby(log["class"].to_numpy()).ffill()
     return limits.where(limits > 0)
 
 

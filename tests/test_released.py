@@ -1,4 +1,4 @@
-"""A program written against any release keeps working."""
+"""A program for the last release keeps working, and files of every release open."""
 
 import json
 
@@ -9,12 +9,19 @@ from helpers import ROOT
 import carbonlib as cl
 
 FORMAT_2 = ROOT / "tests" / "stored" / "format_2"
-RELEASES = sorted((ROOT / "tests" / "stored").glob("interface_*.json"))
+CHANGELOG = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+# Arguments that have gone, or have a new default.
+CHANGED = {
+    "carbonlib.backtest": ["checkpoint", "forecast", "policies"],
+    "carbonlib.compare": ["policies"],
+}
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
-def released(request):
-    return json.loads(request.param.read_text(encoding="utf-8"))
+@pytest.fixture
+def released():
+    return json.loads(
+        (ROOT / "tests" / "stored" / "interface_1.3.json").read_text(encoding="utf-8")
+    )
 
 
 def test_names_keep_their_arguments_and_defaults(released):
@@ -24,7 +31,9 @@ def test_names_keep_their_arguments_and_defaults(released):
         new = current[name]
         positional = [argument for argument in old if argument[1].startswith("POSITIONAL")]
         assert new[: len(positional)] == positional, name
-        assert [argument for argument in old if argument not in new] == [], name
+        changed = sorted(argument[0] for argument in old if argument not in new)
+        assert changed == CHANGED.get(name, []), name
+        assert all(f"{argument}=" in CHANGELOG for argument in changed), name
         for argument, kind, default in (argument for argument in new if argument not in old):
             assert default is not None or kind.startswith("VAR"), f"{name} now needs {argument}"
 

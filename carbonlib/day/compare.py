@@ -10,7 +10,7 @@ from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, curves_of, days_for
 from carbonlib.dro.calibration import held_out_count
-from carbonlib.dro.hooks import Extension, Uncertainty
+from carbonlib.dro.hooks import Extension, Uncertainty, adds_limits
 from carbonlib.dro.solving import (
     DEVIATION,
     PLANNERS,
@@ -19,7 +19,8 @@ from carbonlib.dro.solving import (
     perfect_foresight,
     variant,
 )
-from carbonlib.model.arrays import capacity
+from carbonlib.errors import InputError
+from carbonlib.model.arrays import capacity, has_ramp_limits
 from carbonlib.model.costs import Tariff
 from carbonlib.model.labels import as_days, as_samples, as_schedule
 from carbonlib.model.problem import Problem
@@ -56,7 +57,7 @@ def compare(
     history: Source,
     days: Source,
     *,
-    policies: Iterable[str] = POLICIES,
+    policies: Iterable[str] = "all",
     workers: Workers = None,
     extend: Extension | None = None,
     uncertainty: Uncertainty | None = None,
@@ -69,9 +70,19 @@ def compare(
 
     ``extend`` is applied to the plans that are made on ``history``. With an ``uncertainty``, one more
     is made under that model, as the policy ``deviation`` or ``own_uncertainty``.
-    See ``plan_day`` for both.
+    See ``plan_day`` for both. ``greedy`` is left out where there are limits that it cannot keep.
     """
-    names = chosen_policies(policies, POLICIES, always=["robust", "perfect_foresight"])
+    listed = [policies] if isinstance(policies, str) else list(policies)
+    names = chosen_policies(listed, POLICIES, always=["robust", "perfect_foresight"])
+    solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
+    if "greedy" in names and (
+        has_ramp_limits(plan.fleet) or adds_limits(extend, plan.fleet, plan.hours)
+    ):
+        if "greedy" in listed:
+            raise InputError(
+                "The policy 'greedy' keeps neither ramp limits nor those of extend. Leave it out."
+            )
+        names.remove("greedy")
     unseen = days_for(plan, days)
     past = Inputs(
         fleet=plan.fleet,
@@ -80,7 +91,6 @@ def compare(
         price=plan.price,
         start=plan.start,
     )
-    solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
     planners = {OWN if callable(uncertainty) else DEVIATION: solver} if uncertainty else {}
     if uncertainty == DEVIATION:
         held_out_count(len(past.samples), plan.beta)  # refuses too few days

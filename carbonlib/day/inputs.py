@@ -10,13 +10,14 @@ from carbonlib.dro.scaling import class_variation
 from carbonlib.dro.solution import Solution
 from carbonlib.errors import InputError, listing, number
 from carbonlib.fleets import read_fleet
-from carbonlib.model.arrays import capacity, grid_power
+from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff, slot_costs
 from carbonlib.model.days import check_support, cut_days, loads_before
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import as_samples, curve_tables, slot_table
 from carbonlib.model.problem import Problem, Scales, check_problem_size
 from carbonlib.model.signal import Signal
+from carbonlib.model.slots import loads_of
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource, Source, as_loads, as_signal, as_start
 from carbonlib.text import FilePath
@@ -106,7 +107,7 @@ class Inputs:
         note_counted_hours(fleet, signals, first, hours)
         signal = signal.known_at(first).window(hours, first)
         price = price and price.known_at(first).window(hours, first)
-        inputs = cls(
+        return cls(
             fleet=fleet,
             samples=samples,
             signal=signal,
@@ -114,8 +115,6 @@ class Inputs:
             start=first,
             notes=notes,
         )
-        inputs._point_out()
-        return inputs
 
     def on(self, days: slice | np.ndarray) -> "Inputs":
         return replace(self, samples=self.samples[days])
@@ -141,10 +140,13 @@ class Inputs:
         """The solution with labels and costs."""
         fleet = self.fleet
         schedule = solution.schedule
-        costs = self.tariff.costs(solution.vcc[0].ravel(), peaks=solution.vcc[0].max(axis=0))
         held_out = solution.calibration.days if solution.calibration else 0
         training_days = len(self.samples) - held_out
         mean_volumes = schedule.volumes(self.samples[:training_days].mean(axis=0))
+        curve = solution.vcc[0]
+        mean_load = loads_of(fleet, schedule, mean_volumes[None], len(curve))[0, 0]
+        charged = np.where(self.tariff.rate < 0, mean_load, curve)  # idle capacity earns nothing
+        costs = self.tariff.costs(charged.ravel(), peaks=curve.max(axis=0))
         for name, price in slot_costs(fleet, schedule).items():
             costs[name] = mean_volumes @ price
         custom = {} if solution.custom_cost is None else {"custom": solution.custom_cost}
@@ -165,19 +167,3 @@ class Inputs:
             calibration=solution.calibration,
             uncertainty="own" if callable(uncertainty) else str(uncertainty or PAPERS),
         )
-
-    def _point_out(self) -> None:
-        """Say where the paper's objective does something that a user may not expect."""
-        negative = (self.problem().rate < 0).sum()
-        if negative:
-            notify(
-                f"The signal is negative in {negative} cluster-hours. There the objective rewards a "
-                "higher VCC, up to the capacity, whether or not load fills it. Judge by realised cost."
-            )
-        power = grid_power(self.fleet)
-        differ = power and np.ptp(power.per_load) > 1e-9
-        if differ and self.signal.unit and not self.fleet.weights.per_kwh:
-            notify(
-                "Clusters differ in kW per load unit, but the objective weighs load, not energy. "
-                "To weigh energy, set per_kwh = true under [weights]."
-            )

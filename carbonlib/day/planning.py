@@ -11,7 +11,7 @@ from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.scaling import own_scales
 from carbonlib.dro.solving import DEVIATION, Solver
-from carbonlib.errors import InputError, is_word
+from carbonlib.errors import InputError, is_word, switch
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import collecting, in_order
 from carbonlib.processes import Workers, parallel_map
@@ -78,7 +78,7 @@ def plan_day(
         )
     if uncertainty and epsilon == "auto":
         raise InputError('The deviation model has no radius. Leave out epsilon="auto".')
-    calibrate = bool(calibrate) or uncertainty == DEVIATION
+    calibrate = switch("calibrate", calibrate) or uncertainty == DEVIATION
     with collecting() as notes:
         inputs = Inputs.read(fleet, loads, signal, price, start)
         days = len(inputs.samples)

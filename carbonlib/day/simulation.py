@@ -8,7 +8,7 @@ import pandas as pd
 
 from carbonlib.day.placer import Placer
 from carbonlib.day.plan import Plan, curves_of
-from carbonlib.errors import InputError, number, whole_number
+from carbonlib.errors import InputError, number, switch, whole_number
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import seeded
@@ -60,7 +60,7 @@ def simulate(
 
     vcc = curves_of(plan)
     limits = capacity(fleet, hours)
-    cap = vcc if hard_cap else limits
+    cap = vcc if switch("hard_cap", hard_cap) else limits
     rounding = tolerance(np.minimum(load_of(fleet, work[is_placed], hours), vcc))
     queues = Queues(fleet, work[is_placed], cap=cap + rounding, capacity=limits + rounding)
     offered = np.zeros(vcc.shape)

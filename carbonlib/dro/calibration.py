@@ -15,7 +15,7 @@ import numpy as np
 
 from carbonlib.dro.fast.solvers import SOLVED, run
 from carbonlib.dro.program import Program
-from carbonlib.dro.solution import NOISE, Solution, own_cost
+from carbonlib.dro.solution import Solution, own_cost, schedule_stays
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import allowed
 from carbonlib.model.problem import Problem
@@ -126,7 +126,7 @@ def _meets_own_terms(vcc: np.ndarray, problem: Problem, program: Program) -> boo
     constraints = [
         *program.added.constraints,
         *program.below_peaks,
-        cp.abs(program.y - program.y.value) <= 10 * NOISE,  # the schedule stays
+        schedule_stays(program),
         v >= vcc[0].ravel(),
         v <= problem.capacity[0].ravel(),
     ]

@@ -11,11 +11,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from carbonlib.dro.pieces import Pieces
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, listing
+from carbonlib.model.arrays import capacity
+from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import slot_table
 from carbonlib.model.limits import Affine, Limit
 from carbonlib.model.problem import Problem
-from carbonlib.notices import notify
+from carbonlib.model.signal import DAY
 
 # (days, a, b) -> constraints. Limit j holds on a day s if a[j] @ s <= b[j], in load units.
 OwnModel = Callable[[np.ndarray, cp.Expression, cp.Expression], Iterable[cp.Constraint]]
@@ -58,14 +60,14 @@ class Model:
         """Add a convex scalar to the objective."""
         if not (isinstance(cost, cp.Expression) and cost.is_scalar() and cost.is_convex()):
             raise InputError("A cost must be a convex, scalar cvxpy expression. Try cvxpy.sum.")
-        _check_numbers("A cost", cost)
+        _check_term("A cost", cost)
         self._added.costs.append(cost)
 
     def add_constraint(self, constraint: cp.Constraint) -> None:
         """Add a convex constraint, which holds with certainty."""
         if not (isinstance(constraint, cp.Constraint) and constraint.is_dcp()):
             raise InputError("A constraint must be a convex cvxpy constraint, such as vcc <= 3.")
-        _check_numbers("A constraint", constraint)
+        _check_term("A constraint", constraint)
         self._added.constraints.append(constraint)
 
     def add_limit(self, name: str, weights: ArrayLike, bound: "Affine | float") -> None:
@@ -86,8 +88,8 @@ class Model:
                 f"The bound of limit {name!r} has shape {bounds.shape}. Give one number, or "
                 f"{len(weights)}."
             )
-        _check_numbers(f"The bound of limit {name!r}", bounds)
-        _check_numbers(f"A weight of limit {name!r}", cp.Constant(weights.ravel()))
+        _check_term(f"The bound of limit {name!r}", bounds)
+        _check_term(f"A weight of limit {name!r}", cp.Constant(weights.ravel()))
         matrix = sp.csr_array(weights.reshape(len(weights), -1))
         matrix.resize(len(weights), self._problem.capacity.size)
         self._added.limits.append(Limit(name, matrix, bounds + np.zeros(len(weights))))
@@ -107,8 +109,20 @@ def additions_of(
             if isinstance(item, cp.Constraint):
                 model.add_constraint(item)
             elif isinstance(item, cp.Expression) and all(item is not c for c in added.costs):
-                notify("extend returned an expression, which is unused. Pass it to model.add_cost.")
+                raise InputError("extend returned an expression. Pass it to model.add_cost.")
     return added
+
+
+def adds_limits(extend: Extension | None, fleet: Fleet, hours: int = DAY) -> bool:
+    """Whether the function adds more than costs, when it is tried on a day of so many hours."""
+    if extend is None:
+        return False
+    limits = capacity(fleet, fleet.horizon(hours))
+    day = np.ones((1, hours, len(fleet.classes)))
+    problem = Problem(fleet=fleet, samples=day, rate=np.ones(limits.shape[1:]), capacity=limits)
+    y = cp.Variable(len(problem.slots), nonneg=True)
+    added = additions_of(extend, problem, y, vcc=cp.Variable(problem.rate.size, nonneg=True))
+    return bool(added.constraints or added.limits)
 
 
 def _listed(answer: object) -> list:
@@ -120,8 +134,23 @@ def _listed(answer: object) -> list:
     return [answer]
 
 
-def _check_numbers(what: str, term: cp.Expression | cp.Constraint) -> None:
-    for constant in term.constants():
+def _check_term(what: str, term: cp.Expression | cp.Constraint) -> None:
+    whole = [
+        one.name()
+        for one in term.variables()
+        if one.attributes["integer"] or one.attributes["boolean"]
+    ]
+    if whole or isinstance(term, cp.FiniteSet):
+        raise InputError(
+            f"{what} needs an integer or boolean variable, {listing(whole) or 'for its FiniteSet'}, and "
+            "our solvers take none. Relax it, or plan once for each of its values."
+        )
+    unset = [one.name() for one in term.parameters() if one.value is None]
+    if unset:
+        raise InputError(
+            f"{what} holds the Parameter {listing(unset)}, which has no value. Set one."
+        )
+    for constant in [*term.constants(), *term.parameters()]:
         values = constant.value
         if np.isnan(values.data if sp.issparse(values) else values).any():
             raise InputError(f"{what} holds NaN. Give a number in its place.")
@@ -138,5 +167,5 @@ def own_constraints(uncertainty: OwnModel, problem: Problem, pieces: Pieces) -> 
             "[a @ days.mean(axis=0) <= b]."
         )
     for constraint in constraints:
-        _check_numbers("A constraint of the uncertainty function", constraint)
+        _check_term("A constraint of the uncertainty function", constraint)
     return constraints

@@ -18,7 +18,7 @@ from carbonlib.dro.hooks import Extension, OwnModel, additions_of, own_constrain
 from carbonlib.dro.pieces import LimitRows
 from carbonlib.dro.proposition import Form, WorstCaseCVaR
 from carbonlib.dro.scaling import ambiguity_set
-from carbonlib.dro.terms import CarriedLoad, further_costs, objective, peak_cost
+from carbonlib.dro.terms import CarriedLoad, further_costs, objective, peak_cost, signal_cost
 from carbonlib.model.limits import fleet_limits, virtual_capacity
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import summing
@@ -68,11 +68,11 @@ class Program:
 
         # (17b)
         self.cvar: WorstCaseCVaR | None = None
+        self.own_model: list[cp.Constraint] = []
         if deviations is not None:
             uncertain = within_deviations(problem, pieces, k=deviations[self.limits.cluster])
         elif uncertainty:
-            uncertain = []
-            self.added.constraints.extend(own_constraints(uncertainty, problem, pieces))
+            uncertain = self.own_model = own_constraints(uncertainty, problem, pieces)
         else:
             self.cvar = WorstCaseCVaR(pieces, ambiguity_set(problem), problem.beta, form)
             uncertain = self.cvar.constraints
@@ -88,7 +88,7 @@ class Program:
         ]
 
         # (12)
-        carbon = unit * problem.rate.ravel() @ v
+        carbon = signal_cost(problem, y, v, self.carried.load)
         peaks, self.below_peaks = peak_cost(problem, v)
         f = carbon + further_costs(problem, y, v, self.added.costs) + peaks
         self.objective = objective(problem, f, self.limits.shortfall, penalty)

@@ -1,12 +1,16 @@
 """From the values that a solver leaves in a Program to a checked Solution."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from carbonlib.dro.fast.solvers import SOLVED, run
 from carbonlib.dro.program import Program
+from carbonlib.model.limits import Limit
 from carbonlib.model.scores import Calibration
 from carbonlib.model.slots import Schedule, Work
 
@@ -21,6 +25,8 @@ class Solution:
     shortfall: pd.DataFrame  # the limits that gave way; empty unless the LP allowed that
     custom_cost: float | None  # of what a user added
     solver: str
+    own_limits: list[Limit]  # that a user added, with their bounds as numbers
+    nearest_allowed: Callable[[np.ndarray], np.ndarray]  # a VCC, moved as a user's constraints ask
     calibration: Calibration | None = None
 
 
@@ -34,7 +40,9 @@ def remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
 
 def largest_violation(program: Program) -> float:
     """Of any constraint, relative to the highest VCC."""
-    in_load_units = {id(constraint) for constraint in program.added.constraints}
+    in_load_units = {
+        id(constraint) for constraint in [*program.added.constraints, *program.own_model]
+    }
     violations = []
     for constraint in program.constraints:
         unit = max(1.0, program.problem.unit) if id(constraint) in in_load_units else 1
@@ -53,7 +61,27 @@ def solution_of(program: Program, solver: str) -> Solution:
         shortfall=_shortfall(program),
         custom_cost=own_cost(program),
         solver=solver,
+        own_limits=[
+            replace(one, bound=(cp.Constant(0) + one.bound).value) for one in program.added.limits
+        ],
+        nearest_allowed=partial(_nearest_allowed, program),
     )
+
+
+def schedule_stays(program: Program) -> cp.Constraint:
+    return cp.abs(program.y - program.y.value) <= 10 * NOISE
+
+
+def _nearest_allowed(program: Program, vcc: np.ndarray) -> np.ndarray:
+    if not program.added.constraints:
+        return vcc
+    v = program.raised_vcc
+    solved = v.value
+    change = cp.Minimize(cp.norm1(v - vcc[0].ravel()))
+    constraints = [*program.added.constraints, schedule_stays(program)]
+    status = run(cp.Problem(change, constraints), "clarabel", deadline=np.inf)
+    curve = v.value if status in SOLVED else solved
+    return np.concatenate([curve.reshape(vcc[:1].shape).clip(0), vcc[1:]])
 
 
 def own_cost(program: Program) -> float | None:

@@ -18,7 +18,7 @@ from carbonlib.dro.deviation import generous_k, moments
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.on_demand import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
-from carbonlib.dro.hooks import Extension, Model, Uncertainty
+from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
 from carbonlib.dro.solution import NOISE, Solution, largest_violation, remove_noise, solution_of
@@ -256,10 +256,4 @@ def perfect_foresight(problem: Problem, solver: Solver) -> Solution:
 
     It is a bound on every policy, so a user's hooks do not apply.
     """
-    negative = problem.rate < 0  # elsewhere the VCC sinks to the load unasked
-
-    def pay_only_for_load(model: Model) -> None:
-        model.add_constraint(model.vcc[negative] <= model.mean_load[negative])
-
-    extend = pay_only_for_load if negative.any() else None
-    return replace(solver, extend=extend, uncertainty=None).best_effort(problem)
+    return replace(solver, extend=None, uncertainty=None).best_effort(problem)

@@ -10,7 +10,19 @@ from carbonlib.model.problem import Problem
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work, occupancy, repeats, summing
 
+TIE_BREAK = 1e-4  # typical hourly costs, so that a VCC that costs nothing is no higher than needed
 HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
+
+
+def signal_cost(problem: Problem, y: cp.Variable, v: cp.Variable, carried: Affine) -> cp.Expression:
+    """sum_td rho^carb_td v_td; but a negative rate is earned by the mean day's load, not by the VCC."""
+    rate = problem.rate.ravel()
+    on_vcc = np.where(rate > 0, rate, TIE_BREAK * problem.typical_rate)
+    cost = problem.unit * on_vcc @ v
+    if (rate >= 0).all():
+        return cost
+    mean_load = (problem.occupancy * problem.mean_work).tocsr() @ y + carried
+    return cost + np.minimum(rate, 0) @ mean_load[: rate.size]
 
 
 def peak_cost(problem: Problem, v: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:

@@ -95,9 +95,24 @@ def ramp_limits(fleet: Fleet) -> np.ndarray:
     return limits
 
 
+def has_ramp_limits(fleet: Fleet) -> bool:
+    return bool(np.isfinite(ramp_limits(fleet)).any())
+
+
 def peak_costs(fleet: Fleet) -> np.ndarray:
     """(D,): rho^in."""
     return np.array([cluster.peak_cost for cluster in fleet.clusters.values()])
+
+
+def energy_weights(fleet: Fleet) -> np.ndarray:
+    """(D,): what the signal is multiplied by. A cluster without a power model counts as average."""
+    models = [cluster.power for cluster in fleet.clusters.values()]
+    kw = np.array([model.pue * model.slope if model else np.nan for model in models])
+    if fleet.weights.per_kwh:
+        return kw
+    if fleet.weights.per_kwh is False or len(set(kw[~np.isnan(kw)])) < 2:
+        return np.ones(len(kw))
+    return np.nan_to_num(kw / np.nanmean(kw), nan=1)
 
 
 class GridPower(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from carbonlib.model.arrays import grid_power, peak_costs, per_class
+from carbonlib.model.arrays import energy_weights, grid_power, peak_costs, per_class
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
 from carbonlib.model.slots import Slots, Volumes
@@ -29,8 +29,7 @@ class Tariff:
     def rates(self) -> dict[str, np.ndarray]:
         """(T, D) each: the weighted parts of rho^carb."""
         weights = self.fleet.weights
-        power = grid_power(self.fleet)
-        energy = power.per_load if power and weights.per_kwh else 1.0
+        energy = energy_weights(self.fleet)
         parts = {"signal": weights.signal * energy * self.signal}
         if self.price is not None:
             parts["price"] = weights.price * energy * self.price

@@ -130,12 +130,14 @@ class Support(_Table):
 class Weights(_Table):
     """An hour of load costs ``signal`` times the signal plus ``price`` times the price.
 
-    With ``per_kwh``, both are multiplied by the cluster's kW per load unit, ``pue * slope``.
+    Both are multiplied by the cluster's kW per load unit, ``pue * slope``, over the mean of the
+    clusters that state theirs. So other costs stay in the signal's unit. With ``per_kwh`` true, they
+    are multiplied by the kW themselves; with false, by nothing.
     """
 
     signal: Amount = 1.0
     price: Amount = 0.0
-    per_kwh: bool = False
+    per_kwh: bool | None = None
 
 
 class Fleet(_Table):

@@ -147,3 +147,11 @@ def check_problem_size(fleet: Fleet, days: int, hours: int) -> None:
         coefficients += own_slots * job_class.runtime * (1 + len(job_class.uses))
     check_size("schedule entries", slots)
     check_size("coefficients", days * coefficients)
+
+
+def is_small_enough(fleet: Fleet, days: int, hours: int) -> bool:
+    try:
+        check_problem_size(fleet, days, hours)
+    except InputError:
+        return False
+    return True

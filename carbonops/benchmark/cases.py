@@ -52,6 +52,8 @@ def _four_sites(dataset: str, capacity: float) -> Arguments:
     if dataset == "embedded":  # it has no dates, and its signal is February's
         hours = pd.date_range("2023-02-01", periods=len(demand), freq="h", tz="UTC", name="time")
         demand = demand.set_axis(hours)
+    if dataset == "helios":  # the case gives policies the runtimes, as the log has no limits
+        demand = demand.assign(time_limit=demand["runtime"])
     return {"fleet": fleet, "demand": demand, "signal": examples.carbon(dataset)}
 
 

@@ -8,7 +8,14 @@ from typing import NoReturn
 
 from carbonlib.day import POLICIES
 from carbonlib.dro import SOLVERS
-from carbonops.choices import CONTROLLERS, MEASURES, PERIODS, SCENARIO_METHODS, VCC_SOURCES
+from carbonops.choices import (
+    CONTROLLERS,
+    FORECASTS,
+    MEASURES,
+    PERIODS,
+    SCENARIO_METHODS,
+    VCC_SOURCES,
+)
 
 Add = Callable[..., argparse.Action]  # a parser's add_argument
 REPEATED = {"action": "append", "default": []}
@@ -90,7 +97,7 @@ def make_parser() -> _Parser:
 
     add = command(
         "backtest",
-        "Replay consecutive days under the planner and the baselines.",
+        "Replay consecutive days under several policies.",
         planning=True,
         scores=True,
     )
@@ -144,7 +151,12 @@ def _add_backtest(add: Add) -> None:
     add(
         "--forecast",
         **SIGNALS,
-        help="signal to plan with, or: actual (default), yesterday, typical",
+        help="signal to plan with, or: typical (default), yesterday, actual (a bound)",
+    )
+    add(
+        "--price-forecast",
+        choices=FORECASTS,
+        help="actual, if prices are published ahead (typical)",
     )
     add("--no-correct-forecast", action="store_true", help="show policies the forecast untouched")
     add(
@@ -157,7 +169,7 @@ def _add_backtest(add: Add) -> None:
         "--policy",
         action="append",
         choices=[*CONTROLLERS, *POLICIES, "all"],
-        help="may be repeated (all but the first three)",
+        help="may be repeated (those that suit the loads)",
     )
 
 

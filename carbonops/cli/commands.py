@@ -5,12 +5,18 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import carbonlib as cl
-from carbonlib.day import POLICIES
+from carbonlib.day.plan import PLAN, PLAN_FILES
+from carbonlib.model.arrays import capacity, usage
+from carbonlib.model.labels import class_codes
 from carbonlib.notices import notify
+from carbonlib.ownership import Kind
 from carbonlib.text import MAX_BYTES, match
-from carbonlib.writing import check_folder
-from carbonops.choices import FORECASTS
+from carbonlib.writing import check_files, check_folder, write_table
+from carbonops.choices import FORECASTS, PAST_ALONE
 from carbonops.cli.reading import files_by_measure, options_for, policy_in
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.clock.utc import read_start
@@ -18,34 +24,56 @@ from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.signal.reading import signal_from
 
 FIRST_NOTEBOOK = "notebooks/00_start_here.ipynb"
+PARTLY_DONE = 3  # the exit status of a command that saved its result, but could not do all its work
 
 
-def plan(arguments: Namespace) -> None:
+def plan(arguments: Namespace) -> int:
     fleet = cl.read_fleet(arguments.fleet)
     demand = read_demand(arguments.loads, fleet, options_for("loads", arguments, fleet))
+    shared = _shared(arguments, fleet)
+    check_files(arguments.out, set(PLAN_FILES) - {"resource_vcc.csv"}, PLAN)
     plan = cl.plan_day(
         fleet,
         demand.loads,
-        **_shared(arguments, fleet),
+        **shared,
         calibrate=arguments.calibrate,
         folds=arguments.folds,
     )
     plan.save(arguments.out)
     print(f"{plan}\n\nSaved to {arguments.out}")
+    return PARTLY_DONE if plan.calibration and plan.calibration.risk is None else 0
 
 
-def place(arguments: Namespace) -> None:
+def place(arguments: Namespace) -> int:
     plan = cl.read_plan(arguments.plan)
     jobs = cl.read_jobs(arguments.jobs, plan.fleet, decimal=arguments.decimal)
     placer = cl.Placer(plan)
     for cluster in arguments.down:
         placer.mark_down(match(cluster, plan.fleet.clusters) or cluster)
     placed = placer.place_all(jobs)
-    cl.write_csv(placed, arguments.out)
-    print(f"Placed {placed['cluster'].count()} of {len(placed)} jobs. Saved to {arguments.out}")
+    too_large = _too_large(placed, plan)
+    if too_large.any():
+        notify(
+            f"{too_large.sum()} jobs are larger than their cluster, first job {too_large.argmax() + 1}."
+        )
+        placed.loc[too_large, ["run_hour", "cluster"]] = None
+    write_table(placed, arguments.out, Kind("placed"))
+    count = placed["cluster"].count()
+    print(f"Placed {count} of {len(placed)} jobs. Saved to {arguments.out}")
+    return PARTLY_DONE if count < len(placed) else 0
+
+
+def _too_large(placed: pd.DataFrame, plan: cl.Plan) -> np.ndarray:
+    """Which jobs need more of some resource than their cluster has in any hour."""
+    cluster = placed["cluster"].cat.codes.to_numpy()
+    use = usage(plan.fleet)[class_codes(placed["class"], plan.fleet)].T
+    most = capacity(plan.fleet, len(plan.vcc)).max(axis=1)[:, cluster]
+    return (cluster >= 0) & (use * placed["volume"].to_numpy(float) > most * (1 + 1e-9)).any(axis=0)
 
 
 def backtest(arguments: Namespace) -> None:
+    from carbonops.replay.result import BACKTEST, BACKTEST_FILES
+
     fleet = cl.read_fleet(arguments.fleet)
     options = options_for("loads", arguments, fleet)
     demand = read_demand(arguments.loads, fleet, options, as_jobs=True)
@@ -54,6 +82,14 @@ def backtest(arguments: Namespace) -> None:
     if arguments.load_forecast:
         alike = replace(options, borrowed=True, since=None, until=None)
         load_forecast = read_demand(arguments.load_forecast, fleet, alike).loads
+    forecast = _forecast(arguments, fleet)
+    score_on = _score_on(arguments, fleet)
+    check_files(arguments.out, BACKTEST_FILES, BACKTEST)
+    checkpoint = Path(arguments.out, "checkpoint").expanduser()
+    if any(checkpoint.glob("*.pickle")):
+        notify(
+            f"The old checkpoint in {checkpoint} is ignored, as every run starts afresh. Delete it."
+        )
     result = cl.backtest(
         fleet,
         demand.loads if demand.log is None else demand.log,
@@ -65,11 +101,11 @@ def backtest(arguments: Namespace) -> None:
         hard_cap=arguments.hard_cap,
         scenarios=arguments.scenarios,
         load_forecast=load_forecast,
-        forecast=_forecast(arguments, fleet),
+        forecast=forecast,
+        price_forecast=arguments.price_forecast,
         correct_forecast=not arguments.no_correct_forecast,
-        score_on=_score_on(arguments, fleet),
-        policies=arguments.policy or POLICIES,
-        checkpoint=Path(arguments.out, "checkpoint"),
+        score_on=score_on,
+        policies=arguments.policy,
         vcc_from=arguments.vcc_from,
         move_to_signal=arguments.move_to_signal,
     )
@@ -78,8 +114,10 @@ def backtest(arguments: Namespace) -> None:
 
 
 def benchmark(arguments: Namespace) -> None:
+    from carbonops.benchmark.result import BENCHMARK, BENCHMARK_FILES
+
     if arguments.out:
-        check_folder(arguments.out)
+        check_files(arguments.out, BENCHMARK_FILES, BENCHMARK)
     policy = None if arguments.policy is None else policy_in(arguments.policy)
     result = cl.benchmark(policy, cases=arguments.case, period=arguments.period)
     print(result)
@@ -93,7 +131,7 @@ def benchmark(arguments: Namespace) -> None:
 
 def figures(arguments: Namespace) -> None:
     done = cl.run_notebooks(arguments.numbers, dict(arguments.parameter), arguments.out)
-    print(f"Ran {len(done)} of the notebooks. The figures are in {arguments.out}")
+    print(f"Ran {len(done)} of the notebooks. The figures are in {done[0].parents[1]}")
 
 
 def download(arguments: Namespace) -> None:
@@ -141,7 +179,6 @@ def lab(arguments: Namespace) -> None:
 
 def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
     """The arguments that planning and backtesting have in common."""
-    check_folder(arguments.out)
     of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
     if any(of_price) and not arguments.price:
         raise cl.InputError("Options are given for a price, but no price. Add --price FILE.")
@@ -166,7 +203,7 @@ def _score_on(arguments: Namespace, fleet: cl.Fleet) -> dict[str, cl.Signal]:
 
 
 def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
-    first, *others = arguments.forecast or ["actual"]
+    first, *others = arguments.forecast or [PAST_ALONE]
     if first in FORECASTS and not others:
         return first
     options = options_for("signal", arguments, fleet)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import InputError, check_choice, listing, whole_number
+from carbonlib.errors import InputError, check_choice, listing, switch, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import curve_table
@@ -97,14 +97,15 @@ class Controller:
             read_fleet(fleet),
             past,
             first,
-            whole_jobs=whole_jobs,
+            whole_jobs=None if whole_jobs is None else switch("whole_jobs", whole_jobs),
             days=whole_number("history", history, least=1),
             method=scenarios,
             load_forecast=load_forecast,
         )
         name = getattr(policy, "__name__", OWN_POLICY) if callable(policy) else policy
         gate = Gate(name, make_policy(policy, settings), memory, hour_zero=first)
-        self._state = State(gate, settings, bool(own_scheduler))
+        self._state = State(gate, settings, switch("own_scheduler", own_scheduler))
+        self._state.assumes_load = whole_jobs is None and not memory.whole_jobs
 
     @property
     def fleet(self) -> Fleet:

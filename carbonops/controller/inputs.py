@@ -50,9 +50,11 @@ def first_memory(
         if whole_jobs is None:
             whole_jobs = log is not None
         is_jobs = whole_jobs and log is not None
+        if log is not None and "time_limit" not in log:  # it says nothing of how estimates err
+            log = log.assign(time_limit=log["runtime"])
         work = (as_work(log, fleet)[0] if is_jobs else arrivals(loads.to_numpy())).later(first)
         first = min(first, 0)
-    whole_jobs = whole_jobs is None or bool(whole_jobs)
+    whole_jobs = whole_jobs is None or whole_jobs
 
     forecast = None
     if load_forecast is not None:
@@ -172,12 +174,10 @@ def read_arrivals(
     if missing:
         raise InputError(f"The arrivals lack the column {listing(missing)}. Add it.")
 
-    if not whole_jobs and "job" in given and not state.noted_ids:
-        state.noted_ids = True
-        notify(
-            "The arrivals have job ids, but this controller runs aggregate load, as it does by default "
-            "with a past of hourly loads. It drops their ids and runtimes, and may split them. To run "
-            "them as jobs, make it with whole_jobs=True."
+    if "job" in given and state.assumes_load:
+        raise InputError(
+            "The arrivals have job ids, but the past is hourly load. Make the controller with "
+            "whole_jobs=True to run them as jobs, or with whole_jobs=False to let it split them."
         )
 
     job_class = class_codes(given["class"], fleet)

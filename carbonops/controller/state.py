@@ -22,7 +22,7 @@ class State:
     own_scheduler: bool
     arrived: int = 0  # jobs so far; pieces of aggregate load take their ids from it
     elsewhere: set[Job] = field(default_factory=set)  # queued, and not in our own scheduler
-    noted_ids: bool = False  # that they are dropped from aggregate load; it is said once
+    assumes_load: bool = False  # that arrivals are aggregate load, only because the past was
 
     def jobs_by_id(self) -> dict[Hashable, Job]:
         """The whole jobs that are held, queue or run."""

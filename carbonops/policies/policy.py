@@ -8,7 +8,8 @@ import numpy as np
 
 from carbonlib.day.inputs import check_risk
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import check_choice
+from carbonlib.errors import check_choice, switch
+from carbonlib.model.limits import Limit
 from carbonops.choices import VCC_SOURCES
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.view import View
@@ -33,7 +34,8 @@ class Settings:
     def __post_init__(self) -> None:
         """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
         self.beta, self.epsilon = check_risk(self.beta, self.epsilon)
-        self.adapt = bool(self.adapt)
+        self.adapt = switch("adapt", self.adapt)
+        self.hard_cap = switch("hard_cap", self.hard_cap)
         if self.vcc_from is None:
             self.vcc_from = "mean" if self.adapt and not self.solver.uncertainty else "robust"
         check_choice("source of the VCC", self.vcc_from, VCC_SOURCES)
@@ -58,6 +60,7 @@ class Promise:
     vcc: np.ndarray
     planned: np.ndarray  # before the margin
     overloaded_plans: int = 0  # plans of that day in which some limit had to give way
+    own_limits: list[tuple[int, Limit]] = field(default_factory=list)  # each with its plan's hour
 
 
 @dataclass

@@ -24,7 +24,7 @@ from carbonlib.model.problem import Problem
 from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work
-from carbonlib.notices import notify
+from carbonlib.notices import logger, notify
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placements, Promise, Settings, placements_as_runs
 from carbonops.policies.situation import BURST_LEFT, problem_ahead
@@ -60,7 +60,7 @@ class Promiser:
         except CarbonlibError as error:
             if solver.has_hooks:  # the mistake may be the user's
                 raise
-            notify(f"Today's VCC is the capacity, as no plan could be made. {error}")
+            logger.error("Today's VCC is the capacity, as no plan could be made. %s", error)
             return Promise(memory.today, vcc=limits, planned=limits, overloaded_plans=1)
 
         overloaded = not solution.shortfall.empty

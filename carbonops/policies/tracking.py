@@ -13,6 +13,7 @@ import numpy as np
 from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
 from carbonlib.dro.solving import variant
+from carbonlib.model.limits import Limit, last_cells
 from carbonlib.model.scores import ROUNDING, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
@@ -142,6 +143,8 @@ class _Plan(NamedTuple):
     hour: int  # in which it was made
     vcc: np.ndarray  # (R, T, D)
     scale: np.ndarray  # what a margin of 1 adds
+    published: np.ndarray  # with the margin
+    own_limits: list[Limit]
 
 
 @dataclass
@@ -196,13 +199,15 @@ class Tracking(Following):
         if self._plan is None or self.promise is None:
             return
         since = memory.hour - self._plan.hour
-        vcc = self._plan.vcc[:, since:]
-        scale = self._plan.scale[:, since:]
-        hours = vcc.shape[1]
-        self._cap[:, :hours] = with_margin(vcc, scale, self._margin, self._cap[:, :hours])
-        self.promise.vcc[now] = self._cap[0, 0]
-        self.promise.planned[now] = vcc[0, 0]
-        self._scale[now] = scale[0, 0]
+        published = self._plan.published[:, since:]
+        self._cap[:, : published.shape[1]] = published
+        self.promise.vcc[now] = published[0, 0]
+        self.promise.planned[now] = self._plan.vcc[0, since]
+        self._scale[now] = self._plan.scale[0, since]
+        for limit in self._plan.own_limits:
+            ends_now = last_cells(limit.weights) // len(memory.fleet.clusters) == since
+            rows = Limit(limit.name, limit.weights[ends_now], limit.bound[ends_now])
+            self.promise.own_limits.append((self._plan.hour, rows))
 
     def admit(self, memory: Memory, due: Placements) -> Placements:
         """Under a hard cap, what fits beneath it, in the order of the planned hours."""
@@ -250,7 +255,14 @@ class Tracking(Following):
         solution = solver.best_effort(replace(problem, headroom=float(headroom)))
 
         scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)
-        self._plan = _Plan(memory.hour, solution.vcc, scale)
+        wanted = with_margin(solution.vcc, scale, self._margin, problem.capacity)
+        self._plan = _Plan(
+            hour=memory.hour,
+            vcc=solution.vcc,
+            scale=scale,
+            published=solution.nearest_allowed(wanted),
+            own_limits=solution.own_limits,
+        )
         self.schedule = solution.schedule.later(memory.hour)
         self._retime(memory, missed, solution)
         if self.promise and not solution.shortfall.empty:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pandas.api.types import is_bool, is_list_like, is_number
 
-from carbonlib.errors import InputError, check_choice
+from carbonlib.errors import InputError, check_choice, switch
 from carbonops.readers.names import time_span
 from carbonops.readers.zones import zone_named
 
@@ -42,6 +42,8 @@ class Options:
 
     def __post_init__(self) -> None:
         zone_named(self.timezone)
+        for name in SWITCHES:
+            switch(name, getattr(self, name))
         check_choice("date order", self.date_order or "dmy", ["dmy", "mdy"])
         check_choice("meaning of stamps", self.stamps or "start", ["start", "end"])
         check_choice("decimal mark", self.decimal or ".", ".,")

@@ -2,22 +2,19 @@
 
 import re
 from collections.abc import Mapping
-from functools import partial
-from os import PathLike
 
-from carbonlib.day import POLICIES
 from carbonlib.day.inputs import note_negligible, read_signals
 from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.solving import DEVIATION, PLANNERS
-from carbonlib.errors import InputError, check_choice, listing, whole_number
+from carbonlib.errors import InputError, check_choice, listing, switch, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY, Signal
 from carbonlib.processes import Workers
 from carbonlib.sources import SignalSource, Source, as_signal
 from carbonlib.text import FilePath
-from carbonops.choices import SCENARIO_METHODS
+from carbonops.choices import PAST_ALONE, SCENARIO_METHODS
 from carbonops.policies.gate import Gate, make_policy
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy
@@ -25,18 +22,20 @@ from carbonops.replay.demand import Inputs
 from carbonops.replay.description import describe, provenance
 from carbonops.replay.entrants import (
     BASELINE,
+    BOUND,
     BUILT_IN,
     NEED_HISTORY,
     Entrant,
     Policies,
     read_entrants,
 )
+from carbonops.replay.feed import Feed, Forecast, Forecasting
 from carbonops.replay.foresight import Foresight, cut_into_hours
 from carbonops.replay.ledger import COLUMNS
 from carbonops.replay.report import report
 from carbonops.replay.result import Backtest
 from carbonops.replay.running import Replay, run_all
-from carbonops.replay.signals import Forecast, Signals
+from carbonops.replay.signals import Signals
 from carbonops.replay.world import World
 
 
@@ -55,12 +54,12 @@ def backtest(
     hard_cap: bool = False,
     scenarios: str = "recent",
     load_forecast: Source | None = None,
-    forecast: Forecast = "actual",
+    forecast: Forecast = PAST_ALONE,
     price: SignalSource | None = None,
-    policies: Policies = POLICIES,
+    price_forecast: str | None = None,
+    policies: Policies | None = None,
     solver: str = "clarabel",
     time_limit: float | None = None,
-    checkpoint: FilePath | None = None,
     workers: Workers = None,
     move_to_signal: bool = False,
     vcc_from: str | None = None,
@@ -83,21 +82,21 @@ def backtest(
         hard_cap: Hold work that does not fit under a tracked plan's VCC. By default that is only
             information.
         scenarios, load_forecast: As ``method`` and ``forecast`` of the function ``scenarios``.
-        forecast: The signal that plans are made with: ``"actual"``, ``"yesterday"``, the
-            ``"typical"`` day of the last 14, a forecast like ``signal``, or a function from the
-            time of planning to the forecast issued then.
+        forecast: The signal that plans are made with: the ``"typical"`` day of the last 14,
+            ``"yesterday"``, a forecast like ``signal``, or a function from the time of planning to
+            the forecast issued then. ``"actual"`` shows the future, so its savings are bounds.
         correct_forecast: Show policies the present hour's true signal, and move the forecast by
             what is left of the difference. Otherwise they see the forecast untouched.
         score_on: ``{name: signal}``. Each adds a measure of that name, which no policy sees.
-        price: As for ``plan_day``. Prices are taken to be known a horizon ahead.
-        policies: Names, or ``"all"``. The default leaves out those of a ``Controller``:
-            ``feedback``, ``feedback_no_vcc`` and ``best_window``. Or ``{label: policy}``, where a
+        price: As for ``plan_day``.
+        price_forecast: One of the three words, for the price. Give ``"actual"`` if prices are
+            published a horizon ahead. Default: ``"typical"``, unless ``forecast`` is ``"actual"``.
+        policies: Names, or ``"all"``. Default: those that suit the demand, feedback among them.
+            One that cannot keep a stated limit is refused. Or ``{label: policy}``, where a
             policy is such a name, or your own function from a ``View`` to ``{job id: cluster}``.
             A function with a member ``vcc``, from a ``View`` to 24 hours by clusters, publishes that
             as each day's VCC. ``{label: {"policy": policy, "epsilon": 0.3}}`` gives one its own
             settings for planning and forecasts. ``no_shifting`` is always added, as the baseline.
-        checkpoint: A folder for the state after each day. The same call resumes from it. What rests
-            on a function of yours is always run afresh.
         move_to_signal: Move the demand by whole weeks, so that it begins in the signal's first
             week. ``start`` is then one of the new dates.
         vcc_from: What ``feedback`` plans its VCC on: the ``"mean"`` forecast, or the ``"robust"``
@@ -112,8 +111,7 @@ def backtest(
     history = whole_number("history", history)
     if days is not None:
         days = whole_number("days", days, least=1)
-    if not isinstance(checkpoint, str | PathLike | None):
-        raise InputError(f"checkpoint is {checkpoint!r:.40}. Give the path of a folder.")
+    move_to_signal = switch("move_to_signal", move_to_signal)
     shared = {
         "beta": beta,
         "epsilon": epsilon,
@@ -126,11 +124,9 @@ def backtest(
         "time_limit": time_limit,
         "replan_every": replan_every,
         "forecast": forecast,
+        "price_forecast": price_forecast,
         "correct_forecast": correct_forecast,
     }
-    entrants = read_entrants(policies, shared)
-    if not history:
-        _check_needs_no_history(entrants, load_forecast)
     fleet = read_fleet(fleet)
     signal, price = read_signals(fleet, signal, price)
     inputs = Inputs(
@@ -144,13 +140,16 @@ def backtest(
         load_forecast=load_forecast,
         move_to_signal=move_to_signal,
     )
+    entrants = read_entrants(policies, shared, inputs)
     scored_on = _read_measures({} if score_on is None else score_on, inputs)
     if history:
         _check_scenarios(entrants, inputs)
+    else:
+        _check_needs_no_history(entrants, load_forecast)
     signals = _signals_by_policy(entrants, inputs, signal, price)
 
     replays = [_replay(label, one, inputs, signals[label]) for label, one in entrants.items()]
-    run_all(replays, inputs.demand.hours, inputs.clock.days, checkpoint, workers)
+    run_all(replays, inputs.demand.hours, inputs.clock.days, workers)
 
     outcomes = {replay.world.gate.name: replay.outcome(inputs.clock.days) for replay in replays}
     settings = shared | {
@@ -164,6 +163,7 @@ def backtest(
         inputs.log,
         signals[BASELINE],
         scored_on=scored_on,
+        bounds=[label for label, one in entrants.items() if one.sees_the_future],
         description=describe(entrants, inputs, signals),
         provenance=provenance(settings, entrants, inputs, signals, scored_on),
     )
@@ -217,18 +217,22 @@ def _signals_by_policy(
 ) -> dict[str, Signals]:
     """Those that have no forecast of their own share one, so that it is asked for only once."""
     demand = inputs.demand
-    make = partial(Signals, demand.fleet, inputs.clock, demand.hours, signal=signal, price=price)
-    shared = make(forecasting=entrants[BASELINE].forecasting)
-    return {
-        label: make(forecasting=one.forecasting) if one.has_own_forecast else shared
-        for label, one in entrants.items()
-    }
+
+    def feed(values: Signal, forecasting: Forecasting) -> Feed:
+        return Feed(demand.fleet, inputs.clock, demand.hours, values, forecasting)
+
+    def make(entrant: Entrant) -> Signals:
+        prices = feed(price, entrant.price_forecasting) if price else None
+        return Signals(feed(signal, entrant.forecasting), prices)
+
+    shared = make(entrants[BASELINE])
+    return {label: make(one) if one.has_own_forecast else shared for label, one in entrants.items()}
 
 
 def _replay(label: str, entrant: Entrant, inputs: Inputs, signals: Signals) -> Replay:
     demand = inputs.demand
     policy: Policy
-    if entrant.choice == "perfect_foresight":
+    if entrant.choice == BOUND:
         demand = cut_into_hours(demand, inputs.clock.days)
         policy = Foresight(demand, signals, entrant.settings.solver)
     else:
@@ -237,4 +241,4 @@ def _replay(label: str, entrant: Entrant, inputs: Inputs, signals: Signals) -> R
     history = inputs.history_until(first, demand)
     memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
     gate = Gate(label, policy, memory, inputs.clock.hour_zero)
-    return Replay(World(gate), demand, signals.news, resumable=not entrant.rests_on_function)
+    return Replay(World(gate), demand, signals.news)

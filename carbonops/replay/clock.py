@@ -99,11 +99,6 @@ class Clock:
                     f"A signal has no clock times, so its hour 0 is put at {self.start:%H}:00 UTC."
                 )
         elif signal.start is None:
-            if self.first + hours.start < 0:
-                raise InputError(
-                    "The signal begins with the loads, so the first day has no yesterday to forecast "
-                    "from. Give --history 1 or more, or a dated signal that begins a day earlier."
-                )
             signal.window(self.first + hours.stop)
         elif self.start is None:
             raise InputError("Only some of the signals have time stamps. Give the start as well.")

@@ -26,6 +26,7 @@ from carbonops.scenarios import align
 from carbonops.scheduling.job import clusters_that_fit
 from carbonops.work import Runs, arrivals, as_work
 
+MOST_LEFT_OUT = 0.01  # of the work, for being too large
 WARM_UP = range(7, 29)  # days, for whole jobs: enough for a queue to build, and the longest to end
 
 
@@ -58,7 +59,9 @@ class Demand:
         fits_on = clusters_that_fit(fleet, work, whole_jobs)
         fits = np.array([bool(clusters) for clusters in fits_on], bool)
         arriving = (work.submit_hour >= hours.start) & (work.submit_hour < hours.stop)
-        _name_misfits(fleet, clock, work[arriving & ~fits], work[arriving], whole_jobs)
+        scored = (work.submit_hour >= 0) & (work.submit_hour < clock.days * DAY)
+        counted = scored if (scored & ~fits).any() else arriving  # a warm-up must not dilute them
+        _name_misfits(fleet, clock, work[counted & ~fits], work[counted], whole_jobs)
         rows = np.flatnonzero(arriving & fits)
         return cls(
             fleet=fleet,
@@ -95,13 +98,16 @@ def _name_misfits(fleet: Fleet, clock: Clock, misfits: Runs, work: Runs, whole_j
         named.append(f"size {misfits.volume[row]:g} of class {name!r}, submitted at {when}")
     share = (misfits.volume @ misfits.runtime) / (work.volume @ work.runtime)
     kind = "jobs" if whole_jobs else "hours of load"
-    message = (
+    found = (
         f"{len(misfits):,} {kind}, {share:.1%} of the work, fit on no cluster of their class for "
-        f"their whole time limit, and are left out of every figure. The largest: {'; '.join(named)}."
+        f"their whole time limit. The largest: {'; '.join(named)}."
     )
-    if len(misfits) == len(work):
-        raise InputError(f"{message} Check that sizes and capacities are in one unit.")
-    notify(message)
+    if share > MOST_LEFT_OUT:
+        raise InputError(
+            f"{found} A saving on the rest would mislead. Check that sizes and capacities are in one "
+            "unit, and raise the capacity or take that work out of the loads."
+        )
+    notify(f"{found} They are left out of every figure.")
 
 
 class Inputs:

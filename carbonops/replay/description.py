@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from carbonlib import __version__
-from carbonlib.dro.solving import DEVIATION
+from carbonlib.dro.solving import DEVIATION, PLANNERS
 from carbonlib.model.signal import Signal, moment
-from carbonops.replay.demand import Inputs
+from carbonops.replay.demand import Demand, Inputs
 from carbonops.replay.entrants import BASELINE, Entrant
+from carbonops.replay.feed import Feed
 from carbonops.replay.ledger import FEWEST_DAYS
 from carbonops.replay.signals import Signals
 from carbonops.work import time_limits
@@ -26,17 +27,20 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
     shared = signals[BASELINE]
     kind = "aggregate load" if inputs.log is None else "logged jobs"
     since = f" from {moment(clock.start)}" if clock.start else ""
-    cap = "a hard cap" if settings.hard_cap else "information"
+    cap = "information"
+    if settings.hard_cap and any(one.choice in PLANNERS for one in entrants.values()):
+        cap = _cap(inputs.demand)
     margin = ", with an adaptive margin" if settings.adapt else ""
     intervals = ", with 95% intervals"
     if clock.days < FEWEST_DAYS:
         intervals = f"; an interval needs {FEWEST_DAYS} days"
     lines = [
         f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
-        f"Re-planned every {shared.forecasting.every} h with beta = {settings.beta:g} and epsilon = "
+        f"Re-planned every {shared.signal.forecasting.every} h with beta = {settings.beta:g} and epsilon = "
         f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
-        f"Planned with {shared.planned_with}; scored on the actual signal. {shared.truth.label}.",
-        _forecast_quality(shared),
+        f"Planned with {shared.signal.planned_with}; scored on the actual signal. {shared.truth.label}.",
+        _forecast_quality(shared.signal),
+        f"Prices are planned with {shared.price.planned_with}." if shared.price else "",
         f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
         "units, and costs in the signal's unit times load units.",
     ]
@@ -50,7 +54,7 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
     for label, entrant in entrants.items():
         if entrant.own:
             own = ", ".join(f"{name} = {_plain(value)}" for name, value in entrant.own.items())
-            quality = "" if signals[label] is shared else _forecast_quality(signals[label])
+            quality = "" if signals[label] is shared else _forecast_quality(signals[label].signal)
             lines.append(f"{label!r} has its own {own}. {quality}".strip())
     lines += inputs.notes
     if inputs.log is not None:
@@ -59,22 +63,27 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
     return "\n".join(filter(None, lines))
 
 
-def _forecast_quality(signals: Signals) -> str:
-    if signals.forecasting.is_named("actual"):
+def _cap(demand: Demand) -> str:
+    if demand.whole_jobs:
+        return "a cap on starts, until a job's deadline"
+    has_firm_work = any(one.is_firm for one in demand.fleet.classes.values())
+    return "a cap on all but firm work" if has_firm_work else "a hard cap"
+
+
+def _forecast_quality(feed: Feed) -> str:
+    if feed.forecasting.is_named("actual"):
         return ""
     handling = "Policies see it untouched, even for the present hour."
-    if signals.forecasting.corrected:
+    if feed.forecasting.corrected:
         handling = (
             "Policies also see the present hour's true signal, and correct the forecast by it."
         )
-    error = signals.forecast_error()
+    error = feed.forecast_error()
     return f"The forecast's mean absolute error over 24 hours is {error:.3g}. {handling}"
 
 
 def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
-    if "time_limit" not in log:
-        return "their true runtimes, as the log has no time limits"
-    own = (log["time_limit"].iloc[rows] > 0).sum()
+    own = (log["time_limit"].iloc[rows] > 0).sum() if "time_limit" in log else 0
     known = time_limits(log).iloc[rows].notna().sum()
     counts = {
         "their time limits": own,
@@ -98,16 +107,16 @@ def provenance(
     shared = signals[BASELINE]
     tables = {
         "demand": inputs.loads if inputs.log is None else inputs.log,
-        "signal": shared.truth.table,
-        "price": shared.prices and shared.prices.table,
+        "signal": shared.truth,
+        "price": shared.prices,
         "load_forecast": inputs.load_forecast,
-        "forecast": np.vstack(list(shared.issued.values())),
+        "forecast": np.vstack(list(shared.signal.issued.values())),
     }
     for label, own in signals.items():
         if own is not shared:
-            tables[f"forecast of {label}"] = np.vstack(list(own.issued.values()))
+            tables[f"forecast of {label}"] = np.vstack(list(own.signal.issued.values()))
     for name, signal in scored_on.items():
-        tables[f"score_on {name}"] = signal.table
+        tables[f"score_on {name}"] = signal
     hashes = {name: _hash(table) for name, table in tables.items() if table is not None}
     fleet = hashlib.sha256(inputs.demand.fleet.model_dump_json().encode()).hexdigest()
 
@@ -123,10 +132,12 @@ def provenance(
     }
 
 
-def _hash(table: pd.DataFrame | np.ndarray) -> str:
-    table = pd.DataFrame(table)
+def _hash(source: Signal | pd.DataFrame | np.ndarray) -> str:
+    """The same numbers mean something else in another unit, or by another clock."""
+    table = pd.DataFrame(source.table if isinstance(source, Signal) else source)
+    meaning = [source.unit, str(source.clock)] if isinstance(source, Signal) else []
     rows = pd.util.hash_pandas_object(table).to_numpy("<u8")
-    return hashlib.sha256(str(table.columns.tolist()).encode() + rows.tobytes()).hexdigest()
+    return hashlib.sha256(str([*table.columns, *meaning]).encode() + rows.tobytes()).hexdigest()
 
 
 def _all_plain(settings: dict[str, Any]) -> dict[str, object]:

@@ -25,7 +25,7 @@ class Foresight(Following):
     def __init__(self, demand: Demand, signals: Signals, solver: Solver) -> None:
         super().__init__()
         self.problem: Problem | None = _hindsight(demand, signals)
-        self.solver = replace(solver, extend=None, uncertainty=None)  # they do not bind a bound
+        self.solver = solver
 
     def prepare(self, memory: Memory) -> None:
         if self.problem:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
-from carbonlib.model.scores import account, excess_by_family, excess_over
+from carbonlib.model.scores import ROUNDING, account, excess_by_family, excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import load_of, summing
 from carbonops.policies.policy import Promise
@@ -73,6 +73,8 @@ class Ledger:
         limits = capacity(fleet, hourly.shape[1], daily_from=0)
         for family, excess in excess_by_family(fleet, limits, hourly[None]).items():
             columns[f"{family}_violated"] = excess[0, calendar].any(axis=(1, 2))
+        if any(promise.own_limits for promise in outcome.promises):
+            columns["limit_violated"] = [_breaks(one, hourly[0]) for one in outcome.promises]
         for name, tariff in self.measures.items():
             other = account(tariff, runs, volumes, load, calendar, undone=work @ never)
             columns[name] = other["signal_cost"]
@@ -96,6 +98,17 @@ def _promises_kept(promises: list[Promise], load: np.ndarray) -> dict[str, objec
         "vcc": vcc.sum(axis=(1, 2)),
         "load": load.sum(axis=(1, 2)),
     }
+
+
+def _breaks(promise: Promise, load: np.ndarray) -> bool:
+    """Whether the (hours, D) load broke one of the limits that extend laid on that day."""
+    for hour, limit in promise.own_limits:
+        if hour >= 0:
+            since = load[hour:].ravel()[: limit.weights.shape[1]]
+            excess = limit.weights[:, : len(since)] @ since - limit.bound
+            if (excess > ROUNDING * load.max()).any():
+                return True
+    return False
 
 
 def totals(days: pd.DataFrame) -> pd.Series:

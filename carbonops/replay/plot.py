@@ -19,7 +19,9 @@ MEASURE_WORDS = {
 FAR = 4  # times the best saving, and the median size: a loss beyond that would flatten the rest
 
 
-def plot_savings(savings: pd.DataFrame, overloaded: pd.Index, undefined: str) -> Figure:
+def plot_savings(
+    savings: pd.DataFrame, overloaded: pd.Index, *, bounds: tuple[str, ...], undefined: str
+) -> Figure:
     """``undefined`` is written where there is no saving to draw."""
     table = 100 * savings.drop("no_shifting", level="policy")
     measures = savings.index.unique("measure")
@@ -30,7 +32,9 @@ def plot_savings(savings: pd.DataFrame, overloaded: pd.Index, undefined: str) ->
         _draw(axis, rows, undefined)
         axis.set_xlabel(f"{text(MEASURE_WORDS.get(measure, measure))} saved (%)")
         axis.margins(x=0.12)
-        name_rows(axis, rows.index.map(in_words))
+        name_rows(
+            axis, rows.index.map(lambda name: in_words(name) + " (a bound)" * (name in bounds))
+        )
 
     title = "Savings against no shifting, with 95% intervals"
     if savings["low"].isna().all() and savings["saving"].notna().any():

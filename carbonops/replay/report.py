@@ -29,6 +29,7 @@ def report(
     signals: Signals,
     *,
     scored_on: dict[str, Signal],
+    bounds: list[str],
     description: str,
     provenance: dict,
 ) -> Backtest:
@@ -90,6 +91,7 @@ def report(
         jobs=_by_policy(jobs),
         recorded=None if beside is None else beside.filter(RECORDED_COLUMNS),
         provenance=provenance,
+        bounds=tuple(bounds),
     )
 
 

@@ -1,6 +1,7 @@
 """The result of a backtest, and how it shows itself."""
 
 import json
+import re
 from dataclasses import dataclass
 from html import escape
 from math import isnan
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from carbonlib.errors import check_choice
+from carbonlib.ownership import Kind, is_stored
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, inert_html, write_files
 from carbonops.replay.ledger import SAVINGS, savings
@@ -21,9 +23,23 @@ AMOUNTS = ["cost", "emissions_kg", "peak", "peak_kw", "mean_delay", "added_delay
 SHARES = "_days$|vcc_above_load|missed_deadlines|unfinished"  # a pattern of column names
 RECORDED = "What really happened, by the log's start times, beside the replay's baseline:"
 NO_BASELINE = "baseline is 0"  # in place of a saving, which is a share of it
+A_BOUND = "a bound: it sees the future"
 NO_INTERVAL = "too few days"  # in place of an interval
 OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
 LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
+TABLES = ["table", "savings", "by_day", "load", "vcc", "jobs"]
+BACKTEST_FILES = [*(f"{name}.csv" for name in TABLES), "provenance.json", "report.txt"]
+
+
+def _is_part_of_backtest(file: Path, content: bytes) -> bool:
+    """For a folder that has lost its marks, as a copy may."""
+    record = file.with_name("provenance.json")
+    begins_as_ours = re.match(rb"policy,|\d+ days of (aggregate load|logged jobs)", content)
+    has_record = record.is_file() and is_stored(record.read_bytes(), "policies")
+    return has_record and (file == record or bool(begins_as_ours))
+
+
+BACKTEST = Kind("backtest", recognises=_is_part_of_backtest)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +59,7 @@ class Backtest:
             are its row and its id in the log.
         recorded: The totals by the log's own start times, beside no shifting's. None without those.
         provenance: The version of carbonlib, the settings, and a hash of each input as it was read.
+        bounds: The policies that were shown the future signal. Their savings cannot be had.
     """
 
     table: pd.DataFrame
@@ -54,6 +71,7 @@ class Backtest:
     jobs: pd.DataFrame
     recorded: pd.DataFrame | None
     provenance: dict
+    bounds: tuple[str, ...]
 
     def compare(self, policy: str, against: str) -> pd.DataFrame:
         """The share that one policy saves against another, by measure, with a paired 95% interval."""
@@ -66,14 +84,15 @@ class Backtest:
         tables = {k: table for k, table in vars(self).items() if isinstance(table, pd.DataFrame)}
         files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
         files["provenance.json"] = json.dumps(self.provenance, indent=2).encode()
-        write_files(folder, {**files, "report.txt": f"{self}\n".encode()})
-        if self.recorded is None:
-            Path(folder, "recorded.csv").expanduser().unlink(missing_ok=True)  # an earlier run's
+        files["report.txt"] = f"{self}\n".encode()
+        write_files(folder, dict.fromkeys([*BACKTEST_FILES, "recorded.csv"]) | files, BACKTEST)
 
     def plot(self) -> "Figure":
         from carbonops.replay.plot import plot_savings
 
-        return plot_savings(self.savings, overloads(self.table).index, undefined=NO_BASELINE)
+        return plot_savings(
+            self.savings, overloads(self.table).index, bounds=self.bounds, undefined=NO_BASELINE
+        )
 
     @property
     def _scored_on(self) -> list[str]:
@@ -82,7 +101,10 @@ class Backtest:
     def _savings_as_text(self) -> pd.DataFrame:
         saved = self.savings.apply(lambda row: saving_in_words(*row), axis=1)
         saved = saved.unstack(sort=False).add_suffix(" saved")
-        if flags := cautions(self.table):
+        flags = cautions(self.table)
+        for policy in self.bounds:
+            flags[policy] = "; ".join(filter(None, [A_BOUND, flags.get(policy)]))
+        if flags:
             saved["caution"] = pd.Series(flags).reindex(saved.index, fill_value="")
         return saved.rename_axis(index=None, columns=None)
 

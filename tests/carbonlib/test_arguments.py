@@ -3,7 +3,6 @@
 from decimal import Decimal
 from fractions import Fraction
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,11 +91,6 @@ def test_constraints_that_extend_returns_are_applied(wrap):
     assert cl.plan_day(*INPUTS).vcc["west"].max() > 0.5
     plan = cl.plan_day(*INPUTS, extend=lambda model: wrap([model.vcc[:, 1] <= 0.3]))
     assert plan.vcc["west"].max() == pytest.approx(0.3)
-
-
-def test_a_cost_that_extend_only_returns_is_pointed_out():
-    plan = cl.plan_day(*INPUTS, extend=lambda model: cp.sum(model.vcc))
-    assert any("add_cost" in note for note in plan.notes)
 
 
 ONES = np.ones((3, 6, 2))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY, HOUR
-from carbonlib.notices import notify, quietly
+from carbonlib.notices import quietly
 from carbonlib.text import plain
 from carbonops.readers.clock.columns import MIDNIGHT, TimeColumns, has_hours
 from carbonops.readers.clock.day_parts import (
@@ -128,9 +128,6 @@ def _seem_to_end(
         f"{table.name}, column {column!r} runs from {first} to {text[last]}, so each stamp may be "
         "the end of its step"
     )
-    if step == HOUR and stamps.absolute.all():
-        notify(f"{doubt}. It was read as the start; see {options.flag('stamps', 'end')}.")
-        return False
     raise InputError(f"{doubt}. Say which it is: {which_end(options)}.")
 
 

@@ -89,7 +89,9 @@ def _refuse_steps(table: Table) -> None:
         )
     starts = table.cells[table.headed("start") or table.headed("submit")]
     if table.provider == "sacct" and own.empty and starts.duplicated().mean() > 0.3:
-        notify(f"{table.name} has no JobID, so job steps may count as jobs. {EXPORT_AGAIN}")
+        raise InputError(
+            f"{table.name} has no JobID, so job steps may count as jobs. {EXPORT_AGAIN}"
+        )
 
 
 def each_once(

@@ -229,9 +229,9 @@ def pass_on_caveats(table: Table, measure: str) -> None:
             notify(f"{table.name}: {caveat}.")
     remarks = [table.labels(column) for column in table.headed(".*(estimation method|disclaimer)")]
     if any(cells.str.contains("sandbox", case=False).any() for cells in remarks):
-        notify(
-            f"{table.name} is SANDBOX data: synthetic numbers that describe no real grid. Nothing "
-            "computed from it is a real saving. Request it with a production token."
+        raise InputError(
+            f"{table.name} is SANDBOX data: synthetic numbers that describe no real grid. Request it "
+            "with a production token."
         )
     for column in table.headed("(data |is )?estimated|imputed data used"):
         estimated = table.labels(column).str.lower().isin(["true", "1", "1.0", "yes"])

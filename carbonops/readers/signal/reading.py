@@ -11,7 +11,7 @@ from carbonlib.errors import InputError, check_choice, listing, suggestion
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import Signal
-from carbonlib.notices import collecting, in_order, notify
+from carbonlib.notices import collecting, in_order
 from carbonlib.sources import SignalSource, Source, as_signal
 from carbonlib.text import FilePath, match
 from carbonops.choices import MEASURES
@@ -22,6 +22,8 @@ from carbonops.readers.options import Options, Rows
 from carbonops.readers.signal.places import ROLES, PlaceSignal, signals_in
 from carbonops.readers.signal.provided import ProvidedSignal
 
+MOST_IN_KG = 2.5  # for each kWh
+UNLIKE = 25  # few grids' means differ by a larger factor, and few in kg and g by a smaller one
 OPPOSITES = {
     "life-cycle": "direct",
     "direct": "life-cycle",
@@ -147,20 +149,35 @@ def _common_unit(signals: dict[str, PlaceSignal], options: Options) -> str:
             "Give every cluster the same kind; to weigh carbon against price, add --price."
         )
     unit = next(iter(stated), "")
-    without = [one for one in signals.values() if unit and not one.unit.name]
-    for one in without:
-        doubt = f"{one.source} has no unit, while other signals are in {unit}"
-        if one.provider:
-            remedy = options.flag("unit", "lbs/MWh")
-            raise InputError(f"{doubt}. {one.provider}'s may be another: give it, as in {remedy}.")
-        notify(
-            f"{doubt}. Its numbers are compared as they are; see {options.flag('unit', 'UNIT')}."
+    without = [one for one in signals.values() if not one.unit.name]
+    if unit and without:
+        example = "lbs/MWh" if without[0].provider else "g/kWh"
+        raise InputError(
+            f"{without[0].source} has no unit, while other signals are in {unit}. Give it in the "
+            f"header, or as in {options.flag('unit', example)}."
         )
-    if len({"marginal" in one.measure for one in signals.values()}) > 1:
-        notify(
-            "Some clusters have marginal and others average intensities, which do not compare well."
+    _refuse_unlike_scales(without, options)
+    if len({"marginal" in one.measure for one in signals.values()}) > 1 and not options.unit:
+        raise InputError(
+            "Some clusters have marginal and others average intensities, which cannot be compared. "
+            f"Give all the same measure, or count them as one with {options.flag('unit', 'g/kWh')}."
         )
-    return "" if without else unit
+    return unit
+
+
+def _refuse_unlike_scales(signals: list[PlaceSignal], options: Options) -> None:
+    """Signals without units, of which one may be in kg and another in g."""
+    levels = {one.source: one.hours.abs().mean() for one in signals if one.hours.any()}
+    if not levels:
+        return
+    low = min(levels, key=levels.__getitem__)
+    high = max(levels, key=levels.__getitem__)
+    if levels[high] > max(UNLIKE * levels[low], MOST_IN_KG):
+        raise InputError(
+            f"{low} is about {levels[low]:.3g}, {high} about {levels[high]:.3g}, and neither has a "
+            "unit. Which are they in? Add each one's to its header, as in (kg/kWh); or, if they "
+            f"share one, give {options.flag('unit', 'g/kWh')}."
+        )
 
 
 def from_arguments(arguments: list[str], fleet: Fleet) -> str | dict[str, str]:

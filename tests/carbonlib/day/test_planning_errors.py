@@ -125,9 +125,3 @@ def test_problems_past_the_limits_are_refused():
     huge = examples.fleet(sites=100, max_delay=300)
     with pytest.raises(cl.InputError, match="schedule entries, and the limit"):
         cl.plan_day(huge, random_days(huge, days=1, hours=24), random_signal(huge))
-
-
-def test_a_negative_signal_is_pointed_out():
-    plan = cl.plan_day(*case("negative_signal"))
-    assert "signal is negative" in plan.notes[0]
-    assert plan.vcc.max().max() == approx(6)

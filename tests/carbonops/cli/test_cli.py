@@ -62,7 +62,7 @@ def test_place_adds_two_columns_and_keeps_the_rest(command, write, tmp_path):
         "place", tmp_path, "--jobs", jobs, "--out", tmp_path / "placed.csv", "--down", "west"
     )
     placed = pd.read_csv(tmp_path / "placed.csv", dtype=str, keep_default_na=False)
-    assert (status, output[:18]) == (0, "Placed 2 of 3 jobs")
+    assert (status, output[:18]) == (3, "Placed 2 of 3 jobs")
     assert list(placed) == ["id", "class", "submit_hour", "volume", "note", "run_hour", "cluster"]
     assert placed[["id", "note", "cluster"]].to_numpy().tolist() == [
         ["007", "'=1+1", "east"],

@@ -30,7 +30,15 @@ def test_help_loads_nothing_heavy(arguments):
 def test_place_loads_no_solver(plan, tmp_path):
     plan.save(tmp_path)
     cl.write_csv(jobs_of((0, "local", 1)), jobs := tmp_path / "jobs.csv")
-    modules = loaded("import carbonlib.__main__", "place", tmp_path, "--jobs", jobs, "--out", jobs)
+    modules = loaded(
+        "import carbonlib.__main__",
+        "place",
+        tmp_path,
+        "--jobs",
+        jobs,
+        "--out",
+        tmp_path / "placed.csv",
+    )
     assert "carbonlib.day.placer" in modules and not SOLVERS & modules
 
 

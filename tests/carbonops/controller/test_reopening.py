@@ -123,10 +123,14 @@ def test_any_other_history_is_refused_by_name(history):
         cl.Controller(FLEET, start=START, history=history)
 
 
-@pytest.mark.parametrize(("whole_jobs", "notes"), [(None, 1), (True, 0)])
-def test_jobs_that_are_taken_as_aggregate_load_get_a_note(whole_jobs, notes, caplog):
-    past = random_days(FLEET, days=3, hours=24)
-    controller = cl.Controller(FLEET, past, start=START, whole_jobs=whole_jobs)
-    for job in "ab":
-        controller.step(START, jobs(job), signal=SIGNAL)
-    assert caplog.text.count("whole_jobs=True") == notes
+def test_jobs_after_a_past_of_load_are_split_only_if_that_is_asked_for():
+    def step(**settings):
+        controller = cl.Controller(
+            FLEET, random_days(FLEET, days=3, hours=24), start=START, **settings
+        )
+        controller.step(START, jobs("a"), signal=SIGNAL)
+        return set(controller.jobs["job"])
+
+    assert step(whole_jobs=True) == {"a"} and "a" not in step(whole_jobs=False)
+    with pytest.raises(cl.InputError, match="whole_jobs=True"):
+        step()

@@ -186,8 +186,6 @@ SDK = [{"Time": str(time), "Rating": 9, "Duration": "02:00:00"} for time in TIME
 @pytest.mark.parametrize(
     ("document", "note"),
     [
-        ({"history": points(estimationMethod="SANDBOX_MODE_DATA")}, "synthetic"),
-        ({"forecast": points(), "_disclaimer": "SANDBOX MODE: not real"}, "synthetic"),
         (
             {"history": [{**points()[0], "isEstimated": True}, *points()[1:]]},
             "25.0% of the readings",
@@ -304,3 +302,15 @@ def test_a_long_list_of_capacities_is_noted_beside_a_short_one_of_a_resource():
     hours = {"hour": [0, 1]}
     plan = cl.plan_day(fleet, pd.DataFrame({**hours, "b": 1}), pd.DataFrame({**hours, "a": 1}))
     assert any("Only the first 2 are used" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"history": points(estimationMethod="SANDBOX_MODE_DATA")},
+        {"forecast": points(), "_disclaimer": "SANDBOX MODE: not real"},
+    ],
+)
+def test_a_providers_made_up_numbers_are_refused(write, document):
+    with pytest.raises(cl.InputError, match="synthetic"):
+        cl.read_signal(write(json.dumps(document)), HERE)

@@ -7,10 +7,8 @@ from helpers import days_of, one_cluster, random_days, random_signal, signal_of,
 from pytest import approx
 
 import carbonlib as cl
-from carbonlib.day import POLICIES
 from carbonops.choices import CONTROLLERS
 from carbonops.replay import ledger
-from carbonops.replay.world import World
 
 CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting", *CONTROLLERS]
 
@@ -46,10 +44,12 @@ def test_every_policy_runs_the_same_work_and_none_beats_foresight(settings):
         classes={"anywhere": {"runtime": 2, "uses": {"gpu": 2}}}
     )
     loads = random_days(fleet, days=7, hours=24)
-    result = run(fleet, loads, policies="all", **settings)
+    result = run(fleet, loads, policies="all", forecast="actual", **settings)
     assert result.table.submitted.to_numpy() == approx(loads.loc[4:].sum().sum())
     ran = result.jobs.query("scored").eval("size * runtime").groupby("policy").sum()
-    assert len(ran) == 9 and ran.to_numpy() == approx(loads.loc[4:].sum() @ [1, 2])
+    assert len(ran) == 9 - ("hard_cap" in settings) and ran.to_numpy() == approx(
+        loads.loc[4:].sum() @ [1, 2]
+    )
     assert result.table.cost.idxmin() == "perfect_foresight"
     assert result.table.cost["robust"] < result.table.cost["no_shifting"]
 
@@ -64,6 +64,7 @@ def test_no_decision_sees_its_future(fleet, every, hard_cap):
     other_signal.iloc[4 * 24 + now :] = other_signal.iloc[4 * 24 + now :].to_numpy()[::-1]
     settings = {"forecast": "yesterday", "replan_every": every, "hard_cap": hard_cap}
     policies = CAUSAL if every > 1 else ["robust"]
+    policies = [name for name in policies if not (hard_cap and name == "feedback")]
     first, second = (
         run(fleet, *data, policies=policies, **settings)
         for data in [(loads, signal), (other_loads, other_signal)]
@@ -224,28 +225,6 @@ def test_a_good_load_forecast_removes_violations():
 
 
 @pytest.mark.slow
-def test_an_interrupted_run_resumes_with_the_same_result(fleet, tmp_path, monkeypatch):
-    expected, days_run, original = run(fleet, hard_cap=True, policies=["robust"]), [], World.run
-
-    def dying(world, day):
-        if world.gate.name == "robust":
-            days_run.append(day.hours.start // 24)
-            if len(days_run) == 3:
-                raise KeyboardInterrupt
-        return original(world, day)
-
-    monkeypatch.setattr(World, "run", dying)
-    with pytest.raises(KeyboardInterrupt):
-        run(fleet, hard_cap=True, policies=["robust"], checkpoint=tmp_path)
-    assert run(fleet, hard_cap=True, policies=["robust"], checkpoint=tmp_path).by_day.equals(
-        expected.by_day
-    )
-    assert days_run == [-1, 0, 1, 1, 2, 3]  # from the warm-up to the run-on
-    run(fleet, hard_cap=True, policies=["robust"], checkpoint=tmp_path, beta=0.3)
-    assert days_run[6] == -1  # other settings never use that checkpoint
-
-
-@pytest.mark.slow
 def test_intervals_cover_the_true_saving():
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
@@ -287,7 +266,13 @@ def test_the_command(command, write, tmp_path):
         and "24 hours before" in output
     )
     table = pd.read_csv(tmp_path / "out" / "table.csv", index_col="policy")
-    assert list(table.index) == list(POLICIES)
+    assert list(table.index) == [
+        "feedback",
+        "feedback_no_vcc",
+        "robust",
+        "no_shifting",
+        "perfect_foresight",
+    ]
     assert table.cost["perfect_foresight"] == approx(96, rel=1e-5)
 
 
@@ -296,13 +281,3 @@ def test_the_start_chooses_the_hours_that_are_replayed():
     loads, signal = (pd.DataFrame({name: range(24 * 7)}, times) for name in ("batch", "here"))
     result = run(fleet, loads, signal, start="2024-01-03 05:00", days=1, policies=[])
     assert result.table.cost["no_shifting"] == sum(hour * hour for hour in range(53, 77))
-
-
-@pytest.mark.parametrize("text", ["garbage\n", "cos\nnothing\n", "I1\n."])
-@pytest.mark.slow
-def test_a_damaged_checkpoint_starts_again(fleet, tmp_path, caplog, text):
-    expected = run(fleet, policies=[], checkpoint=tmp_path)
-    for file in tmp_path.iterdir():
-        file.write_text(text)
-    assert run(fleet, policies=[], checkpoint=tmp_path).by_day.equals(expected.by_day)
-    assert "is damaged" in caplog.text

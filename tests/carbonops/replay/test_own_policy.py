@@ -198,16 +198,6 @@ def test_a_function_from_a_notebook_works_with_several_workers(fleet):
     assert tables[0].equals(tables[1])
 
 
-@pytest.mark.slow
-def test_a_checkpoint_is_never_reused_for_a_function(fleet, tmp_path, caplog):
-    behaviour = [at_once]
-    policies = {"mine": lambda view: behaviour[0](view), "greedy": "greedy"}
-    run(fleet, policies, checkpoint=tmp_path)
-    behaviour[0] = when_clean
-    assert run(fleet, policies, checkpoint=tmp_path).table.equals(run(fleet, policies).table)
-    assert "Resuming" in caplog.text  # for our own policies
-
-
 @pytest.mark.parametrize("whole", [True, False])
 def test_the_same_function_drives_a_controller(fleet, whole, tmp_path):
     controller = cl.Controller(fleet, start=START, policy=when_clean, whole_jobs=whole)

@@ -108,7 +108,7 @@ def test_the_cleanest_site_is_not_swamped():
 @pytest.mark.slow
 def test_short_wide_jobs_never_exceed_the_capacity_and_one_that_fits_nowhere_is_named(caplog):
     wide = [(3, 99, 1 / 12, 1 / 12)] * 12
-    result = replay(log_of(*wide, (4, 1000, 1 / 12, 1 / 12)), policies=RUNNABLE)
+    result = replay(log_of(*wide, (4, 1000, 1 / 1200, 1 / 12)), policies=RUNNABLE)
     for policy in result.table.index:
         assert most_at_once(result.jobs.loc[policy]) <= 100, policy
     assert waits(result, "no_shifting") == approx(np.arange(12) / 12)
@@ -120,7 +120,10 @@ def test_short_wide_jobs_never_exceed_the_capacity_and_one_that_fits_nowhere_is_
 @pytest.mark.slow
 def test_firm_jobs_outrank_the_vcc_but_not_the_capacity():
     result = replay(
-        log_of(*[(3, 99, 1, 1)] * 5), one_cluster(100), policies=RUNNABLE, hard_cap=True
+        log_of(*[(3, 99, 1, 1)] * 5),
+        one_cluster(100),
+        policies=set(RUNNABLE) - {"feedback"},
+        hard_cap=True,
     )
     for policy in result.table.index:
         assert waits(result, policy) == approx([0, 1, 2, 3, 4]), policy

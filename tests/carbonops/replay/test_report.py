@@ -79,7 +79,7 @@ def test_whole_numbers_of_any_type(kind):
     assert cl.scenarios(loads, days=kind(2)).equals(cl.scenarios(loads, days=2))
 
 
-@pytest.mark.parametrize("name", ["days", "history", "replan_every", "workers", "checkpoint"])
+@pytest.mark.parametrize("name", ["days", "history", "replan_every", "workers"])
 @pytest.mark.parametrize("value", [1.5, -1, np.nan, True, [2]])
 def test_anything_else_is_refused_by_name(name, value):
     with pytest.raises(cl.InputError, match=f"^{name} is"):
@@ -132,7 +132,6 @@ def test_hourly_loads_need_no_history_either():
         ({"policies": ["robust", "greedy"]}, "leaves 'robust' no past days"),
         ({"policies": {"mine": "feedback"}}, "leaves 'mine' no past days"),
         ({"load_forecast": LOG}, "needs its past errors"),
-        ({"forecast": "yesterday", "signal": random_signal(FLEET, hours=200)}, "no yesterday"),
     ],
 )
 def test_what_needs_a_history_is_refused_without_one(settings, message):

@@ -204,7 +204,7 @@ def test_a_bad_vcc_is_named(curve):
 
 
 @pytest.mark.parametrize(
-    "own", [{"epsilon": 0.5}, {"replan_every": 12}, {"forecast": "typical"}, {"adapt": False}]
+    "own", [{"epsilon": 0.5}, {"replan_every": 12}, {"forecast": "actual"}, {"adapt": False}]
 )
 @pytest.mark.slow
 def test_a_policys_own_settings_are_as_a_backtest_of_its_own(own):
@@ -236,7 +236,7 @@ def test_an_automatic_radius_is_refused_with_what_to_do():
 @pytest.mark.slow
 def test_any_two_policies_are_compared_in_pairs_of_days():
     policies = {"a": "best_window", "b": {"policy": "best_window", "forecast": "yesterday"}}
-    result = run(days=14, policies=policies | {"twin": "best_window"})
+    result = run(days=14, forecast="actual", policies=policies | {"twin": "best_window"})
     assert result.compare("a", "no_shifting").equals(result.savings.loc["a"])
     assert (result.compare("a", "twin") == 0).all(axis=None)
     saving, low, high = result.compare("a", "b").loc["cost"]

@@ -140,7 +140,7 @@ def test_measures_differ_only_if_a_reply_says_so(provider, caplog, repeated, dif
     south = json.loads(forecast("south", 24)) | repeated
     replies += [(200, forecast("north", 48)), (200, json.dumps(south))]
     newest_signals(config, NOW)
-    assert ("do not compare well" in caplog.text) == differs
+    assert ("cannot be compared" in caplog.text) == differs
     assert ("life-cycle" in caplog.text) == differs
     kept = json.loads(next((config.state / "replies" / "south").glob("*.good")).read_text())
     assert kept == {"emissionFactorType": "direct"} | south
@@ -218,7 +218,6 @@ def test_a_released_configuration_opens_with_notes(caplog):
     config = read_config(ROOT / "tests" / "stored" / "slurm_config_1.1.toml")
     assert config.clusters["north"].qos == "flex_north"
     assert "binds only the jobs that are submitted with it" in caplog.text
-    assert "uncapped_qos can be removed" in caplog.text
 
 
 @pytest.mark.parametrize(

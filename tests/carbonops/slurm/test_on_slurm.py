@@ -277,13 +277,6 @@ def test_a_partition_that_is_down_gets_nothing_and_keeps_its_cap(site):
     assert (status, site.partitions(job), site.cap("flex_clean")) == (0, {"dirty"}, "cpu=40")
 
 
-def test_the_released_script_still_runs(site):
-    job = site.submit(*PATIENT)
-    script = ROOT / "deploy" / "slurm" / "carbonlib_slurm.py"
-    subprocess.run([sys.executable, script, *site.arguments()[1:]], check=True)
-    assert job in in_hand(site).index
-
-
 def test_systemd_accepts_the_units(tmp_path):
     folder = tmp_path / "100% mine"
     assert main(["slurm", "init", str(folder)]) == 0
