@@ -1,13 +1,14 @@
 from carbonlib.batch import run_notebooks as run_notebooks
 from carbonlib.day.compare import Comparison as Comparison, compare as compare
 from carbonlib.day.placer import Placer as Placer
-from carbonlib.day.plan import Plan as Plan, read_plan as read_plan
+from carbonlib.day.plan import Plan as Plan
 from carbonlib.day.planning import plan_day as plan_day, sweep as sweep
 from carbonlib.day.simulation import (
     Simulation as Simulation,
     draw_jobs as draw_jobs,
     simulate as simulate,
 )
+from carbonlib.day.storage import read_plan as read_plan
 from carbonlib.day.validation import (
     CrossValidation as CrossValidation,
     cross_validate as cross_validate,

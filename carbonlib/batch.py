@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import joblib
 
-from carbonlib.day.plan import PLAN, PLAN_FILES
+from carbonlib.day.storage import PLAN, PLAN_FILES
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.notices import notify, progress
 from carbonlib.ownership import MARKS, Kind, kind_in, marks_of

@@ -1,7 +1,8 @@
 """The paper's set-up on public data. What the paper leaves unsaid is our choice: see data/README.md.
 
 ``dataset`` is ``"embedded"`` (28 days of Google's 2019 trace and February's mean intensities), or
-one of the downloads with 2023's real intensities: ``"google"`` (eight cells) or ``"helios"``.
+one of the downloads with 2023's real intensities: ``"google"`` (eight cells), ``"helios"`` or
+``"snowflake"`` (four cloud regions).
 """
 
 from pathlib import Path
@@ -27,7 +28,7 @@ SITES = {
     "b2": "Quilicura, CL",
 }
 
-_DATASETS = ("embedded", "google", "helios")
+_DATASETS = ("embedded", "google", "helios", "snowflake")
 _ZONES = {"a1": "US-CAR-SC", "a2": "US-NW-NEVP", "b1": "BE", "b2": "CL-SEN"}
 
 
@@ -114,20 +115,27 @@ def consecutive(dataset: str = "embedded") -> pd.DataFrame:
     ``"embedded"``: 28 days; each class follows the one trace, four days on from the class before.
     ``"google"``: 28 days; each class is one cell. ``"helios"``: a log of 180 days of jobs, each
     given a class at random, as the log records no flexibility. The downloads keep their days and
-    months but are moved to 2023, the year of the intensities.
+    months but are moved to 2023, the year of the intensities. ``"snowflake"``: 1,095 days from
+    February 2021; each cluster's class is one region, and a wider class the mean of its regions.
     """
+    if dataset == "snowflake":
+        from carbonops import datasets
+
+        regions = datasets.snowflake_regions().set_axis(list(fleet().clusters), axis=1)
+        classes = fleet().classes.items()
+        return pd.DataFrame({name: regions[one.clusters].mean(axis=1) for name, one in classes})
     if dataset == "helios":
         from carbonops import datasets
 
         return datasets.helios(list(fleet().classes))
     shapes = _shapes(dataset)
-    classes = list(fleet().classes)
+    names = list(fleet().classes)
     if dataset == "embedded":
-        shapes = np.array([np.roll(shapes[0], -4 * c, axis=0) for c in range(len(classes))])
-        return as_days(shapes.transpose(1, 2, 0), classes)
-    hourly = shapes[: len(classes)].reshape(len(classes), -1).T
+        shapes = np.array([np.roll(shapes[0], -4 * c, axis=0) for c in range(len(names))])
+        return as_days(shapes.transpose(1, 2, 0), names)
+    hourly = shapes[: len(names)].reshape(len(names), -1).T
     times = pd.date_range("2023-05-02", periods=len(hourly), freq="h", tz="UTC", name="time")
-    return pd.DataFrame(hourly, times, classes)
+    return pd.DataFrame(hourly, times, names)
 
 
 def jobs(dataset: str = "embedded", *, seed: int = 0) -> pd.DataFrame:
@@ -152,6 +160,8 @@ def _shapes(dataset: str) -> np.ndarray:
     check_choice("dataset", dataset, _DATASETS)
     if dataset == "embedded":
         traces = [pd.read_csv(DATA / "google2019_hourly.csv")["load"]]
+    elif dataset == "snowflake":
+        traces = [region for _, region in consecutive(dataset).filter(like="_only").items()]
     else:
         from carbonops import datasets
 

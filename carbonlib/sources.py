@@ -9,6 +9,7 @@ import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
+from carbonlib.model.history import History
 from carbonlib.model.signal import Signal
 from carbonlib.text import FilePath
 
@@ -23,6 +24,16 @@ def as_loads(source: Source, fleet: Fleet) -> pd.DataFrame:
     from carbonops.readers.loads.reading import read_loads
 
     return read_loads(source, fleet)
+
+
+def as_history(source: Source | History, fleet: Fleet) -> History:
+    if isinstance(source, History):
+        return source
+    if isinstance(source, pd.DataFrame) and is_tidy(source, fleet):
+        return History(fleet, as_loads(source, fleet))
+    from carbonops.readers.loads.reading import read_history
+
+    return read_history(source, fleet)
 
 
 def as_signal(source: SignalSource, fleet: Fleet) -> Signal:

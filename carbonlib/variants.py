@@ -5,6 +5,9 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from carbonlib.notices import notify
 from carbonlib.text import FilePath, stored
@@ -24,12 +27,14 @@ def all_published() -> list[dict[str, object]]:
     return [published(notebook) for notebook in NOTEBOOKS.glob("[0-9][0-9]_*.ipynb")]
 
 
-def changed(values: Mapping[str, object], usual: Mapping[str, object]) -> dict[str, object]:
-    """Those that differ, as JSON gives them back."""
-    values = json.loads(json.dumps(values, default=str))
-    return {
-        name: value for name, value in values.items() if name != "out" and value != usual.get(name)
-    }
+def changed(values: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, object]:
+    """Those that differ, as text."""
+    names = [
+        name
+        for name in values
+        if name != "out" and not np.array_equal(values[name], usual.get(name, ()))
+    ]
+    return {name: str(values[name]) for name in names}
 
 
 def folder_for(out: FilePath, changes: Mapping[str, object]) -> Path:

@@ -69,6 +69,13 @@ def machine_jobs(dataset: str) -> pd.DataFrame:
     return log.assign(**{name: column - weeks * week for name, column in times.items()})
 
 
+def snowflake_regions() -> pd.DataFrame:
+    """By the hour for 1,095 days: the virtual machines in use in each region, over their mean."""
+    raw = pd.read_csv(downloaded("snowflake_vm_demand.csv.gz"), parse_dates=["USAGE_HOUR"])
+    regions = raw.groupby(["USAGE_HOUR", "REGION_NUM"])["NORM_USAGE"].sum().unstack()
+    return (regions / regions.mean()).tz_localize("UTC").rename_axis("time").asfreq("h")
+
+
 def intensity_files(zones: dict[str, str]) -> dict[str, Path]:
     return {cluster: downloaded(f"{zone}_2023_hourly.csv") for cluster, zone in zones.items()}
 

@@ -28,6 +28,11 @@ SETS = {
         "(IEEE CLOUD 2022), whose repository states no licence",
     ),
     "helios": ("helios_", "SenseTime Helios job trace, CC BY 4.0; Hu et al., SC 2021"),
+    "snowflake": (
+        "snowflake_",
+        "Shaved Ice (Stokely, Nadgir, Peele and Kostakis, ICPE 2025), Snowflake Inc., CC BY 4.0; "
+        "doi:10.5281/zenodo.15015992",
+    ),
     "carbon": ("_2023_hourly", "Electricity Maps data portal, 2023, Open Database License (ODbL)"),
     "kth": ("kth_", f"the KTH SP2 log, provided by Lars Malinowsky, {ARCHIVE}"),
     "atlas": ("llnl_atlas", f"the LLNL Atlas log, provided by Moe Jette, {ARCHIVE}"),
@@ -54,8 +59,8 @@ def manifest() -> dict[str, dict[str, str]]:
 def download(sets: Iterable[str] = ()) -> list[Path]:
     """Fetch all the sets or those named, and return the files.
 
-    The sets are ``"google"``, ``"helios"``, ``"carbon"``, ``"kth"``, ``"atlas"`` and
-    ``"california"``.
+    The sets are ``"google"``, ``"helios"``, ``"snowflake"``, ``"carbon"``, ``"kth"``, ``"atlas"``
+    and ``"california"``.
     The cache is the folder CARBONLIB_DATA, or else the user's own. Files already there with the
     right hash need no network. CARBONLIB_MIRROR names another server with the same paths.
     """

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, whole_number
+from carbonlib.model.forecast import forecasts, scenarios_from
 from carbonlib.model.labels import as_days
 from carbonlib.model.signal import DAY, HOUR
 from carbonops.choices import SCENARIO_METHODS
@@ -30,6 +31,8 @@ def past_days(past: np.ndarray, count: int, method: str, forecast: np.ndarray | 
         needs = "a week" if method == "weekday" else "a day"
         cover = "" if forecast is None else ", and a forecast for it and for the coming 24 hours"
         raise InputError(f"There are no scenarios. Give at least {needs} of earlier loads{cover}.")
+    if method == "forecast" and forecast is None:
+        return scenarios_from(samples, forecasts(samples))[0]
     return samples
 
 
@@ -43,11 +46,12 @@ def scenarios(
 
     Args:
         days: The most scenarios to take, latest first.
-        method: ``"recent"`` days, or earlier days of the same ``"weekday"``.
+        method: ``"recent"`` days, earlier days of the same ``"weekday"``, or the ``"forecast"`` of
+            ``plan_day`` plus its errors on the recent days.
         forecast: A point forecast of those 24 hours and of the past, laid out like ``loads``.
             Each scenario is then the forecast plus the error that it made on one past day.
     """
-    check_choice("scenario method", method, SCENARIO_METHODS)
+    check_choice("scenario method", method, [*SCENARIO_METHODS, "forecast"])
     days = whole_number("days", days, least=1)
     _check_table("loads", loads)
     if forecast is not None:

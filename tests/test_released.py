@@ -12,8 +12,10 @@ FORMAT_2 = ROOT / "tests" / "stored" / "format_2"
 CHANGELOG = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 # Arguments that have gone, or have a new default.
 CHANGED = {
-    "carbonlib.backtest": ["checkpoint", "forecast", "policies"],
+    "carbonlib.backtest": ["checkpoint", "epsilon", "forecast", "policies"],
     "carbonlib.compare": ["policies"],
+    "carbonlib.plan_day": ["epsilon"],
+    "carbonlib.Controller": ["epsilon"],
 }
 
 
@@ -42,7 +44,8 @@ def test_commands_keep_their_flags(released):
     current = interface.flags()
     for flag, old in released["flags"].items():
         assert set(old["choices"]) <= set(current[flag]["choices"]), flag
-        assert current[flag] | {"choices": None} == old | {"choices": None}, flag
+        free = dict.fromkeys(["choices", "default"] if flag.endswith("--epsilon") else ["choices"])
+        assert current[flag] | free == old | free, flag
     commands = {flag.split()[0] for flag in released["flags"]}
     added = [f for f in current if f.split()[0] in commands and f not in released["flags"]]
     assert [flag for flag in added if current[flag]["required"]] == []
@@ -51,7 +54,8 @@ def test_commands_keep_their_flags(released):
 def test_notebooks_keep_their_numbers_and_parameters(released):
     current = interface.notebooks()
     for number, parameters in released["notebooks"].items():
-        assert set(parameters) <= set(current[number]), number
+        gone = set(parameters) - set(current[number])
+        assert all(f"`{name}`" in CHANGELOG for name in gone), number
 
 
 def test_a_plan_of_format_2_opens_whole(tmp_path):
@@ -75,3 +79,15 @@ def test_a_controller_of_format_3_goes_on():
     controller = cl.read_controller(FORMAT_2.with_name("format_3") / "controller.json")
     assert controller.jobs.query("running")["job"].tolist() == ["b", "c"]
     assert controller._memory.observed[-1].tolist() == [1.5, 2.5]
+
+
+def test_a_plan_and_a_controller_of_format_4_open_whole():
+    plan = cl.read_plan(FORMAT_2.with_name("format_4"))
+    assert plan.cost == pytest.approx(156.07, abs=0.01) and "a day ahead" in repr(plan)
+    assert plan.carried["here"][:3].tolist() == pytest.approx([3.1, 1.8, 0])
+    assert plan.resource_carried["gpu"]["here"][0] == pytest.approx(6.2)
+    assert plan.forecast["batch"][0] == pytest.approx(1.4073, abs=1e-4)
+
+    controller = cl.read_controller(FORMAT_2.with_name("format_4") / "controller.json")
+    assert controller.vcc["here"].sum() == pytest.approx(68.21, abs=0.01)
+    assert controller.step("2026-03-13 02:00")["size"].tolist() == [1]

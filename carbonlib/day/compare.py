@@ -8,7 +8,7 @@ import pandas as pd
 
 from carbonlib.day import POLICIES
 from carbonlib.day.inputs import Inputs
-from carbonlib.day.plan import Plan, curves_of, days_for
+from carbonlib.day.plan import Plan, carried_by, curves_of, days_for
 from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty, adds_limits
 from carbonlib.dro.solving import (
@@ -90,6 +90,7 @@ def compare(
         signal=plan.signal,
         price=plan.price,
         start=plan.start,
+        carried=None if plan.carried is None else carried_by(plan),
     )
     planners = {OWN if callable(uncertainty) else DEVIATION: solver} if uncertainty else {}
     if uncertainty == DEVIATION:
@@ -124,6 +125,7 @@ def _comparison(
 ) -> Comparison:
     fleet = tariff.fleet
     hours = len(tariff.signal)
+    carried = carried_by(plans["robust"])
     scores = {}
     loads = {}
     for name, parts in work_by_day.items():
@@ -131,8 +133,8 @@ def _comparison(
         day = np.repeat(range(len(days)), [len(part) for part in parts])
         volumes = summing(day, len(days)) * work.volume
         vcc = curves_of(plans[name]) if name in plans else None
-        scores[name] = score_days(tariff, work, volumes, vcc).set_axis(days)
-        load = loads_of(fleet, work, volumes, hours)[:, 0]
+        scores[name] = score_days(tariff, work, volumes, vcc, carried).set_axis(days)
+        load = loads_of(fleet, work, volumes, hours)[:, 0] + carried[0]
         loads[name] = as_days(load, pd.Index(list(fleet.clusters), name="cluster"), days)
         if name in RULES and excess_over(capacity(fleet, hours)[0], load).any():
             notify(

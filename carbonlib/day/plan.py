@@ -1,43 +1,41 @@
-"""A plan: what it holds and how it scores; then the folder that it is saved in, and its summary.
+"""A plan: what it holds, and how it scores."""
 
-In that folder, plan.json holds the whole plan. The CSV files repeat parts of it for people.
-"""
-
-import json
-from contextlib import suppress
-from dataclasses import asdict, dataclass
-from html import escape
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from carbonlib.day.summary import as_html, as_text
 from carbonlib.errors import InputError
-from carbonlib.model.arrays import allowed, grid_power, per_class, resource_units
+from carbonlib.model.arrays import capacity, grid_power, resource_units
 from carbonlib.model.costs import Tariff
 from carbonlib.model.days import cut_days, on_the_clock
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_days, as_samples, as_schedule, curve_table
+from carbonlib.model.history import History, Placed, in_room
+from carbonlib.model.labels import as_days, as_samples, as_schedule, in_load_units
 from carbonlib.model.scores import Calibration, score_days, summarise
-from carbonlib.model.signal import Signal, moment
+from carbonlib.model.signal import Signal
 from carbonlib.model.slots import loads_of
-from carbonlib.notices import notify
-from carbonlib.ownership import Kind, is_stored
-from carbonlib.sources import Source, as_loads
-from carbonlib.text import FilePath, stored
-from carbonlib.writing import csv_bytes, inert_html, write_files
+from carbonlib.sources import Source, as_history, as_loads
+from carbonlib.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 PAPERS = "wasserstein"
-# A plan's format follows its model of uncertainty. So an older release opens all plans that it can
-# describe, and refuses the others.
-FORMATS = {PAPERS: 1, "own": 2, "deviation": 3}
-PLAN_FILES = ["vcc.csv", "schedule.csv", "resource_vcc.csv", "plan.json"]
 COLUMNS = ["submit_hour", "class", "run_hour", "cluster", "fraction"]  # JSON keeps no order
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What a plan's forecast was made from."""
+
+    history: str  # "load" or "jobs"
+    lead: int  # days ahead
+    after: bool  # whether the plan counts what an earlier one deferred
+    queue: list | None = None  # (R, T, D): the part of the carried load that is of waiting jobs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +52,10 @@ class Plan:
         training_days: The number of days in the LP.
         notes: The notices given while reading its inputs and planning.
         uncertainty: The model: the paper's ``"wasserstein"``, our ``"deviation"``, or your ``"own"``.
+        carried: The load of earlier work, which the VCC, ``load`` and the scores include. None if
+            the clusters are taken to start empty. ``resource_carried`` has the further resources.
+        forecast: The load that was expected, hours by classes. None if the days were taken as given.
+        evidence: What that was made from.
     """
 
     fleet: Fleet
@@ -71,6 +73,10 @@ class Plan:
     calibration: Calibration | None = None
     notes: tuple[str, ...] = ()
     uncertainty: str = PAPERS
+    carried: pd.DataFrame | None = None
+    resource_carried: dict[str, pd.DataFrame] = field(default_factory=dict)
+    forecast: pd.DataFrame | None = None
+    evidence: Evidence | None = None
 
     @property
     def own_uncertainty(self) -> bool:
@@ -107,25 +113,23 @@ class Plan:
         kg = tariff.emissions_kg(self.vcc.to_numpy().ravel(), np.arange(len(self.vcc)))
         return None if kg is None else float(kg)
 
-    def load(self, days: Source, resource: str | None = None) -> pd.DataFrame:
+    def load(self, days: Source | History, resource: str | None = None) -> pd.DataFrame:
         """The load, or use of a resource, that the schedule gives on these days."""
         fleet = self.fleet
-        days = days_for(self, days)
         names = [None, *fleet.resources]
         if resource not in names:
             raise InputError(f"No class uses {resource!r}. The resources are {fleet.resources}.")
-        schedule = as_schedule(fleet, self.schedule)
-        load = loads_of(fleet, schedule, schedule.volumes(as_samples(days)), len(self.vcc))
+        placed, carried = _played(self, days)
+        load = loads_of(fleet, placed.work, placed.volumes, len(self.vcc)) + carried
         load = (load * resource_units(fleet))[:, names.index(resource)]
-        return as_days(load, self.vcc.columns, days.index.unique("day"))
+        return as_days(load, self.vcc.columns, placed.days)
 
-    def score_by_day(self, days: Source) -> pd.DataFrame:
+    def score_by_day(self, days: Source | History) -> pd.DataFrame:
         """Realised cost, violations and delay on each of these days."""
-        days = days_for(self, days)
-        schedule = as_schedule(self.fleet, self.schedule)
+        placed, carried = _played(self, days)
         tariff = Tariff.of(self.fleet, self.signal, self.price)
-        scores = score_days(tariff, schedule, schedule.volumes(as_samples(days)), curves_of(self))
-        return scores.set_axis(days.index.unique("day"))
+        scores = score_days(tariff, placed.work, placed.volumes, curves_of(self), carried)
+        return scores.set_axis(placed.days)
 
     def score(self, days: Source) -> pd.Series:
         """How the plan does on these days, best ones that it has not seen.
@@ -137,7 +141,9 @@ class Plan:
 
     def save(self, folder: FilePath) -> None:
         """Write plan.json, vcc.csv and schedule.csv. ``read_plan`` reopens them."""
-        _save(self, folder)
+        from carbonlib.day.storage import save_plan
+
+        save_plan(self, folder)
 
     def plot(self, days: Source | None = None) -> "Figure":
         """Each cluster's VCC and signal, with the load of these days."""
@@ -146,20 +152,52 @@ class Plan:
         return plots.loads({"": (self, None if days is None else self.load(days))})
 
     def __repr__(self) -> str:
-        lines = [f"{name + ':':14}{value}" for name, value in _facts(self).items()]
-        return "\n".join([*lines, "", _clusters(self).to_string(max_rows=20)])
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left;vertical-align:top">{1}</{0}>'.format
-        facts = [*_facts(self).items(), *(("Note", note) for note in self.notes)]
-        rows = "".join(f"<tr>{cell('th', k)}{cell('td', escape(v))}</tr>" for k, v in facts)
-        return inert_html(f"<table>{rows}</table>{_clusters(self).to_html(max_rows=20, border=0)}")
+        return as_html(self)
 
 
 def curves_of(plan: Plan) -> np.ndarray:
     """(R, T, D): the VCC of each resource, in load units."""
-    curves = [plan.vcc, *(plan.resource_vcc[name] for name in plan.fleet.resources)]
-    return np.array(curves) / resource_units(plan.fleet)
+    return in_load_units(plan.fleet, plan.vcc, plan.resource_vcc)
+
+
+def carried_by(plan: Plan) -> np.ndarray:
+    """(R, T, D): the same of its earlier work."""
+    if plan.carried is None:
+        return np.zeros_like(curves_of(plan))
+    return in_load_units(plan.fleet, plan.carried, plan.resource_carried)
+
+
+def _played(plan: Plan, source: Source | History) -> tuple[Placed, np.ndarray]:
+    """These days under the schedule, and the (N, R, T, D) load that each inherits.
+
+    Each stands in for the planned day, so it inherits what the plan counted. The planned day itself
+    inherits what was really left, where the source shows that.
+    """
+    history = as_history(source, plan.fleet)
+    schedule = as_schedule(plan.fleet, plan.schedule)
+    evidence = plan.evidence
+    is_alike = evidence and evidence.history == history.kind and history.is_dated
+    jobs = history.placed(schedule, plan.start) if is_alike and plan.start else None
+    placed = jobs
+    if placed is None:
+        days = days_for(plan, history.loads)
+        placed = Placed(days.index.unique("day"), schedule, schedule.volumes(as_samples(days)))
+
+    hours = len(plan.vcc)
+    queue = np.array(evidence and evidence.queue or 0)
+    carried = np.array([carried_by(plan) - queue] * len(placed.days))
+    if evidence and is_alike and not evidence.after and plan.start in placed.days:
+        left = history.left_over(plan.start, hours)
+        if left is not None:
+            carried[placed.days.get_loc(plan.start)] = left
+    if jobs:  # they wait for room, and those that waited at the start come last
+        own = loads_of(plan.fleet, jobs.work, jobs.volumes, hours)
+        limits = capacity(plan.fleet, hours)
+        return jobs, in_room(in_room(own + carried, limits) + queue, limits) - own
+    return placed, carried + queue
 
 
 def days_for(plan: Plan, source: Source) -> pd.DataFrame:
@@ -173,198 +211,3 @@ def days_for(plan: Plan, source: Source) -> pd.DataFrame:
             f"These days have {hours} hours, and the plan's have {plan.hours}. Give whole days."
         )
     return days
-
-
-def _save(plan: Plan, folder: FilePath) -> None:
-    document = {
-        "format_version": FORMATS[plan.uncertainty],
-        "cost": plan.cost,
-        "beta": plan.beta,
-        "epsilon": plan.epsilon,
-        "costs": plan.costs.to_dict(),
-        "emissions_kg": plan.emissions_kg,
-        "start": plan.start and plan.start.isoformat(),
-        "training_days": plan.training_days,
-        "solver": plan.solver,
-        "calibration": plan.calibration and asdict(plan.calibration),
-        "notes": plan.notes,
-        "fleet": plan.fleet.model_dump(exclude_none=True),
-        "signal": _from_signal(plan.signal),
-        "price": plan.price and _from_signal(plan.price),
-        "vcc": plan.vcc.to_dict("list"),
-        "resource_vcc": {name: curve.to_dict("list") for name, curve in plan.resource_vcc.items()},
-        "schedule": plan.schedule.to_dict("list"),
-    }
-    if plan.uncertainty != PAPERS:
-        document[f"{plan.uncertainty}_uncertainty"] = True
-    lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
-    # plan.json goes last: the plan changes with that one rename, even if the process is killed.
-    files = {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()}
-    write_files(folder, dict.fromkeys(PLAN_FILES) | files, PLAN)
-
-
-def _is_part_of_plan(file: Path, content: bytes) -> bool:
-    """A plan needs no marks: its tables follow from plan.json, or from a killed save's copy of it."""
-    if file.name == "plan.json":
-        return is_stored(content, "schedule")
-    for document in [file.with_name("plan.json"), *file.parent.glob(".plan.json.*.new")]:
-        with suppress(InputError):
-            if _tables(_open(document)).get(file.name, b"").splitlines() == content.splitlines():
-                return True
-    return False
-
-
-PLAN = Kind(recognises=_is_part_of_plan)
-
-
-def _open(file: Path) -> Plan:
-    with stored(file, "plan", newest=max(FORMATS.values())) as document:
-        return _to_plan(document)
-
-
-def read_plan(folder: FilePath) -> Plan:
-    """Reopen a plan that ``Plan.save`` or ``carbonlib plan`` wrote."""
-    folder = Path(folder).expanduser()
-    file = folder if folder.is_file() else folder / "plan.json"
-    if not file.exists():
-        raise InputError(
-            f"There is no plan.json in {folder}. Give the folder that a plan was saved to."
-        )
-    plan = _open(file)
-    for name, content in _tables(plan).items():
-        copy = file.with_name(name)
-        if not copy.is_file() or copy.read_bytes().splitlines() != content.splitlines():
-            notify(
-                f"{name} is missing or differs from plan.json, which is what counts. To renew it, "
-                "remove it and save again."
-            )
-    return plan
-
-
-def _tables(plan: Plan) -> dict[str, bytes]:
-    tables = {"vcc.csv": csv_bytes(plan.vcc), "schedule.csv": csv_bytes(plan.schedule)}
-    if plan.resource_vcc:
-        tables["resource_vcc.csv"] = csv_bytes(pd.concat(plan.resource_vcc, names=["resource"]))
-    return tables
-
-
-def _from_signal(signal: Signal) -> dict:
-    return {
-        "unit": signal.unit,
-        "sources": dict(signal.sources),
-        "notes": list(signal.notes),
-        "start": signal.start and signal.start.isoformat(),
-        "values": signal.table.to_dict("list"),
-    }
-
-
-def _to_plan(document: dict) -> Plan:
-    fleet = Fleet(**document["fleet"])
-    schedule = pd.DataFrame(document["schedule"])[COLUMNS]
-    hours = fleet.horizon(schedule["submit_hour"].max() + 1)
-
-    def curve(columns: dict[str, list[float]]) -> pd.DataFrame:
-        values = np.array([columns[name] for name in fleet.clusters], float).T
-        if len(values) != hours or not np.isfinite(values).all():
-            raise ValueError(f"a curve does not have {hours} numbers")
-        return curve_table(fleet, values)
-
-    def signal(saved: dict) -> Signal:
-        table = curve(saved["values"])
-        if saved["start"]:
-            table.index = pd.date_range(saved["start"], periods=hours, freq="h", name="time")
-        notes = tuple(saved["notes"])
-        return Signal(table, unit=saved["unit"], sources=saved["sources"], notes=notes)
-
-    plan = Plan(
-        fleet=fleet,
-        vcc=curve(document["vcc"]),
-        resource_vcc={name: curve(document["resource_vcc"][name]) for name in fleet.resources},
-        schedule=schedule,
-        costs=pd.Series(document["costs"], dtype=float),
-        signal=signal(document["signal"]),
-        price=document["price"] and signal(document["price"]),
-        start=document["start"] and pd.Timestamp(document["start"]),
-        calibration=document["calibration"] and Calibration(**document["calibration"]),
-        notes=tuple(document["notes"]),
-        uncertainty=next((name for name in FORMATS if document.get(f"{name}_uncertainty")), PAPERS),
-        beta=document["beta"],
-        epsilon=document["epsilon"],
-        training_days=document["training_days"],
-        solver=document["solver"],
-    )
-    _check_schedule(plan)
-    return plan
-
-
-def _check_schedule(plan: Plan) -> None:
-    fleet = plan.fleet
-    slots = as_schedule(fleet, plan.schedule)
-    c = slots.job_class
-    d = slots.cluster
-    classes = len(fleet.classes)
-    inside = (slots.delay >= 0) & (slots.delay <= per_class(fleet, "max_delay")[c])
-    is_valid = (slots.submit_hour >= 0) & (c >= 0) & (d >= 0) & (slots.fraction > 0)
-    if not (is_valid & inside & allowed(fleet)[c, d]).all():
-        raise ValueError("the schedule sends work outside a class's clusters or window")
-    sums = np.bincount(slots.submit_hour * classes + c, slots.fraction, plan.hours * classes)
-    if not np.allclose(sums, 1):
-        raise ValueError("the schedule's fractions do not sum to one")
-
-
-def _promise(plan: Plan) -> str:
-    if plan.own_uncertainty:
-        return "No guarantee is claimed, as the model of uncertainty is yours. Score it on unseen days."
-    calibration = plan.calibration
-    if calibration is None:
-        return (
-            f"Not calibrated. A limit is broken on at most {plan.beta:.0%} of days only if the true "
-            f"distribution of load lies within epsilon = {plan.epsilon:.3g} of the training days. "
-            "Nothing checks that, and the real share is often far higher: score the plan on "
-            "unseen days, or calibrate it."
-        )
-    if calibration.risk is None:
-        return (
-            f"No bound is claimed. Calibration on {calibration.days} held-out days failed, because the "
-            "capacity, a power limit or a constraint of yours leaves no room. Add room, or raise beta."
-        )
-    return (
-        f"Calibrated on {calibration.days} held-out days. If days are exchangeable, the chance that "
-        f"a new one exceeds the VCC anywhere is at most {calibration.risk:.1%}, on average over "
-        "histories. Drift breaks this. Ramp limits are not covered, nor any that you added."
-    )
-
-
-def _facts(plan: Plan) -> dict[str, str]:
-    start = f" from {moment(plan.start)}" if plan.start else ""
-    parts = " + ".join(f"{name} {cost:.6g}" for name, cost in plan.costs.items())
-    model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
-    if plan.own_uncertainty:
-        model = "your own model of uncertainty"
-    elif plan.uncertainty == "deviation":
-        k = "k" if plan.k is None else f"k = {plan.k:.3g}"
-        model = f"beta = {plan.beta:g}, the mean plus {k} deviations (not the paper's model)"
-    facts = {
-        "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
-        "Settings": f"{model}, {plan.training_days} training days",
-        "Planned cost": f"{plan.cost:.6g} = {parts}",
-        "Signal": plan.signal.label if plan.signal.unit else "no unit given",
-    }
-    if plan.price:
-        facts["Price"] = plan.price.label
-    kg = plan.emissions_kg
-    if kg is not None:
-        facts["Emissions"] = f"{kg:,.1f} kg CO2eq with the VCC full, idle power included"
-    return {**facts, "Promise": _promise(plan)}
-
-
-def _clusters(plan: Plan) -> pd.DataFrame:
-    table = pd.DataFrame({"mean VCC": plan.vcc.mean(), "peak VCC": plan.vcc.max()})
-    if plan.power is not None:
-        table["peak kW"] = plan.power.max()
-    for name, curve in plan.resource_vcc.items():
-        table[f"peak VCC, {name}"] = curve.max()
-    table = table.map("{:.4g}".format)
-    if plan.signal.kind != "other":
-        table["signal from"] = pd.Series(plan.signal.sources)
-    return table.rename_axis(index=None, columns="VCC in load units").fillna("")

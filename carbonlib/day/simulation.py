@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.day.placer import Placer
-from carbonlib.day.plan import Plan, curves_of
+from carbonlib.day.plan import Plan, carried_by, curves_of
 from carbonlib.errors import InputError, number, switch, whole_number
 from carbonlib.model.arrays import capacity
 from carbonlib.model.costs import Tariff
@@ -62,10 +62,13 @@ def simulate(
     limits = capacity(fleet, hours)
     cap = vcc if switch("hard_cap", hard_cap) else limits
     rounding = tolerance(np.minimum(load_of(fleet, work[is_placed], hours), vcc))
-    queues = Queues(fleet, work[is_placed], cap=cap + rounding, capacity=limits + rounding)
+    carried = carried_by(plan)
+    queues = Queues(
+        fleet, work[is_placed], cap=cap + rounding - carried, capacity=limits + rounding - carried
+    )
     offered = np.zeros(vcc.shape)
     for hour in range(hours):
-        offered[:, hour] = queues.offered(hour)
+        offered[:, hour] = queues.offered(hour) + carried[:, hour]
         queues.step(hour)
     excess = excess_over(vcc, offered).max(axis=0)
 
@@ -89,9 +92,9 @@ def simulate(
         status=status,
     )
 
-    load = load_of(fleet, started, hours)
+    load = load_of(fleet, started, hours) + carried
     tariff = Tariff.of(fleet, plan.signal, plan.price)
-    scores = score_days(tariff, started, started.volume[None], vcc).iloc[0]
+    scores = score_days(tariff, started, started.volume[None], vcc, carried).iloc[0]
     broken = excess_by_family(fleet, limits, load[None])
     totals = {
         "submitted": work.volume.sum(),

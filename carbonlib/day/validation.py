@@ -79,7 +79,7 @@ def cross_validate(
     time. The default ``epsilons`` follow the spread of the loads. See ``plan_day`` for the rest.
     """
     beta, _ = check_risk(beta)
-    inputs = Inputs.read(fleet, loads, signal, price, start)
+    inputs = Inputs.read(fleet, loads, signal, price=price, start=start)
     method = Solver(name=solver, time_limit=time_limit, extend=extend)
     return _validated(inputs, method, beta=beta, epsilons=epsilons, folds=folds, workers=workers)
 

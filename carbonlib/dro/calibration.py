@@ -13,15 +13,15 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from carbonlib.dro.deviation import moments
 from carbonlib.dro.fast.solvers import SOLVED, run
 from carbonlib.dro.program import Program
-from carbonlib.dro.solution import Solution, own_cost, schedule_stays
+from carbonlib.dro.solution import NOISE, Solution, own_cost, schedule_stays
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import allowed
 from carbonlib.model.problem import Problem
 from carbonlib.model.scores import Calibration, excess_over
 from carbonlib.model.slots import Schedule, loads_of
-from carbonlib.notices import notify
 
 IDLE_SHARE = 0.05
 LEAST_SHARE = 0.1  # of the margin, which even the steadiest cluster gets
@@ -64,13 +64,18 @@ def conformal_rank(days: int, beta: float) -> int:
     return max(math.ceil(round((days + 1) * (1 - beta), 9)), 1)
 
 
+def fewest_days(beta: float) -> int:
+    """That calibration takes."""
+    return max(math.ceil(round(1 / beta, 9)) - 1, 1) + FEWEST_TRAINING_DAYS
+
+
 def held_out_count(days: int, beta: float) -> int:
     """Up to a third of the days: the number whose bound comes closest to beta."""
-    fewest = max(math.ceil(round(1 / beta, 9)) - 1, 1)
-    if days < fewest + FEWEST_TRAINING_DAYS:
+    fewest = fewest_days(beta) - FEWEST_TRAINING_DAYS
+    if days < fewest_days(beta):
         raise InputError(
             f"There are too few days to calibrate at beta = {beta:g}, so no bound can be claimed: it "
-            f"takes {fewest} held-out days and {FEWEST_TRAINING_DAYS} to plan on, and the loads have "
+            f"takes {fewest} held-out days and {FEWEST_TRAINING_DAYS} to plan on, and there are "
             f"{days}. Give more days, raise beta, or plan without calibration."
         )
     counts = range(max(fewest, days // 3), fewest - 1, -1)
@@ -85,36 +90,49 @@ def room_wanted(problem: Problem) -> np.ndarray:
     return ROOM * deviation / np.where(mean > 0, mean, 1)
 
 
-def calibrated(
-    problem: Problem,
-    program: Program,
-    solution: Solution,
-    *,
-    curve: np.ndarray,
-    scale: np.ndarray,
-    days: np.ndarray,
-) -> Solution:
-    """The solution with the VCC ``curve + m * scale``, whose m these held-out days choose."""
-    schedule = solution.schedule
-    load = loads_of(problem.fleet, schedule, schedule.volumes(days), problem.hours)
-    load += program.carried.value
-    is_overloaded = excess_over(problem.capacity, load) > 0
-    scores = np.where(is_overloaded, np.inf, (load - curve) / scale).max(axis=(1, 2, 3))
-    rank = conformal_rank(len(days), problem.beta)
-    margin = float(np.sort(scores)[rank - 1])
+def often_overloads(program: Program, schedule: Schedule) -> bool:
+    """Whether the capacity alone takes half of beta, on the days that the program had."""
+    problem = program.problem
+    excess = excess_over(problem.capacity, _loads(problem, program, schedule))
+    return bool(excess.any(axis=(1, 2, 3)).mean() > problem.beta / 2)
 
-    vcc = with_margin(curve, scale, margin, problem.capacity)
-    if margin == np.inf or not _meets_own_terms(vcc, problem, program):
-        limit = "the capacity or a power limit" if margin == np.inf else "a constraint of extend"
-        notify(f"Calibration failed: {limit} leaves no room. No bound is claimed.")
-        return replace(solution, calibration=Calibration(len(days), rank, margin=None))
-    cut_off = ((vcc >= problem.capacity) & (problem.capacity > 0)).sum()
-    if cut_off and margin > 0:
-        notify(
-            f"The calibrated VCC stops at the capacity in {cut_off} cluster-hours. The bound allows for "
-            "that: a held-out day above the capacity counts as violating whatever the margin."
-        )
-    calibration = Calibration(len(days), rank, margin)
+
+def _loads(problem: Problem, program: Program, schedule: Schedule) -> np.ndarray:
+    own = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
+    return own + program.carried.value
+
+
+def calibrated(
+    problem: Problem, program: Program, solution: Solution, *, by_deviations: bool
+) -> Solution:
+    """The solution with the VCC ``curve + m * scale``. The program had only the first of the days.
+
+    The others choose m. It is raised if it would leave more than beta of all the days uncovered,
+    which keeps the bound, and keeps a plan from claiming what its own days deny.
+    """
+    schedule = solution.schedule
+    first = len(program.problem.samples)
+    training = replace(problem, samples=problem.samples[:first])
+    seen = _loads(problem, program, schedule)
+    load = problem.true_load(schedule, seen) if problem.true_load else seen
+    if by_deviations:
+        curve, scale = moments(training, schedule, load[:first])
+    else:
+        curve = solution.vcc
+        scale = margin_scale(training, schedule, curve)
+
+    ceiling = np.minimum(solution.nearest_allowed(problem.capacity), problem.capacity)
+    is_overloaded = excess_over(ceiling, load) > 0
+    scores = np.where(is_overloaded, np.inf, (load - curve) / scale).max(axis=(1, 2, 3))
+    held_out = np.sort(scores[first:])
+    rank = conformal_rank(len(held_out), problem.beta)
+    to_cover = math.ceil(round(len(scores) * rank / (len(held_out) + 1), 9))
+    margin = float(max(held_out[rank - 1], np.sort(scores)[to_cover - 1]))
+
+    vcc = with_margin(curve, scale, margin, ceiling)
+    if margin == np.inf or not _meets_own_terms(vcc, training, program):
+        return replace(solution, calibration=Calibration(len(held_out), rank, margin=None))
+    calibration = Calibration(len(held_out), rank, margin)
     return replace(solution, vcc=vcc, custom_cost=own_cost(program), calibration=calibration)
 
 
@@ -127,7 +145,7 @@ def _meets_own_terms(vcc: np.ndarray, problem: Problem, program: Program) -> boo
         *program.added.constraints,
         *program.below_peaks,
         schedule_stays(program),
-        v >= vcc[0].ravel(),
+        v >= vcc[0].ravel() * (1 - NOISE),
         v <= problem.capacity[0].ravel(),
     ]
     if run(cp.Problem(program.objective, constraints), "clarabel", deadline=np.inf) not in SOLVED:

@@ -76,17 +76,27 @@ def noise_share(samples: np.ndarray) -> float:
     return float(np.clip(variance / square, 0, 1)) if square > 0 else 1.0
 
 
-def moments(problem: Problem, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-    """(R, T, D) each: the mean and the deviation of the schedule's load. The latter is never 0."""
+def moments(
+    problem: Problem, schedule: Schedule, load: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(R, T, D) each: the mean and the deviation of the days' (N, R, T, D) load under a schedule.
+
+    The deviation is never 0. It is averaged with one that goes as the root of the mean and has the
+    same sum over the hours, as an hour that was calm by chance would set k for all.
+    """
     total = np.zeros((len(problem.samples), *problem.capacity.shape))
     apart = np.zeros(problem.capacity.shape)  # the variance if classes were independent
     for c in np.unique(schedule.job_class):
         own = schedule[schedule.job_class == c]
-        load = loads_of(problem.fleet, own, own.volumes(problem.samples), problem.hours)
-        total += load
-        apart += load.var(axis=0)
-    delta = noise_share(problem.samples)
-    N = len(total)
-    sigma = np.sqrt(((1 - delta) * total.var(axis=0) + delta * apart) * N / max(N - 1, 1))
-    least = 1e-3 * sigma.mean(axis=1, keepdims=True) + 1e-9 * problem.unit
-    return total.mean(axis=0), np.maximum(sigma, least)
+        of_class = loads_of(problem.fleet, own, own.volumes(problem.samples), problem.hours)
+        total += of_class
+        apart += of_class.var(axis=0)
+    chance = noise_share(problem.samples) * (total.var(axis=0) - apart)
+    N = len(load)
+    sigma = np.sqrt(np.maximum(load.var(axis=0) - chance, 0) * N / max(N - 1, 1))
+
+    mean = load.mean(axis=0)
+    root = np.sqrt(np.abs(mean)) + 1e-300
+    pooled = root / root.sum(axis=1, keepdims=True) * sigma.sum(axis=1, keepdims=True)
+    least = 1e-3 * sigma.mean(axis=1, keepdims=True) + 1e-6 * problem.unit
+    return mean, np.maximum((sigma + pooled) / 2, least)

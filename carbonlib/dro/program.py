@@ -78,13 +78,12 @@ class Program:
             uncertain = self.cvar.constraints
 
         # (3) and (5)
-        v_bar = problem.capacity[0].ravel() / unit
         self.constraints = [
             *uncertain,
             *self.added.constraints,
             all_work_is_placed(problem, y),
             *self.carried.constraints,
-            v <= v_bar,
+            v <= problem.v_bar,
         ]
 
         # (12)

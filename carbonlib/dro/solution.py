@@ -26,7 +26,7 @@ class Solution:
     custom_cost: float | None  # of what a user added
     solver: str
     own_limits: list[Limit]  # that a user added, with their bounds as numbers
-    nearest_allowed: Callable[[np.ndarray], np.ndarray]  # a VCC, moved as a user's constraints ask
+    nearest_allowed: Callable[[np.ndarray], np.ndarray]  # a VCC, moved as extend's constraints ask
     calibration: Calibration | None = None
 
 
@@ -64,7 +64,7 @@ def solution_of(program: Program, solver: str) -> Solution:
         own_limits=[
             replace(one, bound=(cp.Constant(0) + one.bound).value) for one in program.added.limits
         ],
-        nearest_allowed=partial(_nearest_allowed, program),
+        nearest_allowed=partial(_nearest_allowed, program, program.raised_vcc.value),
     )
 
 
@@ -72,13 +72,19 @@ def schedule_stays(program: Program) -> cp.Constraint:
     return cp.abs(program.y - program.y.value) <= 10 * NOISE
 
 
-def _nearest_allowed(program: Program, vcc: np.ndarray) -> np.ndarray:
+def _nearest_allowed(program: Program, solved: np.ndarray, vcc: np.ndarray) -> np.ndarray:
+    """Each hour lies between what is asked for and what was ``solved``, which is allowed."""
     if not program.added.constraints:
         return vcc
     v = program.raised_vcc
-    solved = v.value
-    change = cp.Minimize(cp.norm1(v - vcc[0].ravel()))
-    constraints = [*program.added.constraints, schedule_stays(program)]
+    wanted = vcc[0].ravel()
+    constraints = [
+        *program.added.constraints,
+        schedule_stays(program),
+        v >= np.minimum(wanted, solved) - NOISE * program.problem.unit,
+        v <= np.maximum(wanted, solved) + NOISE * program.problem.unit,
+    ]
+    change = cp.Minimize(cp.norm1(v - wanted) / program.problem.unit)
     status = run(cp.Problem(change, constraints), "clarabel", deadline=np.inf)
     curve = v.value if status in SOLVED else solved
     return np.concatenate([curve.reshape(vcc[:1].shape).clip(0), vcc[1:]])

@@ -13,8 +13,14 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.dro import SOLVERS
-from carbonlib.dro.calibration import calibrated, held_out_count, margin_scale, room_wanted
-from carbonlib.dro.deviation import generous_k, moments
+from carbonlib.dro.calibration import (
+    calibrated,
+    fewest_days,
+    held_out_count,
+    often_overloads,
+    room_wanted,
+)
+from carbonlib.dro.deviation import generous_k
 from carbonlib.dro.fast import solvers
 from carbonlib.dro.fast.on_demand import solve_on_demand
 from carbonlib.dro.fast.small_form import small_form
@@ -39,6 +45,7 @@ DEVIATION = "deviation"
 FORMS = {"small": small_form, "printed": printed_form}
 TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
+MORE_ROOM = (1.3, 1.7, 2.2, 3.0)  # multiples of the room that calibration wants at first
 DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 PLANNERS = ("robust", "sample_average", "percentile")
@@ -117,17 +124,11 @@ class Solver:
             if solution or not shares.any():
                 break
             shares = self._less_room(training, shares)
-        if solution and wants_room and shares.min() < 1:
-            notify(f"A cluster has only {shares.min():.0%} of the room that calibration wants.")
+        if solution and wants_room and self.uncertainty == DEVIATION:
+            program, solution = self._with_room_for_bursts(program, solution, shares)
         if not (solution and len(held_out)) or penalty == np.inf:
             return solution
-        if self.uncertainty == DEVIATION:
-            curve, scale = moments(training, solution.schedule)
-            curve += program.carried.value
-        else:
-            curve = solution.vcc
-            scale = margin_scale(training, solution.schedule, curve)
-        return calibrated(training, program, solution, curve=curve, scale=scale, days=held_out)
+        return calibrated(problem, program, solution, by_deviations=self.uncertainty == DEVIATION)
 
     @property
     def _calibrates(self) -> bool:
@@ -135,9 +136,9 @@ class Solver:
 
     def _split(self, problem: Problem) -> tuple[Problem, np.ndarray]:
         """The problem on the training days, and the latest days, which are held out of it."""
-        count = 0
-        with suppress(InputError):  # too few days, as in a backtest's warm-up
-            count = held_out_count(len(problem.samples), problem.beta) if self._calibrates else 0
+        days = len(problem.samples)
+        is_enough = days >= fewest_days(problem.beta)
+        count = held_out_count(days, problem.beta) if self._calibrates and is_enough else 0
         training, held_out = np.split(problem.samples, [len(problem.samples) - count])
         return replace(problem, samples=training), held_out
 
@@ -153,6 +154,20 @@ class Solver:
             deviations=shares * generous_k(problem) if is_deviation else None,
             penalty=penalty,
         )
+
+    def _with_room_for_bursts(
+        self, program: Program, solution: Solution, shares: np.ndarray
+    ) -> tuple[Program, Solution]:
+        """Loads with a heavy tail need more deviations under the capacity, if they can be had."""
+        for factor in MORE_ROOM:
+            if not often_overloads(program, solution.schedule):
+                break
+            roomier = self._program(program.problem, factor * shares, penalty=None)
+            found = self._optimum(roomier, may_stall=True)
+            if found is None:
+                break
+            program, solution = roomier, found
+        return program, solution
 
     def _less_room(self, problem: Problem, shares: np.ndarray) -> np.ndarray:
         """A quarter less at the clusters that fall short. None at all, if they have none to give."""

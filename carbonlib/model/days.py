@@ -77,20 +77,19 @@ def _undated(days: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
     return days
 
 
-def loads_before(loads: pd.DataFrame, start: pd.Timestamp | None, chosen: bool) -> pd.DataFrame:
-    """The loads without those from a ``chosen`` start on, which a real plan could not have known."""
+def loads_before(loads: pd.DataFrame, start: pd.Timestamp | None) -> pd.DataFrame:
+    """The loads without those from the start on; or all, if no day precedes it, as in hindsight."""
     hourly = on_the_clock(loads)
     if start is None or hourly.index.nlevels == 2 or hourly.index[-1] < start:
         return loads
     earlier = hourly[hourly.index < start]
-    if chosen and len(earlier) >= DAY:
-        notify(
-            f"Left out the {len(hourly) - len(earlier)} h of loads from the start on: they are its future."
-        )
-        return earlier
-    reason = "No whole day precedes it" if chosen else "Choose a later one with --start (start=)"
-    notify(f"The plan is trained on loads from after its start, {moment(start)}. {reason}.")
-    return loads
+    if len(earlier) < DAY:
+        notify(f"No day precedes the start, {moment(start)}, so the plan is one of hindsight.")
+        return loads
+    notify(
+        f"Left out the {len(hourly) - len(earlier)} h of loads from the start on: they are its future."
+    )
+    return earlier
 
 
 def check_support(fleet: Fleet, days: pd.DataFrame) -> None:

@@ -1,6 +1,6 @@
 """Between the arrays inside and the labelled tables that users get."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,19 @@ def curve_tables(fleet: Fleet, curves: np.ndarray) -> tuple[pd.DataFrame, dict[s
     """(R, T, D) curves as a table of load, and one for each further resource in its own unit."""
     load, *others = (curve_table(fleet, curve) for curve in curves * resource_units(fleet))
     return load, dict(zip(fleet.resources, others, strict=True))
+
+
+def in_load_units(
+    fleet: Fleet, load: pd.DataFrame, others: Mapping[str, pd.DataFrame]
+) -> np.ndarray:
+    """(R, T, D): those tables as curves again."""
+    tables = [load, *(others[name] for name in fleet.resources)]
+    return np.array([table[list(fleet.clusters)] for table in tables]) / resource_units(fleet)
+
+
+def forecast_table(fleet: Fleet, values: np.ndarray) -> pd.DataFrame:
+    classes = pd.Index(list(fleet.classes), name="class")
+    return pd.DataFrame(values, pd.RangeIndex(len(values), name="hour"), classes)
 
 
 def slot_table(fleet: Fleet, slots: Slots) -> pd.DataFrame:

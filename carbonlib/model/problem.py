@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.fleet import Fleet
+from carbonlib.model.history import TrueLoad
 from carbonlib.model.limits import Horizon
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Slots, Work, allowed_slots, occupancy
@@ -57,6 +58,7 @@ class Problem:
     epsilon: float = 0.0
     shares: np.ndarray | None = None  # (C, D): fixes the split over clusters
     carried: Carried | None = None
+    true_load: TrueLoad | None = None  # for calibration, if Y s and the carried load are not all
     scales: Scales | None = None
     # Where it can, the VCC leaves this share of itself free under the capacity.
     headroom: float = 0.0
@@ -118,6 +120,11 @@ class Problem:
         if mean > 1e-4 * others:
             return mean
         return others or 1.0
+
+    @property
+    def v_bar(self) -> np.ndarray:
+        """The capacity, in typical loads. A billion of them never bind, and more upset the solver."""
+        return np.minimum(self.capacity[0].ravel() / self.unit, 1e9)
 
     @cached_property
     def typical_rate(self) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from carbonlib.model.arrays import capacity, grid_power, per_class
 from carbonlib.model.costs import Tariff, slot_costs
@@ -47,15 +48,18 @@ def account(
     load: np.ndarray,
     hours: np.ndarray,
     undone: np.ndarray | float = 0,
+    carried: np.ndarray | float = 0,
 ) -> pd.DataFrame:
     """One row for each day, which put these volumes in the slots.
 
     Work is charged when and where it ran, to the day that submitted it. Peaks and idle power are
     charged on the (N, H, D) ``load`` of the day's own (N, H) ``hours``, whoever submitted that.
+    ``carried`` load, laid flat, is charged as if it were the day's own.
     """
     fleet = tariff.fleet
     load_per_volume = occupancy(fleet, slots, len(tariff.signal))[: tariff.signal.size]
     own_load = volumes @ load_per_volume.T
+    own_load = (own_load.toarray() if sp.issparse(own_load) else own_load) + carried
     class_runtime = per_class(fleet, "runtime")[slots.job_class]
     work = volumes * (slots.runtimes(fleet) / class_runtime)
 
@@ -79,16 +83,20 @@ def account(
 
 
 def score_days(
-    tariff: Tariff, slots: Slots, volumes: Volumes, vcc: np.ndarray | None
+    tariff: Tariff, slots: Slots, volumes: Volumes, vcc: np.ndarray | None, carried: np.ndarray
 ) -> pd.DataFrame:
-    """Days that each have the whole horizon. Without a VCC, violations are of the capacity."""
+    """Days that each have the whole horizon. Without a VCC, violations are of the capacity.
+
+    ``carried`` is the load of earlier work: (R, T, D), or that for each day.
+    """
     fleet = tariff.fleet
     hours = len(tariff.signal)
-    load = loads_of(fleet, slots, volumes, hours)
+    load = loads_of(fleet, slots, volumes, hours) + carried
     limits = capacity(fleet, hours)
     above_curve = excess_over(limits if vcc is None else vcc, load).max(axis=1)
     excess = np.max([above_curve, *excess_by_family(fleet, limits, load).values()], axis=0)
-    days = account(tariff, slots, volumes, load=load[:, 0], hours=np.arange(hours))
+    earlier = carried[..., 0, :, :].reshape(-1, tariff.signal.size)
+    days = account(tariff, slots, volumes, load=load[:, 0], hours=np.arange(hours), carried=earlier)
     scores = days.rename(columns={"cost": "realised_cost"}).filter(like="_cost")
     return scores.assign(
         violated=excess.any(axis=(1, 2)),
@@ -110,7 +118,7 @@ def summarise(by_day: pd.DataFrame) -> pd.Series:
 class Calibration:
     """How a plan's VCC was moved by split conformal calibration.
 
-    ``margin`` is the ``rank``-th smallest of those that ``days`` held-out days needed. For the
+    ``margin`` is at least the ``rank``-th smallest that ``days`` held-out days needed. For the
     paper's model, the VCC rose by that share of itself, or less at steadier clusters; for the
     deviation model, it is k. If there was no room, it is None and no bound is claimed.
     """
@@ -122,4 +130,4 @@ class Calibration:
     @property
     def risk(self) -> float | None:
         """The bound on the chance that a new day exceeds the VCC; at most beta."""
-        return None if self.margin is None else 1 - self.rank / (self.days + 1)
+        return None if self.margin is None else (self.days + 1 - self.rank) / (self.days + 1)

@@ -57,7 +57,7 @@ class Slots:
         new = {name: _column(values, len(self), types[name]) for name, values in columns.items()}
         return type(self)(**vars(self) | new)
 
-    def later(self, hours: int) -> Self:
+    def later(self, hours: float) -> Self:
         return self.updated(submit_hour=self.submit_hour + hours, run_hour=self.run_hour + hours)
 
     @property

@@ -33,7 +33,7 @@ def greedy(problem: Problem) -> Work:
     use = usage(fleet)
     delay = per_class(fleet, "max_delay")
     runtime = per_class(fleet, "runtime")
-    room = problem.capacity.copy()
+    room = problem.capacity - (problem.carried.placed if problem.carried else 0)
     rows = []
     for k, loads in enumerate(problem.samples[0]):
         for c in np.lexsort((delay, may_use.sum(axis=1))):

@@ -77,9 +77,20 @@ def make_parser() -> _Parser:
     add = command("plan", "Plan a day: a schedule and virtual capacity curves.", planning=True)
     radius = _number_or(float, "auto")
     folds = _number_or(int, "loo")
-    add("--epsilon", type=radius, default=0.008, help="radius in load units, or auto (0.008)")
+    add("--after", metavar="PLAN_DIR", help="yesterday's plan, whose deferred work is counted")
+    add("--epsilon", type=radius, help="the paper's plan, at this radius in load units, or auto")
     add("--folds", type=folds, default=5, help="folds for --epsilon auto, or loo (5)")
-    add("--calibrate", action="store_true", help="bound the chance of a violating day by beta")
+    add("--calibrate", action="store_true", help="calibrate the paper's plan too")
+
+    summary = "Compare a saved plan with the day that then came."
+    score = commands.add_parser("score", help=summary, description=summary, allow_abbrev=False)
+    score.add_argument("plan", metavar="PLAN_DIR")
+    score.add_argument(
+        "--loads", required=True, metavar="FILE", help="that day's loads, or a job log"
+    )
+    group = score.add_argument_group("what a file leaves open")
+    _add_loads_reading(group.add_argument)
+    _add_roles(group.add_argument, "loads")
 
     add = command("place", "Add run_hour and cluster to a day's jobs.")
     add("plan", metavar="PLAN_DIR")
@@ -119,7 +130,7 @@ def make_parser() -> _Parser:
         "sets",
         nargs="*",
         metavar="SET",
-        help="google, helios, carbon, kth, atlas or california (all)",
+        help="google, helios, snowflake, carbon, kth, atlas or california (all)",
     )
 
     add = command("slurm", "Make the jobs that opt in on a Slurm cluster wait for clean hours.")
@@ -136,7 +147,9 @@ def make_parser() -> _Parser:
 
 def _add_backtest(add: Add) -> None:
     radius = _number_or(float, "auto")  # the backtest says what to do instead
-    add("--epsilon", type=radius, default=0.008, help="radius in load units (0.008)")
+    add(
+        "--epsilon", type=radius, help="robust makes the paper's plan, at this radius in load units"
+    )
     add("--days", type=int, help="days to score (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan, or 0 (28)")
     add("--replan-every", type=int, default=24, metavar="HOURS", help="from 1 to 24 (24)")
@@ -178,11 +191,11 @@ def _add_shared(add: Add) -> None:
     add("--loads", required=True, metavar="FILE", help="load history, or a job log")
     add("--signal", required=True, **SIGNALS, help="may be repeated")
     add("--out", required=True, metavar="DIR", help="where to write")
-    add("--beta", type=float, default=0.2, help="share of worst days (0.2)")
+    add("--beta", type=float, default=0.2, help="share of days that may exceed the VCC (0.2)")
     add(
         "--uncertainty",
         choices=["deviation"],
-        help="the mean plus k deviations, not the paper's model",
+        help="the mean plus k deviations, as without --epsilon",
     )
     add("--solver", choices=SOLVERS, type=str.lower, default=SOLVERS[0], help="which to try first")
     add("--start", metavar="TIME", help="first hour, such as '2023-02-22 10:00'")
@@ -191,8 +204,7 @@ def _add_shared(add: Add) -> None:
     add("--workers", type=_number_or(int, None), help="processes, or a Dask address (all cores)")
 
 
-def _add_reading(add: Add, others: list[str]) -> None:
-    """The ``others`` are the inputs that are read as the signal is."""
+def _add_loads_reading(add: Add) -> None:
     add("--timezone", metavar="ZONE", help="of times typed here, and of files that name none (UTC)")
     add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
     add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
@@ -209,6 +221,11 @@ def _add_reading(add: Add, others: list[str]) -> None:
     )
     add("--runtime-unit", choices=TIME_UNITS, help="of a job log whose header has none")
     add("--limit-unit", choices=TIME_UNITS, help="the same for time limits (that of the runtimes)")
+
+
+def _add_reading(add: Add, others: list[str]) -> None:
+    """The ``others`` are the inputs that are read as the signal is."""
+    _add_loads_reading(add)
     add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
     add("--extend-signal", action="store_true", help="repeat the last day of one that ends early")
     for prefix in ["", *(f"{name}-" for name in others)]:
@@ -220,16 +237,20 @@ def _add_reading(add: Add, others: list[str]) -> None:
         )
         add(f"--{prefix}unit", metavar="UNIT", help="of a table that names none, such as g/kWh")
     for name in ["loads", "signal", *others]:
-        roles = "location, issued"
-        if name == "loads":
-            roles = "class, machine; of jobs: size, runtime, limit, start, suspended, id, task"
-        add(
-            f"--{name}-column",
-            **REPEATED,
-            metavar="ROLE=NAME",
-            help=f"time, day, part, end, duration, zone, value, {roles}",
-        )
-        add(f"--{name}-rows", **REPEATED, metavar="COLUMN=LABEL", help="read only these rows")
-        add(f"--{name}-stamps", choices=["start", "end"], help="which end of its step a time is")
-        add(f"--{name}-step", metavar="STEP", help="of counted times, such as s or 30min")
-        add(f"--{name}-timezone", metavar="ZONE", help="for this input alone")
+        _add_roles(add, name)
+
+
+def _add_roles(add: Add, name: str) -> None:
+    roles = "location, issued"
+    if name == "loads":
+        roles = "class, machine; of jobs: size, runtime, limit, start, suspended, id, task"
+    add(
+        f"--{name}-column",
+        **REPEATED,
+        metavar="ROLE=NAME",
+        help=f"time, day, part, end, duration, zone, value, {roles}",
+    )
+    add(f"--{name}-rows", **REPEATED, metavar="COLUMN=LABEL", help="read only these rows")
+    add(f"--{name}-stamps", choices=["start", "end"], help="which end of its step a time is")
+    add(f"--{name}-step", metavar="STEP", help="of counted times, such as s or 30min")
+    add(f"--{name}-timezone", metavar="ZONE", help="for this input alone")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.day.plan import PLAN, PLAN_FILES
+from carbonlib.day.storage import PLAN, PLAN_FILES
 from carbonlib.model.arrays import capacity, usage
 from carbonlib.model.labels import class_codes
 from carbonlib.notices import notify
@@ -18,9 +18,10 @@ from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_files, check_folder, write_table
 from carbonops.choices import FORECASTS, PAST_ALONE
 from carbonops.cli.reading import files_by_measure, options_for, policy_in
+from carbonops.cli.scorecard import scorecard
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.clock.utc import read_start
-from carbonops.readers.loads.reading import read_demand
+from carbonops.readers.loads.reading import read_demand, read_history
 from carbonops.readers.signal.reading import signal_from
 
 FIRST_NOTEBOOK = "notebooks/00_start_here.ipynb"
@@ -29,19 +30,26 @@ PARTLY_DONE = 3  # the exit status of a command that saved its result, but could
 
 def plan(arguments: Namespace) -> int:
     fleet = cl.read_fleet(arguments.fleet)
-    demand = read_demand(arguments.loads, fleet, options_for("loads", arguments, fleet))
+    history = read_history(arguments.loads, fleet, options_for("loads", arguments, fleet))
     shared = _shared(arguments, fleet)
     check_files(arguments.out, set(PLAN_FILES) - {"resource_vcc.csv"}, PLAN)
     plan = cl.plan_day(
         fleet,
-        demand.loads,
+        history,
         **shared,
+        after=arguments.after,
         calibrate=arguments.calibrate,
         folds=arguments.folds,
     )
     plan.save(arguments.out)
     print(f"{plan}\n\nSaved to {arguments.out}")
     return PARTLY_DONE if plan.calibration and plan.calibration.risk is None else 0
+
+
+def score(arguments: Namespace) -> None:
+    plan = cl.read_plan(arguments.plan)
+    history = read_history(arguments.loads, plan.fleet, options_for("loads", arguments, plan.fleet))
+    print(scorecard(plan, history))
 
 
 def place(arguments: Namespace) -> int:

@@ -71,7 +71,7 @@ class Controller:
         whole_jobs: bool | None = None,
         history: int = 28,
         beta: float = 0.2,
-        epsilon: float = 0.008,
+        epsilon: float | None = None,
         adapt: bool = True,
         scenarios: str = "recent",
         load_forecast: Source | None = None,

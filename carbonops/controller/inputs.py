@@ -44,7 +44,7 @@ def first_memory(
     work = Work.of()
     first = 0
     if past is not None:
-        loads, log = read_demand(past, fleet)
+        loads, log, _ = read_demand(past, fleet)
         loads = on_the_clock(loads)
         first = _first_hour(loads, start, is_log=log is not None)
         if whole_jobs is None:

@@ -1,4 +1,4 @@
-"""A saved controller, format 3. Changing anything here needs a new version, and a migration.
+"""A saved controller, format 4. Changing anything here needs a new version, and a migration.
 
 Hours count from ``start``, and days begin at multiples of 24. Curves are nested lists, with null
 where a value is unknown. R, C and D stand for the fleet's resources, classes and clusters.
@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, StrictInt, StrictStr, field_validator
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Curves = list[list[float | None]]
 
@@ -34,7 +34,7 @@ class SavedSettings(_Record):
     whole_jobs: bool
     own_scheduler: bool
     beta: float
-    epsilon: float
+    epsilon: float | None  # formats 2 and 3 always have one
     adapt: bool
     vcc_from: Literal["mean", "robust"]
     solver: str
@@ -88,7 +88,7 @@ class SavedPromise(_Record):
 
 
 class SavedController(_Record):
-    format_version: Literal[2, 3]
+    format_version: Literal[2, 3, 4]
     start: AwareDatetime
     now: float
     fleet: str  # JSON as text, since the order of its names matters

@@ -76,10 +76,10 @@ class History:
         """(C,): the load that has arrived in this hour."""
         return self.demand[hour - self.first_hour, :, 0]
 
-    def scenarios(self, fleet: Fleet, hour: int) -> np.ndarray:
-        """(N, 24, C), for the hours from this one."""
+    def scenarios(self, fleet: Fleet, hour: int, method: str | None = None) -> np.ndarray:
+        """(N, 24, C), for the hours from this one. By default, by its own method."""
         past = self.demand[: hour - self.first_hour]
-        samples = past_days(past, self.days, self.method, self.forecast)
+        samples = past_days(past, self.days, method or self.method, self.forecast)
         return np.clip(samples, 0, SupportSet.of(fleet, DAY).upper.reshape(DAY, -1))
 
     def mean_day(self, fleet: Fleet, hour: int) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """The one interface of a policy: it is shown a view, and says which jobs to release where."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Settings:
     """What our own policies can be told. See ``backtest``."""
 
     beta: float
-    epsilon: float
+    epsilon: float | None
     adapt: bool
     solver: Solver
     vcc_from: str | None
@@ -33,12 +33,26 @@ class Settings:
 
     def __post_init__(self) -> None:
         """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
-        self.beta, self.epsilon = check_risk(self.beta, self.epsilon)
+        self.beta, radius = check_risk(self.beta, 0 if self.epsilon is None else self.epsilon)
+        self.epsilon = None if self.epsilon is None else radius
         self.adapt = switch("adapt", self.adapt)
         self.hard_cap = switch("hard_cap", self.hard_cap)
         if self.vcc_from is None:
             self.vcc_from = "mean" if self.adapt and not self.solver.uncertainty else "robust"
         check_choice("source of the VCC", self.vcc_from, VCC_SOURCES)
+
+    def solver_for(self, planner: str) -> Solver:
+        """Without a radius, the robust plan is the default one of ``plan_day``."""
+        if planner == "robust" and self.epsilon is None and not self.solver.uncertainty:
+            return replace(self.solver, uncertainty="deviation")
+        return self.solver.for_planner(planner)
+
+    def scenarios_for(self, planner: str, memory: Memory, hour: int) -> np.ndarray:
+        """That plan also forecasts the latest days, unless a user's forecast does."""
+        history = memory.past()
+        is_plain = history.method == "recent" and history.forecast is None
+        forecasts = planner == "robust" and self.epsilon is None and is_plain
+        return history.scenarios(memory.fleet, hour, "forecast" if forecasts else None)
 
 
 class Placement(NamedTuple):

@@ -49,9 +49,10 @@ class Promiser:
 
     def promise(self, memory: Memory, backlog: Placements) -> Promise:
         limits = memory.full_capacity[0, :DAY].copy()
-        solver = self.settings.solver.for_planner(str(self.settings.vcc_from))
+        planner = str(self.settings.vcc_from)
+        solver = self.settings.solver_for(planner)
         try:
-            scenarios = memory.past().scenarios(memory.fleet, memory.today)
+            scenarios = self.settings.scenarios_for(planner, memory, memory.today)
         except CarbonlibError as error:
             notify(f"Today's VCC is the capacity. {error}")
             return Promise(memory.today, vcc=limits, planned=limits, overloaded_plans=1)

@@ -97,7 +97,7 @@ def problem_ahead(
         rate=rate,
         capacity=memory.full_capacity[:, ahead].copy(),
         beta=settings.beta,
-        epsilon=settings.epsilon,
+        epsilon=settings.epsilon or 0.0,
     )
     committed = committed_load(memory)
     placed = committed + expected_load(memory, planned)

@@ -236,7 +236,7 @@ class Tracking(Following):
         if memory.past().mean_day(memory.fleet, memory.hour) is None:
             self._plan = None
             return
-        samples = memory.past().scenarios(memory.fleet, memory.hour)
+        samples = self.settings.scenarios_for(self.planner, memory, memory.hour)
         planned = placements_as_runs(memory, self.intended)
         missed = self._missed(memory)
         problem = problem_ahead(
@@ -251,7 +251,7 @@ class Tracking(Following):
         )
         problem = variant(self.planner, problem)
         headroom = max(min(self._margin, max(self._adaptive.scores, default=0)), 0)
-        solver = self.settings.solver.for_planner(self.planner)
+        solver = self.settings.solver_for(self.planner)
         solution = solver.best_effort(replace(problem, headroom=float(headroom)))
 
         scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)

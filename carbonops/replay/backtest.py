@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from carbonlib.day.inputs import note_negligible, read_signals
+from carbonlib.day.inputs import read_signals
 from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.solving import DEVIATION, PLANNERS
@@ -48,7 +48,7 @@ def backtest(
     history: int = 28,
     start: object = None,
     beta: float = 0.2,
-    epsilon: float = 0.008,
+    epsilon: float | None = None,
     replan_every: int = 24,
     adapt: bool = True,
     hard_cap: bool = False,
@@ -77,6 +77,8 @@ def backtest(
         history: The most past days that a plan is made from. With 0, the demand is scored from its
             first hour, by policies that make no day-ahead plan.
         start: The first hour scored. Default: ``history`` whole days into the demand.
+        epsilon: The radius of ``robust``, on the past days as they are. Without it, that policy
+            makes the default plan of ``plan_day``, on a forecast.
         replan_every: Hours between plans, from 1 to 24.
         adapt: Move every VCC by a margin that tracks beta, updated after each day.
         hard_cap: Hold work that does not fit under a tracked plan's VCC. By default that is only
@@ -185,9 +187,6 @@ def _check_scenarios(entrants: dict[str, Entrant], inputs: Inputs) -> None:
     if any(one.choice in PLANNERS for one in entrants.values()):
         inputs.check_load_forecast()
     samples = inputs.first_scenarios()
-    with_radius = [one.settings for one in entrants.values() if one.uses_radius]
-    for beta, epsilon in sorted({(one.beta, one.epsilon) for one in with_radius}):
-        note_negligible(samples, beta, epsilon)
     for one in entrants.values():
         if one.choice in NEED_HISTORY and one.settings.solver.uncertainty == DEVIATION:
             held_out_count(len(samples), one.settings.beta)  # refuses too few days

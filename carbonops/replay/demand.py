@@ -128,7 +128,7 @@ class Inputs:
     ) -> None:
         self.history = history
         self.scenarios = scenarios
-        loads, self.log = read_demand(source, fleet, as_jobs=True)
+        loads, self.log, _ = read_demand(source, fleet, as_jobs=True)
         loads = on_the_clock(loads)
         self.load_forecast = None  # (hours from the first of the loads, C)
         if load_forecast is not None:

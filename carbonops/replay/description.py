@@ -31,13 +31,14 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
     if settings.hard_cap and any(one.choice in PLANNERS for one in entrants.values()):
         cap = _cap(inputs.demand)
     margin = ", with an adaptive margin" if settings.adapt else ""
+    radius = "" if settings.epsilon is None else f" and epsilon = {settings.epsilon:g}"
     intervals = ", with 95% intervals"
     if clock.days < FEWEST_DAYS:
         intervals = f"; an interval needs {FEWEST_DAYS} days"
     lines = [
         f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
-        f"Re-planned every {shared.signal.forecasting.every} h with beta = {settings.beta:g} and epsilon = "
-        f"{settings.epsilon:g}; the VCC is {cap}{margin}.",
+        f"Re-planned every {shared.signal.forecasting.every} h with beta = {settings.beta:g}{radius}; "
+        f"the VCC is {cap}{margin}.",
         f"Planned with {shared.signal.planned_with}; scored on the actual signal. {shared.truth.label}.",
         _forecast_quality(shared.signal),
         f"Prices are planned with {shared.price.planned_with}." if shared.price else "",
@@ -47,7 +48,10 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
     if any(one.choice == "feedback" for one in entrants.values()):
         source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
         lines.append(f"Feedback plans its VCC on {source}.")
-    if settings.solver.uncertainty == DEVIATION:
+    has_plan = any(one.choice == "robust" and "epsilon" not in one.own for one in entrants.values())
+    if settings.solver_for("robust").uncertainty == DEVIATION and (
+        has_plan or settings.solver.uncertainty
+    ):
         lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
     elif settings.solver.uncertainty:
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")

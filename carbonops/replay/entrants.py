@@ -36,11 +36,6 @@ class Entrant:
     own: dict[str, Any]  # the arguments of ``backtest`` that it has for itself
 
     @property
-    def uses_radius(self) -> bool:
-        plans_robustly = self.choice == "feedback" and self.settings.vcc_from == "robust"
-        return (self.choice == "robust" or plans_robustly) and not self.settings.solver.uncertainty
-
-    @property
     def sees_the_future(self) -> bool:
         looks_ahead = self.choice not in (BASELINE, "greedy")
         return self.choice == BOUND or (looks_ahead and self.forecasting.is_named("actual"))
@@ -94,7 +89,9 @@ def _recommended(baseline: Entrant, inputs: Inputs) -> list[str]:
     fleet = demand.fleet
     settings = baseline.settings
     solver = settings.solver
-    asks_for_a_plan = settings.hard_cap or solver.extend or solver.uncertainty
+    asks_for_a_plan = (
+        settings.hard_cap or solver.extend or solver.uncertainty or settings.epsilon is not None
+    )
     suits = {
         "feedback": inputs.history > 0,
         "feedback_no_vcc": True,
@@ -129,8 +126,9 @@ def _entrant(choice: Choice, shared: dict[str, Any], own: dict[str, Any]) -> Ent
     given = shared | own
     if is_word(given["epsilon"], "auto"):
         raise InputError(
-            "A backtest cannot choose epsilon, as that would cross-validate every day's plan. Give a "
-            "number: that of plan_day(epsilon='auto') on earlier days, or the best of several, as in "
+            "A backtest cannot choose epsilon, as that would cross-validate every day's plan. Leave "
+            "it out, or give a number: that of plan_day(epsilon='auto') on earlier days, or the best of "
+            "several, as in "
             'policies={"wide": {"policy": "robust", "epsilon": 0.3}, "narrow": "robust"}.'
         )
     solver = Solver(

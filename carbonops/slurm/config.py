@@ -40,7 +40,7 @@ class Config(Section):
     token_file: Path | None = None
     history: int = 28
     beta: float = 0.2
-    epsilon: float = 0.008
+    epsilon: float | None = None
     vcc_from: str | None = None
     stale_hours: PositiveFloat = 6  # without a usable reply from a provider
     stuck_hours: PositiveFloat = 2  # for which a released job may wait past its deadline

@@ -30,7 +30,10 @@ def open_controller(custody: Custody) -> cl.Controller:
     if not file.exists():
         return _new_controller(custody)
     controller = cl.read_controller(file)
-    if controller.fleet != custody.fleet:
+    fleet = custody.fleet
+    if fleet.weights.per_kwh is None and controller.fleet.weights.per_kwh is False:
+        fleet = fleet.updated(weights={"per_kwh": False})  # as formats 1 to 3 saved the default
+    if controller.fleet != fleet:
         raise cl.InputError(f"The fleet has changed. Remove {file} to start afresh with it.")
     return controller
 

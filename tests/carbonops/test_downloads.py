@@ -87,7 +87,7 @@ def test_every_file_of_the_manifest_belongs_to_one_set():
     counts = [
         sum(part in file for file in downloads.manifest()) for part, _ in downloads.SETS.values()
     ]
-    assert counts == [8, 1, 4, 1, 1, 3] and len(downloads.manifest()) == 18
+    assert counts == [8, 1, 1, 4, 1, 1, 3] and len(downloads.manifest()) == 19
 
 
 def test_examples_never_download_by_themselves():

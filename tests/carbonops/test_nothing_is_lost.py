@@ -114,7 +114,7 @@ def test_placing_replaces_neither_the_plan_nor_the_jobs(here, command, plan, tar
         assert command("place", "plan", "--jobs", "today.csv", "--out", "placed.csv")[0] == 0
 
 
-@pytest.mark.parametrize("release", ["format_1", "format_2", "format_3"])
+@pytest.mark.parametrize("release", ["format_1", "format_2", "format_3", "format_4"])
 def test_what_a_release_saved_can_be_saved_over(release, plan, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / release, tmp_path / "old")
     cl.read_controller(folder / "controller.json").save(folder / "controller.json")

@@ -31,7 +31,9 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
     fleet = examples.fleet(sites=sites)
     signal = examples.sinusoids(sites=sites)
     loads = examples.scenarios(train=days, sites=sites)[0]
-    cl.plan_day(examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids())  # imports
+    cl.plan_day(
+        examples.fleet(), examples.scenarios(train=10)[0], examples.sinusoids(), epsilon=0
+    )  # imports
     if route == BASELINE:
         on_demand.SOME_DAYS = on_demand.MANY_DAYS = sys.maxsize
     solve = solvers.call
@@ -54,7 +56,9 @@ def measure(route: str, days: int, clusters: int, repeats: int) -> dict[str, Any
             assert plan.solver == options["solver"], "the fallback ran"
             cost = plan.cost
         else:
-            cost = with_rsome(Inputs.read(fleet, loads, signal, None, None).problem(BETA, EPSILON))
+            cost = with_rsome(
+                Inputs.read(fleet, loads, signal, price=None, start=None).problem(BETA, EPSILON)
+            )
         seconds = time.perf_counter() - began
         runs.append(
             {"seconds": seconds, "outside_solver": seconds - sum(inside) if inside else np.nan}

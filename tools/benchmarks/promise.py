@@ -30,7 +30,7 @@ def one_history(task: tuple[str, int]) -> list[dict[str, object]]:
 
     methods: dict[str, dict] = {
         "deviation": {"uncertainty": "deviation"},
-        "calibrated radius": {"calibrate": True},
+        "calibrated radius": {"epsilon": 0.008, "calibrate": True},
         **{f"radius {radius:g}": {"epsilon": radius} for radius in RADII[dataset]},
     }
     rows = []

@@ -6,12 +6,13 @@ from statistics import median
 
 import carbonlib as cl
 from carbonlib import examples
+from carbonlib.day import POLICIES
 
 
 def placer() -> dict[str, float]:
     """Jobs per second on one core, under the plan of Figure 3."""
     train, validation = examples.scenarios()
-    plan = cl.plan_day(examples.fleet(), train, examples.sinusoids())
+    plan = cl.plan_day(examples.fleet(), train, examples.sinusoids(), epsilon=0.008)
     jobs = cl.draw_jobs(validation.loc[0], per_hour=20_000)
     rows = list(jobs.itertuples(index=False, name=None))
 
@@ -39,7 +40,15 @@ def backtest() -> dict[str, float]:
     """All six policies over 90 days at the paper's size. The days are draws of Google's shapes."""
     loads = examples.scenarios(train=150)[0]
     began = time.perf_counter()
-    table = cl.backtest(examples.fleet(), loads, examples.sinusoids(hours=24), history=60).table
+    table = cl.backtest(
+        examples.fleet(),
+        loads,
+        examples.sinusoids(hours=24),
+        history=60,
+        epsilon=0.008,
+        forecast="actual",
+        policies=POLICIES,
+    ).table
     gaps = 100 * (table["cost"] / table["cost"]["perfect_foresight"] - 1)
     return {
         "seconds for 90 days": time.perf_counter() - began,

@@ -14,7 +14,7 @@ from carbonlib import examples as e
 problem = e.fleet(sites=50), e.scenarios(sites=50)[0], e.sinusoids(sites=50)
 print(flush=True)
 try:
-    cl.plan_day(*problem, solver={!r})
+    cl.plan_day(*problem, epsilon=0.008, solver={!r})
 except KeyboardInterrupt:
     print(flush=True)
 """

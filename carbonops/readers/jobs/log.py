@@ -36,6 +36,8 @@ from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_amounts
 from carbonops.readers.tables.workload import UNDATED
 
+UNFINISHED = ["PENDING", "RUNNING", "SUSPENDED"]
+
 
 def read_job_log(
     source: Source,
@@ -56,7 +58,8 @@ def read_job_log(
     """Read past jobs as ``submit_time`` (UTC), ``class``, ``size`` and ``runtime`` (hours).
 
     Where the log has them, ``time_limit`` (hours) and the recorded ``start_time`` follow; and with
-    that the ``cluster``, if a column names the fleet's. Jobs are in order of submission. ``log_row``
+    that the ``cluster``, if a column names the fleet's. ``state`` is set for a job that had not
+    ended. Jobs are in order of submission. ``log_row``
     is each one's place among the source's rows of data, from 0, and ``log_id`` its id, if it has one.
     The options are those of ``read_loads``.
     """
@@ -119,7 +122,10 @@ def _jobs(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
     check_span((last - first) / HOUR, table.name)
 
     for state in table.headed("state"):
-        running = (table.cells[state][log.index] == "RUNNING").sum()
+        states = table.labels(state)[log.index].str.upper()
+        if states.isin(UNFINISHED).any():
+            log["state"] = states.where(states.isin(UNFINISHED))
+        running = (states == "RUNNING").sum()
         if running:
             notify(f"{table.name}: {running} rows are of running jobs, with their runtime so far.")
     if table.is_file:

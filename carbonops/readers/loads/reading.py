@@ -8,9 +8,11 @@ import pandas as pd
 from carbonlib.fleets import read_fleet
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
+from carbonlib.model.history import History
 from carbonlib.notices import collecting, in_order, notify
 from carbonlib.sources import Source, as_loads, is_tidy
 from carbonlib.text import FilePath
+from carbonops.job_history import JobHistory
 from carbonops.readers.clock.period import in_period, without_stragglers
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.jobs.columns import is_job_log
@@ -26,6 +28,7 @@ LABEL = "The load table"
 class Demand(NamedTuple):
     loads: pd.DataFrame
     log: pd.DataFrame | None  # of the jobs, if the source is a job log
+    with_strays: pd.DataFrame | None  # all of them, as a stray may still be running
 
 
 def read_loads(
@@ -77,6 +80,13 @@ def to_days(loads: pd.DataFrame, start: object = None) -> pd.DataFrame:
     return cut_days(loads, read_start(start))
 
 
+def read_history(source: Source, fleet: Fleet, options: Options | None = None) -> History:
+    demand = read_demand(source, fleet, options, as_jobs=True)
+    if demand.with_strays is None:
+        return History(fleet, demand.loads)
+    return JobHistory(fleet, demand.loads, demand.with_strays)
+
+
 def read_demand(
     source: Source, fleet: Fleet, options: Options | None = None, as_jobs: bool = False
 ) -> Demand:
@@ -84,7 +94,7 @@ def read_demand(
     options = options or Options()
     earlier = source.attrs if isinstance(source, pd.DataFrame) else {}
     chosen = options.columns or options.rows or options.classes or options.stamps or options.step
-    log = None
+    log = whole = None
     with collecting() as notes:
         if isinstance(source, pd.DataFrame) and not chosen and is_tidy(source, fleet):
             loads = as_loads(source, fleet)
@@ -92,12 +102,13 @@ def read_demand(
         else:
             table = read_recognised(source, list(fleet.classes), LABEL)
             if is_job_log(table, fleet, options):
-                log = _in_its_period(log_from(table, fleet, options), table.name, earlier)
+                whole = log_from(table, fleet, options)
+                log = _in_its_period(whole.copy(), table.name, earlier)
                 loads = _watched_hours(log, fleet, table.name, quiet=as_jobs)
             else:
                 loads = history_from(table, fleet, options)
     loads.attrs["notes"] = in_order([*earlier.get("notes", ()), *notes])
-    return Demand(loads, log)
+    return Demand(loads, log, whole)
 
 
 def _in_its_period(log: pd.DataFrame, name: str, earlier: Mapping[str, object]) -> pd.DataFrame:

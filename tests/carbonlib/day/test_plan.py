@@ -169,8 +169,8 @@ def test_a_save_killed_midway_still_opens_as_the_earlier_plan(plan, full_plan, t
     [
         (lambda text: text[:200], "damaged"),
         (
-            lambda text: text.replace('"format_version": 1,\n', '"format_version": 4,\n'),
-            "version 4. Upgrade",
+            lambda text: text.replace('"format_version": 4,\n', '"format_version": 5,\n'),
+            "version 5. Upgrade",
         ),
         (lambda text: text.replace('"vcc"', '"other"'), "'vcc' is missing"),
         (

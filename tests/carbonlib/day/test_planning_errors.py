@@ -121,7 +121,7 @@ def test_time_limit(solver):
 @pytest.mark.slow
 def test_problems_past_the_limits_are_refused():
     with pytest.raises(cl.InputError, match="1,370,880 multipliers, and the limit is 500,000"):
-        cl.plan_day(*case("paper_size"), form="printed")
+        cl.plan_day(*case("paper_size"), epsilon=0.008, form="printed")
     huge = examples.fleet(sites=100, max_delay=300)
     with pytest.raises(cl.InputError, match="schedule entries, and the limit"):
         cl.plan_day(huge, random_days(huge, days=1, hours=24), random_signal(huge))

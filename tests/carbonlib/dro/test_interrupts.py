@@ -53,9 +53,9 @@ def once_busy(parent, megabytes):
 @pytest.mark.parametrize(
     ("call", "megabytes"),
     [
-        ("cl.plan_day(**problem(10), solver='clarabel')", 150),
-        ("cl.plan_day(**problem(10), solver='highs')", 150),
-        ("cl.sweep('beta', [0.1, 0.2], **problem(10), workers=2)", 400),
+        ("cl.plan_day(**problem(10), epsilon=0.008, solver='clarabel')", 150),
+        ("cl.plan_day(**problem(10), epsilon=0.008, solver='highs')", 150),
+        ("cl.sweep('beta', [0.1, 0.2], **problem(10), epsilon=0.008, workers=2)", 400),
     ],
 )
 @pytest.mark.slow
@@ -81,7 +81,7 @@ def test_interrupted_figures_leave_no_kernel_and_no_file(tmp_path):
 
 @pytest.mark.slow
 def test_the_solvers_process_ends_with_a_parent_that_is_killed():
-    script = SESSION.format(call="cl.plan_day(**problem(10), solver='highs')")
+    script = SESSION.format(call="cl.plan_day(**problem(10), epsilon=0.008, solver='highs')")
     with started([sys.executable, "-c", script]) as session:
         solving = once_busy(session, 150)
         session.kill()

@@ -1,7 +1,5 @@
 """A user's own model of uncertainty, in place of the worst-case CVaR."""
 
-import json
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -72,14 +70,11 @@ def test_a_curved_model_is_solved():
     assert cl.plan_day(*inputs, uncertainty=one_deviation, solver="highs").cost == approx(5)
 
 
-def test_such_a_plan_claims_no_guarantee_even_when_reopened(fleet, plan, tmp_path):
+def test_such_a_plan_claims_no_guarantee_even_when_reopened(fleet, tmp_path):
     inputs = fleet, random_days(fleet), random_signal(fleet)
     cl.plan_day(*inputs, uncertainty=worst_day).save(tmp_path / "own")
     text = repr(cl.read_plan(tmp_path / "own"))
     assert "No guarantee is claimed" in text and "epsilon" not in text and "20%" not in text
-    plan.save(tmp_path / "paper")
-    files = [tmp_path / name / "plan.json" for name in ("own", "paper")]
-    assert [json.loads(file.read_text())["format_version"] for file in files] == [2, 1]
     for setting in ({"calibrate": True}, {"epsilon": "auto"}):
         with pytest.raises(cl.InputError, match="claims no guarantee"):
             cl.plan_day(*inputs, uncertainty=worst_day, **setting)

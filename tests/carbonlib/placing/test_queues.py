@@ -80,7 +80,7 @@ def test_work_is_conserved_and_the_cap_holds(seed):
     fleet = fleet.updated(
         classes={name: {"max_delay": c.max_delay + 1} for name, c in fleet.classes.items()}
     )
-    plan = cl.plan_day(fleet, days, signal)
+    plan = cl.plan_day(fleet, days, signal, epsilon=0.008)
     jobs = cl.draw_jobs(1.4 * days.loc[0], per_hour=7, spread=0.8, seed=seed)
     run = cl.simulate(plan, jobs, hard_cap=True, down=["x"] if seed == 3 else [])
     ran = run.jobs[run.jobs.status == "run"]

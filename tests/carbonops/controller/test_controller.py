@@ -186,7 +186,11 @@ def test_nothing_is_lost_or_overloaded_or_late_while_there_is_room(seed, policy,
     log = random_log(fleet, seed, days=5, per_hour=6 if whole else 8)
     past = log[log.submit_time < START]
     controller = cl.Controller(
-        fleet, past if whole else cl.read_loads(past, fleet), start=START, policy=policy
+        fleet,
+        past if whole else cl.read_loads(past, fleet),
+        start=START,
+        policy=policy,
+        whole_jobs=whole,
     )
     started, waiting, _ = operate(controller, log, hours, whole)
     arrived = log[log.submit_time.between(START, START + hours * HOUR, "left")]
@@ -285,7 +289,7 @@ def test_a_run_that_is_stopped_and_reopened_decides_the_same(policy, whole, tmp_
     [
         (lambda text: text[:300], "damaged"),
         (lambda text: text.replace('"jobs":[]', '"other":[]'), "'jobs' is missing"),
-        (lambda text: json.dumps(json.loads(text) | {"format_version": 4}), "version 4. Upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 5}), "version 5. Upgrade"),
     ],
 )
 def test_a_damaged_state_is_refused(fleet, tmp_path, damage, message):

@@ -53,7 +53,7 @@ def test_what_it_had_learnt_is_kept(name, tmp_path):
     ]
     for kept, array in pairs:
         assert np.array(kept, object).ravel().tolist() == array["values"]
-    assert new["format_version"] == 3
+    assert new["format_version"] == 4
     assert new["down"] == ["west"] and new["signal"]["unit"] == "gCO2eq/kWh"
     assert new["promise_factor"] == approx(2.8634 if "jobs" in name else 1, abs=1e-4)
 

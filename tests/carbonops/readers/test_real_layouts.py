@@ -43,7 +43,7 @@ REFUSED = {
 @pytest.mark.slow
 def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch, caplog):
     def planning(fleet, loads, signal, **settings):
-        read.update(loads=loads["work"], signal=signal.table["site"], unit=signal.unit)
+        read.update(loads=loads.loads["work"], signal=signal.table["site"], unit=signal.unit)
         return plan_day(fleet, loads, signal, **settings)
 
     known, read = json.loads((READING / name / "expected.json").read_text("utf-8")), {}

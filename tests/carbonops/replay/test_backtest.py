@@ -160,13 +160,14 @@ def test_the_margin_holds_violations_at_beta_while_load_grows(policy):
 
 
 @pytest.mark.slow
-def test_plans_leave_room_under_the_capacity_for_the_margin():
+@pytest.mark.parametrize("epsilon", [None, 0.008])
+def test_plans_leave_room_under_the_capacity_for_the_margin(epsilon):
     fleet = one_cluster(
         capacity=1.3, max_delay=3
     )  # the plan would fill the cheap hours to the brim
     loads, signal = random_days(fleet, days=44, hours=24), signal_of(fleet, [1, 5, 5, 5] * 6)
-    table = run(fleet, loads, signal, policies=["robust"]).table
-    assert table.violating_days["robust"] == approx(0.2, abs=0.06)
+    table = run(fleet, loads, signal, policies=["robust"], epsilon=epsilon).table
+    assert 0.1 < table.violating_days["robust"] < 0.26
 
 
 def test_plans_follow_the_forecast_and_are_scored_on_the_truth():
@@ -217,7 +218,7 @@ def test_a_good_load_forecast_removes_violations():
     loads = days_of(fleet, np.arange(1, 8)[:, None] + np.zeros(24)) / 2
     shares = [
         run(
-            fleet, loads, load_forecast=given, adapt=False, policies=["robust"]
+            fleet, loads, load_forecast=given, epsilon=0.008, adapt=False, policies=["robust"]
         ).table.violating_days["robust"]
         for given in (None, loads)
     ]

@@ -155,8 +155,9 @@ def test_the_jobs_carry_the_logs_own_rows_and_ids(monkeypatch):
     read = demand.read_demand
 
     def with_names(*given, **options):
-        loads, log = read(*given, **options)
-        return loads, log.assign(log_row=100 - log.index, log_id=log["size"].map(repr))
+        found = read(*given, **options)
+        log = found.log
+        return found._replace(log=log.assign(log_row=100 - log.index, log_id=log["size"].map(repr)))
 
     monkeypatch.setattr(demand, "read_demand", with_names)
     jobs = run(LOG.assign(runtime=LOG.runtime.mask(LOG.index == 3, 0))).jobs.loc["greedy"]

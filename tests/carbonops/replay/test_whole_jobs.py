@@ -40,7 +40,9 @@ def test_all_run_the_same_work_and_foresight_stays_a_bound(runtime, hard_cap):
     result = run(fleet, log, random_signal(fleet, hours=24), hard_cap=hard_cap, days=2)
     replayed = log[log.submit_time >= START + pd.Timedelta(days=3)]
     assert result.table.work.to_numpy() == approx(replayed["size"] @ replayed["runtime"])
-    assert result.jobs.query("scored").groupby("policy").size().tolist() == [len(replayed)] * 8
+    assert result.jobs.query("scored").groupby("policy").size().tolist() == [len(replayed)] * (
+        8 - hard_cap
+    )
     assert np.ptp(result.by_day.submitted.unstack().to_numpy(), axis=0) == approx(0, abs=1e-9)
     assert result.table.cost.idxmin() == "perfect_foresight"
 

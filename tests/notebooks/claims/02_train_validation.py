@@ -15,7 +15,7 @@ violating = scores.loc["Violating days (%)"]
 says("No training day violates, and 14 of the 15", np.allclose(violating[:2], [0, 100 * 14 / 15]))
 says("without it, about half violate", 40 < violating["300 fresh days"] < 60)
 says("The largest excess is under a tenth of the capacity", gap.max().max() < 0.4)
-roomy = cl.plan_day(examples.fleet(capacity=8, peak_cost=peak_cost), train, signal)
+roomy = cl.plan_day(examples.fleet(capacity=8, peak_cost=peak_cost), train, signal, epsilon=epsilon)
 says(
     "On nearly all of those 14 days",
     scores.loc["Days above the capacity (%)", "15 validation days"] > 85,

@@ -6,12 +6,14 @@ pair = cl.Fleet(
 )
 two_hours = pd.DataFrame({"day": 0, "hour": [0, 1], "batch": 2})
 turns = pd.DataFrame({"hour": [0, 1], "east": [0.9, 1.1], "west": [1.1, 0.9]})
-small = cl.compare(cl.plan_day(pair, two_hours, turns), two_hours, two_hours, workers=1).table
+small = cl.compare(
+    cl.plan_day(pair, two_hours, turns, epsilon=epsilon), two_hours, two_hours, workers=1
+).table
 small = small.loc[["no_shifting", "greedy"]]
 says("Greedy pays 3.6", np.allclose(small.signal_cost, [4, 3.6]))
 says("once a unit of peak costs more than 0.2", np.allclose(small.realised_cost, 4.4))
 
-tight = cl.plan_day(examples.fleet(capacity=2.5), train, plan.signal)
+tight = cl.plan_day(examples.fleet(capacity=2.5), train, plan.signal, epsilon=epsilon)
 crowded = cl.compare(tight, train, validation.loc[[0]], policies=["greedy"], workers=1)
 spilling = greedy(validation.loc[0], tight.fleet, plan.signal.table)
 says("it agrees with ours", difference < 1e-9)

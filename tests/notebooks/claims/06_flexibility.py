@@ -38,6 +38,7 @@ smooth = cl.plan_day(
     fleet,
     train,
     signal,
+    epsilon=epsilon,
     extend=lambda model: model.add_cost(0.01 * jaggedness(model.slots, model.fraction)),
 )
 before, after = (jaggedness(one, one.fraction.to_numpy()).value for one in (usual, smooth.schedule))
@@ -66,7 +67,9 @@ says(
     costs["Both"] < costs["No moving"] < 1.05 * costs["Both"],
 )
 uneven = (rho + [0.5, 0, 0.5, 0]).reset_index()
-apart = {name: cl.plan_day(f, train.loc[:19], uneven).cost for name, f in fleets.items()}
+apart = {
+    name: cl.plan_day(f, train.loc[:19], uneven, epsilon=epsilon).cost for name, f in fleets.items()
+}
 says(
     "Our clusters all have equally deep valleys",
     np.ptp(rho.min()) < 1e-9,

@@ -36,7 +36,7 @@ says(
     (without_a1.jobs.query("`class` == 'a1_only'").status == "unplaced").all(),
 )
 says("A larger radius shortens them", longest.mean().is_monotonic_decreasing)
-with_event = cl.plan_day(*cl.add_demand_response(fleet, train, cluster, 0), signal)
+with_event = cl.plan_day(*cl.add_demand_response(fleet, train, cluster, 0), signal, epsilon=0.008)
 called = cl.simulate(
     with_event, cl.draw_jobs(validation.loc[day].assign(demand_response=1.0), 20), hard_cap=True
 )

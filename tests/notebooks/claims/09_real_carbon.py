@@ -36,7 +36,7 @@ says(
 )
 no_idle = fleet.updated(clusters=dict.fromkeys(fleet.clusters, {"power": {"idle": 0}}))
 lean = cl.compare(
-    cl.plan_day(no_idle, train, signal),
+    cl.plan_day(no_idle, train, signal, epsilon=epsilon),
     train,
     validation.loc[:2],
     policies=["no_shifting"],

@@ -1,7 +1,7 @@
 tenth = pd.DataFrame({"day": range(20), "hour": 0, "event": 1.0 * (np.arange(20) < 2)})
 says("So it holds half", np.isclose(cl.plan_day(one, tenth, flat, beta=0.2, epsilon=0).cost, 0.5))
 rare_fleet, rare_days = cl.add_demand_response(fleet, train, cluster, reserve, chance / 5)
-rare = cl.plan_day(rare_fleet, rare_days, signal)
+rare = cl.plan_day(rare_fleet, rare_days, signal, epsilon=epsilon)
 says(
     "holds room even for rare events",
     0 < (rare_days.demand_response > 0).groupby("hour").mean().max() < beta,

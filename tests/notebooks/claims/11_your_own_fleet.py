@@ -47,6 +47,5 @@ says(
 )
 says("`read_plan` open the plan", cl.read_plan(folder).cost == plan.cost)
 
-says("Next to nothing, and a note says so", "negligible" in scaled.notes[0])
-calibrated = cl.plan_day(in_cores, 1000 * loads[: 24 * 10], signal, calibrate=True)
-says("or keep `calibrate` on", not any("negligible" in note for note in calibrated.notes))
+says("it is the same in any unit", np.isclose(growth[None], 1000, rtol=1e-4))
+says("The paper's grows by less", growth[0.008] < 995)

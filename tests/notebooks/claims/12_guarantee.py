@@ -1,53 +1,42 @@
-def has_no_plan(call):
-    try:
-        call()
-    except cl.InfeasibleError:
-        return True
-    return False
+says("about a thousand radii", 800 * epsilon < distance < 1200 * epsilon)
 
-
-above, dearer, tail = (risks[label].unstack() for label in risks)
-enough = above.index[above["Like days"] <= 100 * beta].min()
-says("whose plans stay far below the capacity", plan.vcc.max(axis=None) < 2)
-says("a thousand times the radius", 800 * epsilon < distance < 1200 * epsilon)
-says("at such a radius no plan fits the capacity", has_no_plan(lambda: plan_for(0, distance)))
-says("far from even the nearest of 60", apart.min(axis=0).mean() > 0.9 * distance)
-says("in that one number they are close", in_excess < distance / 100)
-says("on at most 0.1% of days, at any radius", dearer["Like days"].max() < 0.1001)
-says("a radius of about one variation", 0.5 < enough / variation < 1.5)
-says("the CVaR somewhat more", tail["Like days"][enough] > 0, tail["Like days"].min() < 0)
-says("Later dates need more than any drawn here", above["Later dates"].min() > 100 * beta)
-says("about an eighth of their variation", 0.1 < epsilon / variation < 0.15)
+pooled_plan, forecast_plan = vccs
 says(
-    "three variations, at which no like day violates",
-    round(24 * epsilon / variation) == 3,
-    plan_for(0, 24 * epsilon).score(like).violating_days == 0,
+    "keeps its word, but it is exceeded on every Monday",
+    exceeded[pooled_plan].mean() <= beta,
+    exceeded[pooled_plan][is_monday].all(),
 )
-says("We plan on 41 days and hold out $n = 19$", library.days == 19)
+stricter = cl.plan_day(office, undated(weekly), flat, beta=0.1)
+says("one day in seven, which is less than", stricter.vcc.min(axis=None) > 14)
+says("at weekends its VCC is twice the load", round(vccs[pooled_plan].mean() / 5) == 2)
 says(
-    "The library's scale is a share of the VCC",
-    np.isclose(m, library.margin, rtol=1e-3),
-    np.allclose(v + m * relative, plan_for(0, epsilon, True).vcc, atol=1e-3),
+    "follows the week, and is lower on average",
+    vccs[forecast_plan].corr(weekly["batch"]) > 0.95,
+    vccs[forecast_plan].mean() < vccs[pooled_plan].mean(),
 )
-like_days, single = means["Like days"], seen["Like days"]["Calibrated"]
-says("misses the promise by a wide margin, even on like days", like_days.iloc[0] > 200 * beta)
+growing = weekly.assign(batch=10 + noise + np.arange(len(hours)) / 240)
+history_of, next_day = growing[: 24 * 56], growing[24 * 56 : 24 * 57]
+stale, fresh_plan = (cl.plan_day(office, one, flat) for one in (undated(history_of), history_of))
 says(
-    "Calibration and cross-validation keep it there, for 2% to 3% of planned cost",
-    like_days["Calibrated"] < 100 * beta + single.sem(),
-    like_days.iloc[1] <= 100 * beta,
-    extra.iloc[1:3].between(2, 3).all(),
+    "A trend, or a burst that is under way, misleads the first plan",
+    stale.score(next_day).max_excess > fresh_plan.score(next_day).max_excess,
 )
-says("single plans range from 10% to 30%", round(single.min()) == 10, round(single.max()) == 30)
+errors = misses.mean()
 says(
-    "safer than was asked for, and the dearest",
-    like_days["97th percentile"] < 100 * beta,
-    means["Planned cost"].idxmax() == "97th percentile",
+    "errs least, but by little", errors.idxmin() == "The library", errors.min() > 0.9 * errors.max()
 )
-says("On later dates, all four fail", means["Later dates"].min() > 100 * beta)
-says("Those are 2% busier", round(later.mean(axis=None) / like.mean(axis=None), 2) == 1.02)
-raw, level, hourly = (plans["Calibrated"][0].score(d).violating_days for d in rescaled.values())
-says("The level explains only a fifth", round((raw - level) / (raw - beta), 1) == 0.2)
-says("with each hour's mean matched, 45% still violate", round(hourly, 2) == 0.45)
-says("At 1.35 it cannot do so in full", "of the room" in " ".join(promise(capacity=1.35)[0].notes))
-says("at 1.3 no plan exists", has_no_plan(lambda: promise(capacity=1.3)))
-says("Yes, but by under 1%", 0 < amount / share - 1 < 0.01)
+says("the VCC runs along their upper edge", 0.9 < (scenarios <= curves["VCC"]).mean(axis=None) < 1)
+says(
+    "The last $n$ scenarios choose $k$",
+    np.isclose(k, one_class.k, rtol=1e-4),
+    np.allclose(mean + k * deviation, curves["VCC"], rtol=1e-4),
+)
+lowest, highest = 100 * np.array(binom.interval(0.9, len(starts), risk.index)) / len(starts)
+says("The paper's plan lies far above it, at every", (risk[PAPER] > highest + 30).all())
+inside = risk.drop(columns=PAPER).apply(lambda share: share.between(lowest, highest + 1e-9))
+says("Both calibrated plans lie inside, and 14 days", inside.all(axis=None), len(starts) == 14)
+says("the load is always 60", np.allclose(cl.plan_day(long_jobs, steady, cost).vcc[:24], 60))
+says(
+    "It is lower, and lies under Monday's load of 14",
+    mine.vcc.mean().item() < 14 < ours.vcc.mean().item(),
+)
