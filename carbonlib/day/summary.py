@@ -66,9 +66,9 @@ def _days(plan: "Plan") -> str:
     if plan.evidence:
         ahead = "a day" if plan.evidence.lead == 1 else f"{plan.evidence.lead} days"
         source = f"A forecast made {ahead} ahead, plus each past day's error"
-    if plan.carried is None:
+    if plan.carried is None or not plan.carried.any(axis=None):
         return f"{source}; the clusters start empty"
-    return f"{source}; earlier work holds {plan.carried.iloc[0].sum():.4g} in the first hour"
+    return f"{source}; earlier work holds up to {plan.carried.sum(axis=1).max():.4g}"
 
 
 def _facts(plan: "Plan") -> dict[str, str]:

@@ -83,7 +83,7 @@ class Program:
             *self.added.constraints,
             all_work_is_placed(problem, y),
             *self.carried.constraints,
-            v <= problem.v_bar,
+            v <= problem.v_bar(),
         ]
 
         # (12)

@@ -46,7 +46,7 @@ def further_costs(
     """A user's ``own`` costs; that of eating into the headroom; and moving and delaying work."""
     costs = list(own)
     if problem.headroom > 0:
-        highest = problem.v_bar / (1 + problem.headroom)
+        highest = problem.v_bar(problem.headroom)
         price = HEADROOM_PENALTY * problem.typical_rate * problem.unit
         costs.append(price * cp.sum(cp.pos(v - highest)))
     for price_of_slots in slot_costs(problem.fleet, problem.slots).values():

@@ -121,10 +121,9 @@ class Problem:
             return mean
         return others or 1.0
 
-    @property
-    def v_bar(self) -> np.ndarray:
+    def v_bar(self, headroom: float = 0) -> np.ndarray:
         """The capacity, in typical loads. A billion of them never bind, and more upset the solver."""
-        return np.minimum(self.capacity[0].ravel() / self.unit, 1e9)
+        return np.minimum(self.capacity[0].ravel() / (1 + headroom) / self.unit, 1e9)
 
     @cached_property
     def typical_rate(self) -> float:

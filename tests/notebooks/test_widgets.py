@@ -362,7 +362,6 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
     loads = tmp_path / "gap.csv"
     pd.read_csv(whole)[: 5 * 24].drop(30).to_csv(loads, index=False)
     page = run_in_lab(OWN_FLEET)
-    page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()
     type_into(page.get_by_placeholder("or a path").nth(1), "data/example/loads.csv")
     received(page, whole)
     for label, path in {"Fleet": fleet, "Loads": loads, "Signal for all": signal}.items():
@@ -390,7 +389,6 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
     pd.concat([loads, loads.assign(day=loads.day + 100)]).assign(note="x" * 300_000).to_csv(large)
     assert large.stat().st_size > 11 * 2**20
     page = run_in_lab(OWN_FLEET, server)
-    page.locator(".widget-checkbox", has_text="calibrate").locator("input").uncheck()
     for label, path in {"Fleet": fleet, "Loads": small, "Signal for all": signal}.items():
         upload(page, label, path)
         received(page, path)

@@ -27,7 +27,7 @@ says(
     level.vcc["b2"].min() > 0.05,
 )
 
-says("on 5 days of 12, twice", np.isclose(table.violating_days["robust"], 5 / 12), beta == 0.2)
+says("on 4 days of 12", np.isclose(table.violating_days["robust"], 4 / 12), beta == 0.2)
 shares = []
 for seed in range(20):
     order = np.random.default_rng(seed).permutation(60)

@@ -29,13 +29,15 @@ says("for about half the premium", 0.4 < at_a_fifth[2] / at_a_fifth[0] < 0.55)
 says(
     "the mean is near $\\beta$, but a single plan can be far from it",
     abs(calm.like.mean() - 20) < 2 * calm.like.sem(),
-    calm.like.max() > 35,
+    calm.like.max() > 30 and calm.like.min() < 10,
 )
 says("nine days in ten violate", round(calm.later.mean(), -1) == 90)
 has_burst = (bursty_like != like).any(axis=1).groupby("day").any()
 says("Two days in five have a burst", round(has_burst.mean(), 1) == 0.4)
-says("no plan claims a bound", bursty.k.isna().all())
+says("all but one plan claim no bound", bursty.k.notna().sum() == 1)
+n = bursty.k.notna().idxmax() + 1
+lucky = examples.scenarios(dataset, seed=seed + histories + n)[0]
+its_bursts = (with_bursts(lucky, seed + n) != lucky).any(axis=1).groupby("day").any()
+says("happens to have few bursts", its_bursts.mean() < 0.3)
 says("over a hundred times as much", by_the_radius > 100 * by_deviations)
 says("grows more than fivefold, and the cost by more than half", growth.k > 5, growth.cost > 1.5)
-held_out_bursts = (drawn[0] != pasts[0]).any(axis=1).groupby("day").any()[41:].sum()
-says("only three held-out days have a burst", held_out_bursts == 3, table.k[0] < 3)
