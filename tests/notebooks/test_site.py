@@ -51,6 +51,7 @@ def test_the_site(page, tmp_path):
     for notebook in ("00_start_here", "17_your_own_method"):
         page.goto((tmp_path / "notebooks" / f"{notebook}.html").as_uri())
         picture = page.locator(".frames img:visible")
+        page.locator(".frames input").press("Home")  # it may start at either end
         label, before = picture.get_attribute("alt"), picture.get_attribute("src")
         page.locator(".frames input").press("ArrowRight")
         expect(picture).not_to_have_attribute("alt", label)
