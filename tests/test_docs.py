@@ -38,7 +38,11 @@ def test_python_examples_run(page, checkout, capsys):
 @pytest.mark.slow
 def test_the_readmes_commands_run(checkout, command):
     lines = "".join(blocks(PAGES[0], "sh")).replace("\\\n", "").splitlines()
-    calls = [shlex.split(line)[1:] for line in lines if line.startswith(("carbonlib pla", "carbonlib score"))]
+    calls = [
+        shlex.split(line)[1:]
+        for line in lines
+        if line.startswith(("carbonlib pla", "carbonlib score"))
+    ]
     assert [command(*call)[0] for call in calls] == [0, 0, 0]
 
 

@@ -15,7 +15,6 @@ from carbonlib import examples
 from carbonlib.processes import parallel_map
 
 DAY = pd.Timedelta(days=1)
-HISTORY = 60  # days, or as many as there are
 SIGNAL = examples.sinusoids(0.5)
 METHODS: dict[str, dict] = {
     "default": {},
@@ -28,11 +27,14 @@ class Trace(NamedTuple):
     dataset: str
     days: range  # that are planned, counted from its first
     as_jobs: bool = False
+    history: int = 60  # days, or as many as there are
 
 
 TRACES = {
     "snowflake, years 1 and 2": Trace("snowflake", range(60, 730, 3)),
     "snowflake, year 3": Trace("snowflake", range(730, 1095)),
+    "snowflake, year 3, from 8 days": Trace("snowflake", range(732, 1095, 3), history=8),
+    "snowflake, year 3, from 14 days": Trace("snowflake", range(732, 1095, 3), history=14),
     "embedded": Trace("embedded", range(14, 28)),
     "cells": Trace("google", range(14, 28)),
     "helios": Trace("helios", range(60, 180)),
@@ -63,10 +65,11 @@ def inputs(dataset: str, as_jobs: bool) -> tuple[cl.Fleet, pd.DataFrame]:
     return fleet, demand if as_jobs else cl.read_loads(demand, fleet)
 
 
-def one_day(fleet: cl.Fleet, demand: pd.DataFrame, as_jobs: bool, day: int) -> list[dict]:
+def one_day(fleet: cl.Fleet, demand: pd.DataFrame, trace: Trace, day: int) -> list[dict]:
+    as_jobs = trace.as_jobs
     times = demand["submit_time"] if as_jobs else demand.index
     start = times.min().ceil("D") + day * DAY
-    past = demand[(times >= start - HISTORY * DAY) & (times < start)]
+    past = demand[(times >= start - trace.history * DAY) & (times < start)]
     came = demand[(times >= start) & (times < start + DAY)]
     if came.empty:
         return []
@@ -74,7 +77,9 @@ def one_day(fleet: cl.Fleet, demand: pd.DataFrame, as_jobs: bool, day: int) -> l
 
     rows = []
     for method, settings in METHODS.items():
-        is_thinned = method == "paper" and day >= HISTORY and day % 3  # to save time on long traces
+        is_thinned = (
+            method == "paper" and len(trace.days) > 100 and day % 3
+        )  # to save time on long traces
         if is_thinned or (as_jobs and method != "default"):
             continue
         began = time.process_time()
@@ -97,9 +102,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("traces", nargs="*", default=list(TRACES), metavar="TRACE")
     for name in parser.parse_args().traces:
-        dataset, planned, as_jobs = TRACES[name]
-        run = partial(one_day, *inputs(dataset, as_jobs), as_jobs)
-        days = parallel_map(run, planned, workers=2, label=name)
+        trace = TRACES[name]
+        run = partial(one_day, *inputs(trace.dataset, trace.as_jobs), trace)
+        days = parallel_map(run, trace.days, workers=2, label=name)
         rows = pd.DataFrame([row for day in days for row in day])
         by_method = rows.astype({"on weekdays": float}).groupby("method", sort=False)
         table = by_method.mean().assign(days=by_method.size())
