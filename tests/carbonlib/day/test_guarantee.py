@@ -58,14 +58,16 @@ def test_calibration_by_hand():
 def test_calibrated_plans_violate_on_a_share_beta_of_exchangeable_days(beta, capacity):
     fleet = two_clusters(capacity=capacity)  # at 1.5, the capacity cuts the VCC off
     unseen, signal = random_days(fleet, 10_000, days=2000), random_signal(fleet)
+    settings = {"beta": beta, "epsilon": 0.008, "calibrate": True}
     plans = [
-        cl.plan_day(fleet, random_days(fleet, seed, days=30), signal, beta=beta, calibrate=True)
+        cl.plan_day(fleet, random_days(fleet, seed, days=30), signal, **settings)
         for seed in range(200)
     ]
     rates = [plan.score(unseen).violating_days for plan in plans if plan.calibration.risk]
     error = np.std(rates) / np.sqrt(len(rates))
     assert len(rates) > 190 and error < 0.01
-    assert np.mean(rates) == approx(beta, abs=3 * error)
+    # A little under beta, as the margin must also cover enough of the days that it was planned on.
+    assert 0.8 * beta < np.mean(rates) < beta + error
 
 
 def test_held_out_days():

@@ -83,7 +83,7 @@ def test_the_published_rules_by_hand(rule, start):
     day = [10, 10, 4, 4, 10, 1, 10, 10, 2, 2, 10, 10, 3, 3, 3, 3] + [10] * 8
     midnight = pd.Timestamp("2024-01-04", tz="UTC")
     times = [midnight - 72 * HOUR, midnight, midnight + 48 * HOUR]
-    log = pd.DataFrame({"submit_time": times, "size": 1, "runtime": 2})
+    log = pd.DataFrame({"submit_time": times, "size": 1, "runtime": 2, "time_limit": 2})
     result = cl.backtest(
         fleet, log, signal_of(fleet, day), history=3, days=1, policies={"rule": rule()}, workers=1
     )
