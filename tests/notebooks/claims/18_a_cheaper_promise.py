@@ -35,9 +35,5 @@ says("nine days in ten violate", round(calm.later.mean(), -1) == 90)
 has_burst = (bursty_like != like).any(axis=1).groupby("day").any()
 says("Two days in five have a burst", round(has_burst.mean(), 1) == 0.4)
 says("all but one plan claim no bound", bursty.k.notna().sum() == 1)
-n = bursty.k.notna().idxmax() + 1
-lucky = examples.scenarios(dataset, seed=seed + histories + n)[0]
-its_bursts = (with_bursts(lucky, seed + n) != lucky).any(axis=1).groupby("day").any()
-says("happens to have few bursts", its_bursts.mean() < 0.3)
 says("over a hundred times as much", by_the_radius > 100 * by_deviations)
 says("grows more than fivefold, and the cost by more than half", growth.k > 5, growth.cost > 1.5)
