@@ -34,9 +34,12 @@ from carbonops.controller.controller import (
 )
 from carbonops.downloads import download as download
 from carbonops.policies.view import View as View
-from carbonops.readers.jobs.log import read_job_log as read_job_log
 from carbonops.readers.jobs.to_place import read_jobs as read_jobs
-from carbonops.readers.loads.reading import read_loads as read_loads, to_days as to_days
+from carbonops.readers.loads.reading import (
+    read_job_log as read_job_log,
+    read_loads as read_loads,
+    to_days as to_days,
+)
 from carbonops.readers.signal.reading import read_signal as read_signal
 from carbonops.replay.backtest import backtest as backtest
 from carbonops.replay.result import Backtest as Backtest

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
+from carbonlib.model.days import on_the_clock
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.history import History
 from carbonlib.model.signal import Signal
@@ -37,6 +38,8 @@ def as_history(source: Source | History, fleet: Fleet) -> History:
 
 
 def as_signal(source: SignalSource, fleet: Fleet) -> Signal:
+    if isinstance(source, pd.DataFrame) and _is_tidy_signal(source, fleet):
+        source = Signal(source.astype(float).rename_axis(columns="cluster"))
     if not isinstance(source, Signal):
         from carbonops.readers.signal.reading import read_signal
 
@@ -58,6 +61,33 @@ def as_start(start: object) -> pd.Timestamp | None:
     from carbonops.readers.clock.utc import read_start
 
     return read_start(start)
+
+
+def check_zones(*inputs: pd.DataFrame | Signal | None) -> None:
+    """Refuse times that were taken for UTC, beside others whose zone is known."""
+    zoneless = []
+    for one in inputs:
+        if isinstance(one, Signal) and (one.start or one.clock):
+            zoneless.append(one.zoneless)
+        elif isinstance(one, pd.DataFrame) and (
+            on_the_clock(one).index.nlevels == 1 or "clock" in one.attrs
+        ):
+            zoneless.append(one.attrs.get("zoneless", ""))
+    if any(zoneless) and not all(zoneless):
+        raise InputError(
+            f"{next(filter(None, zoneless))} names no time zone, and another input does, so their "
+            "hours may not line up. Give its zone, or UTC, with --timezone ZONE (timezone=)."
+        )
+
+
+def _is_tidy_signal(frame: pd.DataFrame, fleet: Fleet) -> bool:
+    """Whether it has a column for each cluster and a row for each hour, all above 0 and of a size."""
+    if sorted(map(str, frame.columns)) != sorted(fleet.clusters) or frame.index.name != "hour":
+        return False
+    numbers = frame.select_dtypes("number")
+    is_complete = numbers.gt(0).sum(axis=None) == frame.size > 0
+    is_alike = numbers.mean().max() < 10 * numbers.mean().min()
+    return is_complete and is_alike and frame.index.equals(pd.RangeIndex(len(frame)))
 
 
 def is_tidy(frame: pd.DataFrame, fleet: Fleet) -> bool:

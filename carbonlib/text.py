@@ -1,6 +1,5 @@
 """Text as people save and type it: from a path to a string, and from a name to the one meant."""
 
-import codecs
 import gzip
 import json
 import os
@@ -8,26 +7,19 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from charset_normalizer import from_bytes
 from pydantic import ValidationError
 
 from carbonlib.errors import InputError
-from carbonlib.notices import notify
 from carbonlib.ownership import note_input
 
 FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 500_000_000
-MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-# Tried in this order, unless expected names point to one. The last two decode any bytes.
-CODE_PAGES = ["cp1252", "cp932", "gbk", "cp949", "cp1250", "cp1251", "mac_roman", "cp850"]
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 FORMULA = r"'*[=+\-@\t\r]"  # what a spreadsheet would run, behind any apostrophes
 
 CLOSING_BRACKETS = r"(\s*[(\[【][^()\[\]]*[)\]】])+\s*$"
@@ -67,28 +59,22 @@ def _unpacked(path: FilePath, most: int = MAX_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, name: str, expected: Iterable[str] = ()) -> str:
-    """Text with Unix line ends. The ``expected`` names tell one code page from another."""
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
-    head = data[:2000]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = _from_code_page(data, name, expected) if encoding == "utf-8" else "\0"
-    text = text.rstrip("\x1a").replace("\ufeff", "")
-    if "\0" in text:
+def decode(data: bytes, name: str) -> str:
+    """Text with Unix line ends."""
+    readings = from_bytes(data, cp_isolation=ENCODINGS, threshold=1e9)
+    texts = [one for one in readings if "\0" not in str(one) and re.search("[\n\r ,]", str(one))]
+    if not texts:
         raise InputError(f"{name} is not a text file, or is damaged. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = str(max(texts, key=lambda one: one.encoding == "utf_8"))  # however odd its symbols are
+    return text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextmanager
 def stored(file: FilePath, what: str, newest: int) -> Iterator[dict]:
     """JSON of ours, of a format version up to the ``newest``. An error in using it means damage."""
-    text = decode(_unpacked(file), Path(file).name)
+    content = _unpacked(file)
     try:
-        document = json.loads(text)
+        document = json.loads(content)
         version = document["format_version"]
         if version > newest:
             raise InputError(f"{file} has format version {version}. Upgrade carbonlib to open it.")
@@ -107,21 +93,6 @@ def _reason(error: Exception) -> str:
     first = error.errors()[0]
     where = ".".join(map(str, first["loc"]))
     return f"{where!r} is missing" if first["type"] == "missing" else f"{where!r}: {first['msg']}"
-
-
-def _from_code_page(data: bytes, name: str, expected: Iterable[str]) -> str:
-    telling = [word.casefold() for word in expected if not word.isascii()]
-
-    def found(page: str) -> int:
-        head = data[:1_000_000].decode(page, "replace").casefold()
-        return sum(word in head for word in telling)
-
-    for page in sorted(CODE_PAGES, key=found, reverse=True):
-        with suppress(UnicodeDecodeError):
-            text = data.decode(page)
-            break
-    notify(f"{name} is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
-    return text
 
 
 def plain(name: object) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonops.downloads import downloaded
-from carbonops.readers.jobs.log import read_job_log
+from carbonops.readers.loads.reading import read_job_log
 from carbonops.work import aggregate_jobs
 
 MACHINES = {"kth": "kth_sp2.swf", "atlas": "llnl_atlas.swf"}

@@ -35,6 +35,7 @@ class Signal:
     sources: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     clock: dt.tzinfo | None = None  # if set, the table is one day by this zone's clock, and repeats
+    zoneless: str = ""  # the file, if its times were taken for UTC for want of a zone
 
     @property
     def kind(self) -> str:

@@ -11,15 +11,14 @@ from carbonlib.dro import SOLVERS
 from carbonops.choices import (
     CONTROLLERS,
     FORECASTS,
-    MEASURES,
     PERIODS,
     SCENARIO_METHODS,
     VCC_SOURCES,
 )
+from carbonops.cli.flags import add_layouts
 
 Add = Callable[..., argparse.Action]  # a parser's add_argument
 REPEATED = {"action": "append", "default": []}
-TIME_UNITS = ["s", "min", "h", "ms", "us"]
 SIGNALS = {**REPEATED, "metavar": "[CLUSTER=]FILE"}
 
 
@@ -64,8 +63,7 @@ def make_parser() -> _Parser:
         if planning:
             sub.usage = "%(prog)s FLEET --loads FILE --signal [CLUSTER=]FILE --out DIR [options]"
             _add_shared(sub.add_argument)
-            group = sub.add_argument_group("what a file leaves open")
-            _add_reading(group.add_argument, others=["price", "score"] if scores else ["price"])
+            add_layouts(sub, ["loads", "signal", "price", *(["score"] if scores else [])])
         return sub.add_argument
 
     add = command("init", "Copy the notebooks and example files to a folder, overwriting nothing.")
@@ -88,9 +86,7 @@ def make_parser() -> _Parser:
     score.add_argument(
         "--loads", required=True, metavar="FILE", help="that day's loads, or a job log"
     )
-    group = score.add_argument_group("what a file leaves open")
-    _add_loads_reading(group.add_argument)
-    _add_roles(group.add_argument, "loads")
+    add_layouts(score, ["loads"])
 
     add = command("place", "Add run_hour and cluster to a day's jobs.")
     add("plan", metavar="PLAN_DIR")
@@ -202,55 +198,3 @@ def _add_shared(add: Add) -> None:
     add("--price", **SIGNALS, help="weighed in by the fleet's [weights]")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--workers", type=_number_or(int, None), help="processes, or a Dask address (all cores)")
-
-
-def _add_loads_reading(add: Add) -> None:
-    add("--timezone", metavar="ZONE", help="of times typed here, and of files that name none (UTC)")
-    add("--date-order", choices=["dmy", "mdy"], help="for dates such as 01/02/2024")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="for numbers such as 1,234")
-    add("--fill-gaps", action="store_true", help="interpolate missing hours")
-    add("--zero-gaps", action="store_true", help="a missing reading of load means that none ran")
-    add("--since", metavar="TIME", help="use the loads from this time on")
-    add("--until", metavar="TIME", help="use the loads before this time")
-    add(
-        "--class",
-        **REPEATED,
-        dest="classes",
-        metavar="LABEL=CLASS",
-        help="* in a label is any text",
-    )
-    add("--runtime-unit", choices=TIME_UNITS, help="of a job log whose header has none")
-    add("--limit-unit", choices=TIME_UNITS, help="the same for time limits (that of the runtimes)")
-
-
-def _add_reading(add: Add, others: list[str]) -> None:
-    """The ``others`` are the inputs that are read as the signal is."""
-    _add_loads_reading(add)
-    add("--prefer", **REPEATED, choices=MEASURES, help="(life-cycle, actual)")
-    add("--extend-signal", action="store_true", help="repeat the last day of one that ends early")
-    for prefix in ["", *(f"{name}-" for name in others)]:
-        add(
-            f"--{prefix}location",
-            **REPEATED,
-            metavar="CLUSTER=NAME",
-            help="a column, or rows' label",
-        )
-        add(f"--{prefix}unit", metavar="UNIT", help="of a table that names none, such as g/kWh")
-    for name in ["loads", "signal", *others]:
-        _add_roles(add, name)
-
-
-def _add_roles(add: Add, name: str) -> None:
-    roles = "location, issued"
-    if name == "loads":
-        roles = "class, machine; of jobs: size, runtime, limit, start, suspended, id, task"
-    add(
-        f"--{name}-column",
-        **REPEATED,
-        metavar="ROLE=NAME",
-        help=f"time, day, part, end, duration, zone, value, {roles}",
-    )
-    add(f"--{name}-rows", **REPEATED, metavar="COLUMN=LABEL", help="read only these rows")
-    add(f"--{name}-stamps", choices=["start", "end"], help="which end of its step a time is")
-    add(f"--{name}-step", metavar="STEP", help="of counted times, such as s or 30min")
-    add(f"--{name}-timezone", metavar="ZONE", help="for this input alone")

@@ -17,7 +17,8 @@ from carbonlib.ownership import Kind
 from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_files, check_folder, write_table
 from carbonops.choices import FORECASTS, PAST_ALONE
-from carbonops.cli.reading import files_by_measure, options_for, policy_in
+from carbonops.cli.flags import layout_for
+from carbonops.cli.reading import files_by_measure, policy_in
 from carbonops.cli.scorecard import scorecard
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.clock.utc import read_start
@@ -30,7 +31,7 @@ PARTLY_DONE = 3  # the exit status of a command that saved its result, but could
 
 def plan(arguments: Namespace) -> int:
     fleet = cl.read_fleet(arguments.fleet)
-    history = read_history(arguments.loads, fleet, options_for("loads", arguments, fleet))
+    history = read_history(arguments.loads, fleet, layout_for("loads", arguments))
     shared = _shared(arguments, fleet)
     check_files(arguments.out, set(PLAN_FILES) - {"resource_vcc.csv"}, PLAN)
     plan = cl.plan_day(
@@ -48,7 +49,7 @@ def plan(arguments: Namespace) -> int:
 
 def score(arguments: Namespace) -> None:
     plan = cl.read_plan(arguments.plan)
-    history = read_history(arguments.loads, plan.fleet, options_for("loads", arguments, plan.fleet))
+    history = read_history(arguments.loads, plan.fleet, layout_for("loads", arguments))
     print(scorecard(plan, history))
 
 
@@ -83,12 +84,12 @@ def backtest(arguments: Namespace) -> None:
     from carbonops.replay.result import BACKTEST, BACKTEST_FILES
 
     fleet = cl.read_fleet(arguments.fleet)
-    options = options_for("loads", arguments, fleet)
-    demand = read_demand(arguments.loads, fleet, options, as_jobs=True)
+    layout = layout_for("loads", arguments)
+    demand = read_demand(arguments.loads, fleet, layout, as_jobs=True)
     shared = _shared(arguments, fleet)
     load_forecast = None
     if arguments.load_forecast:
-        alike = replace(options, borrowed=True, since=None, until=None)
+        alike = replace(layout, borrowed=True, since="", until="")
         load_forecast = read_demand(arguments.load_forecast, fleet, alike).loads
     forecast = _forecast(arguments, fleet)
     score_on = _score_on(arguments, fleet)
@@ -190,12 +191,12 @@ def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
     of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
     if any(of_price) and not arguments.price:
         raise cl.InputError("Options are given for a price, but no price. Add --price FILE.")
-    signal = signal_from(arguments.signal, fleet, options_for("signal", arguments, fleet))
+    signal = signal_from(arguments.signal, fleet, layout_for("signal", arguments))
     price = None
     if arguments.price:
-        price = signal_from(arguments.price, fleet, options_for("price", arguments, fleet))
+        price = signal_from(arguments.price, fleet, layout_for("price", arguments))
     as_typed = ["beta", "epsilon", "uncertainty", "solver", "time_limit", "workers"]
-    start = read_start(arguments.start, arguments.timezone, arguments.date_order)
+    start = read_start(arguments.start, layout_for("start", arguments))
     return {"signal": signal, "price": price, "start": start} | {
         name: vars(arguments)[name] for name in as_typed
     }
@@ -205,15 +206,15 @@ def _score_on(arguments: Namespace, fleet: cl.Fleet) -> dict[str, cl.Signal]:
     flags = [value for key, value in vars(arguments).items() if key.startswith("score_")]
     if any(flags) and not arguments.score_on:
         raise cl.InputError("Options are given for a signal to score on. Add --score-on NAME=FILE.")
-    options = options_for("score", arguments, fleet)
+    layout = layout_for("score", arguments)
     files = files_by_measure(arguments.score_on)
-    return {name: signal_from(given, fleet, options) for name, given in files.items()}
+    return {name: signal_from(given, fleet, layout) for name, given in files.items()}
 
 
 def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
     first, *others = arguments.forecast or [PAST_ALONE]
     if first in FORECASTS and not others:
         return first
-    options = options_for("signal", arguments, fleet)
-    alike = replace(options, borrowed=True, prefer=["forecast", *arguments.prefer])
+    layout = layout_for("signal", arguments)
+    alike = replace(layout, borrowed=True, prefer=["forecast", *arguments.prefer])
     return signal_from(arguments.forecast, fleet, alike)

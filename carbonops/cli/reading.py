@@ -1,70 +1,19 @@
-"""From a command's flags to its inputs, and the options with which each is read."""
+"""What a command's arguments name, other than layouts: further signals, and a user's policy."""
 
 import runpy
 import sys
-from argparse import Namespace
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from carbonlib.errors import InputError, check_choice
-from carbonlib.model.fleet import Fleet
-from carbonops.readers.options import Options
-from carbonops.readers.signal.reading import cluster_pairs
-
-
-def options_for(name: str, arguments: Namespace, fleet: Fleet) -> Options:
-    """``name`` is "loads", "signal", "price" or "score"."""
-    flags = vars(arguments)
-    rows: dict[str, list[str]] = {}
-    for column, label in _pairs(flags[f"{name}_rows"], "COLUMN=LABEL"):
-        rows.setdefault(column, []).append(label)
-    options = Options(
-        input=name,
-        timezone=flags[f"{name}_timezone"] or arguments.timezone,
-        fill_gaps=arguments.fill_gaps,
-        date_order=arguments.date_order,
-        decimal=arguments.decimal,
-        stamps=flags[f"{name}_stamps"],
-        step=flags[f"{name}_step"],
-        columns=dict(_pairs(flags[f"{name}_column"], "ROLE=NAME")),
-        rows=rows,
-    )
-    if name == "loads":
-        return replace(
-            options,
-            classes=dict(_pairs(arguments.classes, "LABEL=CLASS", at_last_sign=True)),
-            since=arguments.since,
-            until=arguments.until,
-            runtime_unit=arguments.runtime_unit,
-            limit_unit=arguments.limit_unit,
-            zero_gaps=arguments.zero_gaps,
-        )
-    prefix = "" if name == "signal" else f"{name}_"
-    return replace(
-        options,
-        unit=flags[f"{prefix}unit"],
-        prefer=arguments.prefer if name == "signal" else (),
-        locations=cluster_pairs(flags[f"{prefix}location"], fleet),
-        extend=arguments.extend_signal,
-    )
-
-
-def _pairs(texts: list[str], form: str, at_last_sign: bool = False) -> list[tuple[str, str]]:
-    pairs = []
-    for text in texts:
-        left, sign, right = text.rpartition("=") if at_last_sign else text.partition("=")
-        if not sign:
-            raise InputError(f"{text!r} has no equals sign. Write {form}.")
-        pairs.append((left, right))
-    return pairs
+from carbonops.cli.flags import pairs
 
 
 def files_by_measure(texts: list[str]) -> dict[str, list[str]]:
     """From the values of --score-on."""
     files: dict[str, list[str]] = {}
-    for name, file in _pairs(texts, "NAME=FILE, such as marginal=moer.csv"):
+    for name, file in pairs(texts, "NAME=FILE, such as marginal=moer.csv"):
         files.setdefault(name, []).append(file)
     return files
 

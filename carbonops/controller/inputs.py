@@ -22,7 +22,6 @@ from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.readers.clock.utc import read_moment
 from carbonops.readers.loads.reading import read_demand, read_loads
-from carbonops.readers.options import Options
 from carbonops.readers.signal.reading import read_signal
 from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
 from carbonops.work import arrivals, as_work
@@ -91,7 +90,7 @@ def _first_hour(loads: pd.DataFrame, start: pd.Timestamp, is_log: bool) -> int:
 def read_time(time: object) -> pd.Timestamp:
     if isinstance(time, pd.Timestamp) and time.tz:
         return time
-    return read_moment(time, "The time", Options())
+    return read_moment(time, "The time")
 
 
 def read_cluster(name: str, fleet: Fleet) -> int:

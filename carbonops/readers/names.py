@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from carbonlib.model.signal import CARBON_UNIT
-from carbonlib.text import CLOSING_BRACKETS, plain, without_unit
+from carbonlib.text import plain, without_unit
 
 # Where a zone is joined to a word with no change of case.
 JOINED_ZONE = (
@@ -28,7 +28,16 @@ MONEY = {
 SYMBOLS = "|".join(re.escape(name) for name in sorted(MONEY, key=len, reverse=True))
 PER_ENERGY = r" ?/ ?([kmg]?) ?wh"
 INTENSITY = re.compile(rf"\b({'|'.join(GRAMS)})s? ?(?:co[2?]? ?(?:eq?)?\.?)?{PER_ENERGY}")
-PRICE = re.compile(rf"(?<![a-z])(?:us)?({SYMBOLS}|[a-z]{{3}}){PER_ENERGY}")
+PRICED = re.compile(rf"(?<![a-z])(?:us)?({SYMBOLS}|[a-z]{{3}}){PER_ENERGY}")
+
+CARBON = r"intensity|intensität|carbon|g?co2\w*|emissions?|[ma]oer"
+PRICE = r"prices?|\w*preis|prix|precio|prezzo|\w*pris|prijs|cena|lb?mp|spp|tariff"
+END = r"end(ed|ing)?|stop|finished|to|until|bis|ende|fin|he|\w*end(time|date)|(hour|period)end"
+HOUR_HEADER = (
+    r"(\w+ )?(hr|hour|he|stunde|hora|heure|ora)"
+    r"( (of (the )?day|end(ing)?|beginning|number|utc|local))?"
+)
+PERIOD_HEADER = r"(\w+ )?(period|interval|quarter( hour)?|half hour|isp|ptu|sp)( (number|no|id))?"
 
 SECOND = 1 / 3600
 MINUTE = 1 / 60
@@ -51,10 +60,12 @@ def words(header: str) -> str:
     return plain(re.sub(r"\W", " ", apart))
 
 
-def bracketed(header: str) -> str:
-    """``"Batch (cores)"`` as ``"cores"``; empty if the header does not end in brackets."""
-    found = re.search(CLOSING_BRACKETS, plain(header))
-    return found[0].strip(" ()[]【】") if found else ""
+def says(header: str, wording: str) -> bool:
+    return bool(re.search(rf"\b({wording})\b", f"{words(header)} | {plain(header)}"))
+
+
+def is_end(header: str) -> bool:
+    return says(header, END)
 
 
 @lru_cache(maxsize=16384)
@@ -77,7 +88,7 @@ def standard_unit(text: str) -> Unit | None:
     if intensity := INTENSITY.search(text):
         mass, energy = intensity.groups()
         return Unit(CARBON_UNIT, GRAMS[mass] / KWH[energy])
-    if price := PRICE.search(text):
+    if price := PRICED.search(text):
         money, energy = price.groups()
         currency, worth = MONEY.get(money, (money.upper(), 1))
         return Unit(f"{currency}/MWh", worth * 1e3 / KWH[energy])
@@ -87,10 +98,7 @@ def standard_unit(text: str) -> Unit | None:
 def time_unit(text: str) -> float | None:
     """The hours in the unit that a header or an option ends with, as in ``"runtime (min)"``."""
     last = words(text).rpartition(" ")[2]
-    for spellings, hours in HOURS_IN.items():
-        if re.fullmatch(spellings, last):
-            return hours
-    return None
+    return next((hours for name, hours in HOURS_IN.items() if re.fullmatch(name, last)), None)
 
 
 def time_span(text: str) -> float | None:
@@ -98,10 +106,3 @@ def time_span(text: str) -> float | None:
     found = re.fullmatch(r"([1-9]\d*)? ?([^\W\d]+)", plain(text))
     unit = time_unit(found[2]) if found else None
     return int(found[1] or 1) * unit if found and unit else None
-
-
-def stated_unit(header: str, is_limit: bool = False) -> float | None:
-    """The hours in the unit that a header names. sacct's raw limits are in minutes."""
-    if words(header).endswith("raw"):
-        return MINUTE if is_limit else SECOND
-    return time_unit(header)

@@ -7,7 +7,7 @@ from carbonlib.errors import InputError
 from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.notices import notify
 from carbonops.readers.clock.utc import read_moment
-from carbonops.readers.options import Options
+from carbonops.readers.layout.record import Layout
 
 MAX_HOURS = 24 * 366 * 20
 THIN = 0.1  # of the usual share of hours in which jobs are submitted
@@ -22,18 +22,18 @@ def check_span(hours: float, where: str) -> None:
 
 
 def in_period(
-    times: pd.Series | pd.Index, name: str, options: Options, empty: bool = False
+    times: pd.Series | pd.Index, name: str, layout: Layout, empty: bool = False
 ) -> np.ndarray:
     """Which times lie from ``since`` up to, but not including, ``until``. That may be ``empty``."""
     kept = np.full(len(times), True)
-    if options.since is None and options.until is None:
+    if not (layout.since or layout.until):
         return kept
     if not isinstance(times.dtype, pd.DatetimeTZDtype):
         raise InputError(f"{name} has no dates to choose a period by. Leave out since and until.")
-    if options.since is not None:
-        kept &= np.asarray(times >= read_moment(options.since, "since", options))
-    if options.until is not None:
-        kept &= np.asarray(times < read_moment(options.until, "until", options))
+    if layout.since:
+        kept &= np.asarray(times >= read_moment(layout.since, "since", layout))
+    if layout.until:
+        kept &= np.asarray(times < read_moment(layout.until, "until", layout))
     if not (empty or kept.any()):
         raise InputError(
             f"{name} runs from {moment(times.min())} to {moment(times.max())}, so nothing is left "

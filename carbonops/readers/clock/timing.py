@@ -6,167 +6,119 @@ When the clocks change, some files go on counting the hours that have passed sin
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from carbonlib.errors import InputError
+from carbonlib.errors import InputError, listing
 from carbonlib.model.signal import DAY, HOUR
-from carbonlib.notices import quietly
-from carbonlib.text import plain
-from carbonops.readers.clock.columns import MIDNIGHT, TimeColumns, has_hours
-from carbonops.readers.clock.day_parts import (
-    DayParts,
-    is_clock,
-    is_count,
-    read_day_parts,
-    which_end,
-    which_step,
-    within_the_hour,
-    written_hours,
-)
+from carbonops.readers.clock.day_parts import DayParts, read_day_parts, which_end
 from carbonops.readers.clock.stamps import Stamps, read_stamps
-from carbonops.readers.clock.utc import (
-    ASSUMED,
-    CHANGING,
-    NO_STEP,
-    Times,
-    to_utc,
-    which_zone,
-    zone_of_header,
-)
-from carbonops.readers.layout.headers import is_end, is_start
-from carbonops.readers.layout.known import layout_of
-from carbonops.readers.names import time_unit
-from carbonops.readers.options import Options
+from carbonops.readers.clock.utc import NO_STEP, Times, to_utc, which_zone, zone_of_header
+from carbonops.readers.layout.record import Layout
+from carbonops.readers.names import is_end, says, time_unit
 from carbonops.readers.tables import Table
-from carbonops.readers.tables.cells import DATE
 from carbonops.readers.tables.numbers import is_bare, read_durations
+from carbonops.readers.zones import OFFSETS
 
-ENDS_IN_TITLE = r"\b(hour|interval|period) end(ing)?\b|\bend of (the |each )?(hour|interval|period)"
+START = r"start(ing|time)?|begin(ning)?|from|von|hb"
+ENDS_IN_TITLE = r"(hour|interval|period) end(ing)?|end of (the |each )?(hour|interval|period)"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
     index: pd.Index  # UTC time, or hour, or day and hour
     length: np.ndarray  # the hours for which each row holds; NaN where the file does not say
+    zone: str  # in words; empty for counted hours
     description: str
     clock: dt.tzinfo | None = None  # the zone of clock times that have no date
-    only_dates: bool = False
 
 
-def read_timing(table: Table, columns: TimeColumns, options: Options, series: pd.Series) -> Timing:
+def read_timing(table: Table, layout: Layout, series: pd.Series) -> Timing:
     """``series`` numbers the rows that belong together."""
-    time = columns.time
-    ends = _said_to_end(table, time, options)
-    if is_clock(table, time) or is_count(table, time):
-        days = read_days(table, columns.day, options) if columns.day else None
+    time = layout.columns["time"]
+    layout = replace(layout, stamps=layout.stamps or _said_of_stamps(table, layout))
+    if table.is_clock(time) or table.is_count(time):
+        days = _days(table, layout) if "day" in layout.columns else None
         labels = days.clock if isinstance(days, Stamps) else days
-        parts = read_day_parts(table, time, labels, ends, options)
-        if columns.part:
-            parts = within_the_hour(table, columns.part, parts)
-        parts = parts._replace(start=parts.start.round(9))
-        if not isinstance(days, Stamps) or _are_own_days(days.clock, parts, options):
-            return _counted(table, columns, labels, parts, options)
-        times, zone = on_dates(table, columns, days, parts, options=options, series=series)
+        parts = read_day_parts(table, labels, layout)
+        if not isinstance(days, Stamps):
+            return _undated(table, days, parts, layout)
+        times, zone = _on_dates(table, days, parts, layout, series)
         ends = parts.ends
     else:
-        options.refuse("step", f"{table.name}, column {time!r} has dates, and counts no steps")
-        stamps = read_stamps(table, time, options.date_order or layout_of(table).date_order)
+        layout.refuse("step", f"{table.name}, column {time!r} has dates, and counts no steps")
+        stamps = read_stamps(table, time, layout.date_order)
         usual = _usual_step(stamps.clock, series)
-        if ends is None:
-            ends = not columns.end and _seem_to_end(table, time, stamps, usual, options)
-        times, zone = to_utc(table, time, stamps, options, series, back=usual if ends else NO_STEP)
+        ends = layout.stamps == "end" if layout.stamps else _are_ends(table, stamps, usual, layout)
+        times, zone = to_utc(table, time, stamps, layout, series, back=usual if ends else NO_STEP)
 
     step = _usual_step(times, series) / HOUR
-    lengths = _lengths(table, columns, options)
+    lengths = _lengths(table, layout)
     alone = np.isnan(lengths) & ~series.duplicated(keep=False)  # with no step of their own
-    edge = "end" if ends else "start"
     return Timing(
         index=pd.DatetimeIndex(times, name="time"),
         length=np.where(alone, step, lengths),
-        description=(
-            f"times from {columns.named} in {zone}, "
-            f"each the {edge} of a {60 * step:.3g}-minute step"
-        ),
-        only_dates=not (columns.day or has_hours(table, columns.time)),
+        zone=zone,
+        description=_described("times", layout, zone, ends=ends, step=step),
     )
 
 
-def _said_to_end(table: Table, header: str, options: Options) -> bool | None:
-    """Whether times are the ends of their steps; None if nothing says."""
-    if options.stamps:
-        return options.stamps == "end"
-    if is_end(header) or is_start(header):
-        return is_end(header)
-    if layout_of(table).stamps:
-        return layout_of(table).stamps == "end"
-    return True if re.search(ENDS_IN_TITLE, plain(table.title)) else None
+def _described(kind: str, layout: Layout, zone: str, ends: bool, step: float) -> str:
+    named = listing(
+        layout.columns[role] for role in ("day", "time", "part") if role in layout.columns
+    )
+    edge = "end" if ends else "start"
+    return f"{kind} from {named}{zone and ' in '}{zone}, each the {edge} of a {60 * step:.3g}-minute step"
 
 
-def _seem_to_end(
-    table: Table, column: str, stamps: Stamps, step: pd.Timedelta, options: Options
-) -> bool:
+def _said_of_stamps(table: Table, layout: Layout) -> str:
+    time = layout.columns["time"]
+    is_range = table.holds(
+        time, r".*\d:\d\d ?[A-Z]* ?(- |–|-(?=\d\d?:\d\d$)).*"
+    ) and table.is_clock(time)
+    if is_range or "end" in layout.columns or (says(time, START) and not is_end(time)):
+        return "start"
+    return "end" if is_end(time) or says(table.title, ENDS_IN_TITLE) else ""
+
+
+def _are_ends(table: Table, stamps: Stamps, step: pd.Timedelta, layout: Layout) -> bool:
     """24:00 without 00:00 settles it. Whole days from 00:05 to 00:00 are only a sign."""
-    text = table.text(column)
+    time = layout.columns["time"]
+    text = table.text(time)
     if text.str.contains(r"[ T]24:00").any() and not text.str.contains(r"[ T]0?0:00").any():
         return True
-    clock = stamps.clock
-    last = clock.idxmax()
-    until_midnight = (
-        re.search(MIDNIGHT, text[last]) or text[last].isdigit() and not clock[last].hour
-    )
-    days = (clock.max() - clock.min() + step) / (DAY * HOUR)
-    whole_days = days >= 0.9 and round(DAY * abs(days - round(days)), 6) in (0, 1)
-    if not (table.is_file and until_midnight and whole_days):
-        return False
-    first = text[clock.idxmin()]
-    if step == HOUR and not re.search(r"[ T]0?1:00|^\d+$", first) or re.search(MIDNIGHT, first):
-        return False
-    doubt = (
-        f"{table.name}, column {column!r} runs from {first} to {text[last]}, so each stamp may be "
-        "the end of its step"
-    )
-    raise InputError(f"{doubt}. Say which it is: {which_end(options)}.")
-
-
-def _are_own_days(dates: pd.Series, parts: DayParts, options: Options) -> bool:
-    """Whether a history's days are not those of a calendar, and only take their names from one."""
-    if options.input != "loads" or parts.kind == "periods":
-        return False
-    last_hours = parts.start.groupby(dates).max()
-    if last_hours.max() < DAY:
-        return bool(last_hours.max() < DAY - 1 and not options.timezone)
-    return bool(last_hours.median() > DAY or (last_hours >= DAY).mean() > 0.5 < len(last_hours) - 1)
-
-
-def _counted(
-    table: Table, columns: TimeColumns, days: pd.Series | None, parts: DayParts, options: Options
-) -> Timing:
-    hours = parts.start
-    is_clock_time = parts.kind == "clock times"
-    if not is_clock_time and hours.min() >= 1:
+    first = stamps.clock.min()
+    last = stamps.clock.max()
+    is_plain = table.is_file and stamps.zone.iloc[0] not in set(OFFSETS) - {"UTC"}
+    if is_plain and first - step == first.normalize() < last == last.normalize():
         raise InputError(
-            f"{table.name}, column {columns.time!r} starts at {hours.min():g}. Count hours from "
-            f"0; or, if each is the end of its hour, add {options.flag('stamps', 'end')}."
+            f"{table.name}, column {time!r} runs from {first} to {last}, so each stamp may be the "
+            f"end of its step. Say which it is: {which_end(layout)}."
         )
-    table.refuse(columns.time, hours < 0, "cannot be the end of a step. Count hours from 0.")
+    return False
+
+
+def _undated(table: Table, days: pd.Series | None, parts: DayParts, layout: Layout) -> Timing:
+    time = layout.columns["time"]
+    hours = parts.start
+    is_clock = parts.kind == "clock times"
+    if not is_clock and hours.min() >= 1:
+        raise InputError(f"{table.name}, column {time!r} starts at {hours.min():g}. Count from 0.")
+    table.refuse(time, hours < 0, "cannot be the end of a step. Count hours from 0.")
     if (hours % 1 == 0).all():
         hours = hours.astype(int)
-    if days is None:
-        index = pd.Index(hours, name="hour")
-    else:
+    index = pd.Index(hours, name="hour")
+    if days is not None:
         index = pd.MultiIndex.from_arrays([days, hours], names=["day", "hour"])
-    zone = zone_of_header(table, columns.time, options) if is_clock_time else None
-    kind = f"{parts.kind} in {zone}" if zone else parts.kind
-    step = "its step" if parts.step == 1 else f"a {60 * parts.step:.3g}-minute step"
-    edge = "end" if parts.ends else "start"
+    clock, zone = zone_of_header(table, time, layout) if is_clock else (None, "")
     return Timing(
         index=index,
         length=np.full(len(hours), np.nan),
-        description=f"{kind} from {columns.named}, each the {edge} of {step}",
-        clock=zone.zone if zone else None,
+        zone=zone,
+        description=_described(parts.kind, layout, zone, ends=parts.ends, step=parts.step),
+        clock=clock,
     )
 
 
@@ -178,104 +130,73 @@ def _usual_step(times: pd.Series, series: pd.Series) -> pd.Timedelta:
     return HOUR if pd.isna(step) else min(step.round("s"), HOUR)
 
 
-def _lengths(table: Table, columns: TimeColumns, options: Options) -> np.ndarray:
-    if columns.end:
-        order = options.date_order or layout_of(table).date_order
-        start = read_stamps(table, columns.time, order).clock
-        end = read_stamps(table, columns.end, order).clock
-        hours = (end - start) / HOUR
-        return hours.where(hours > 0).to_numpy()  # not across a clock change
-    if not columns.duration:
-        return np.full(len(table.cells), np.nan)
-    unit = time_unit(columns.duration)
-    if not unit and is_bare(table, columns.duration):
-        raise InputError(
-            f"{table.name}, column {columns.duration!r} has no unit. Head it like 'duration (min)'."
+def _lengths(table: Table, layout: Layout) -> np.ndarray:
+    columns = layout.columns
+    if "end" in columns:
+        start, end = (
+            read_stamps(table, columns[role], layout.date_order) for role in ("time", "end")
         )
-    return read_durations(table, columns.duration, unit, options.decimal).to_numpy()
+        hours = (end.clock - start.clock) / HOUR
+        return hours.where((hours > 0) & (start.zone == end.zone)).to_numpy()
+    if "duration" not in columns:
+        return np.full(len(table.cells), np.nan)
+    duration = columns["duration"]
+    if not time_unit(duration) and is_bare(table, duration):
+        raise InputError(
+            f"{table.name}, column {duration!r} has no unit. Head it 'duration (min)'."
+        )
+    return read_durations(table, duration, time_unit(duration), layout.decimal).to_numpy()
 
 
-def read_days(table: Table, column: str, options: Options) -> Stamps | pd.Series:
+def _days(table: Table, layout: Layout) -> Stamps | pd.Series:
     """Dates; or else labels, which are numbers or any other text."""
-    cells = table.text(column).str.strip()
-    table.refuse(column, cells.isna(), "is not a day. Fill it in, or remove the row.")
-    distinct = pd.Series(cells.unique())
-    serials = distinct.str.fullmatch(r"[3-5]\d{4}([.,]0*)?").all()  # as a spreadsheet counts dates
-    if serials or distinct.str.contains(DATE + r"|^20\d{6}$|^1\d{9}(?:000)?$").all():
-        return read_stamps(table, column, options.date_order)
+    column = layout.columns["day"]
+    if table.holds_dates(column, headed=False):
+        return read_stamps(table, column, layout.date_order)
+    cells = table.labels(column)
+    table.refuse(column, cells == "", "is not a day. Fill it in, or remove the row.")
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     if (numbers % 1 == 0).all():
         return numbers.astype(np.int64)
-    labels = list(distinct)
-    if distinct.str.contains(r"\d").all():  # day2 before day10; else as they come
+    labels = list(cells.unique())
+    if cells.str.contains(r"\d").all():  # day2 before day10; else as they come
         labels.sort(key=lambda label: re.sub(r"\d+", lambda number: number[0].zfill(20), label))
     return cells.astype(pd.CategoricalDtype(labels, ordered=True))
 
 
-def on_dates(
-    table: Table,
-    columns: TimeColumns,
-    dates: Stamps,
-    parts: DayParts,
-    options: Options,
-    series: pd.Series,
+def _on_dates(
+    table: Table, dates: Stamps, parts: DayParts, layout: Layout, series: pd.Series
 ) -> Times:
-    header = f"{columns.day} {columns.time}"
+    time = layout.columns["time"]
     day = dates.clock
-    if dates.absolute.all() and (day == day.dt.normalize()).all():
-        dates = dates._replace(absolute=~dates.absolute)  # a bare date, as databases write one
-
-    def in_utc(clock: pd.Series, order: pd.Series | None) -> Times:
-        rows = Stamps(clock, dates.absolute[clock.index], dates.zone[clock.index])
-        return to_utc(table.only(clock.index), columns.time, rows, options, order, header=header)
-
-    with quietly():
-        midnight = in_utc(day, order=None)
-        day_length = (in_utc(day + DAY * HOUR, order=None).utc - midnight.utc) / HOUR
+    zones = dates.zone
+    if layout.timezone and (day == day.dt.normalize()).all():  # as databases write a bare date
+        zones = zones.replace(["Z", "UTC", "+00:00"], "")
+    midnight = to_utc(table, time, Stamps(day, zones), layout)
+    next_midnight = to_utc(table, time, Stamps(day + DAY * HOUR, zones), layout)
+    day_length = (next_midnight.utc - midnight.utc) / HOUR
     start = _without_appended_hour(parts.start, day, series)
     day_end = (start + parts.step).round(6).groupby(day).transform("max")
-    if day_end.max() > DAY + 1:
-        raise which_step(table, columns.time, written_hours(table, columns.time), options)
-    odd = _has_wrong_length(day, day_end, day_length, zone_is_assumed=ASSUMED in midnight.zone)
-    if odd.any():
-        line = odd.idxmax()
-        raise InputError(
-            f"{table.name}: {day[line]:%Y-%m-%d} has {day_end[line]:g} hours in column "
-            f"{columns.time!r}, but the clocks do not change so in {midnight.zone}. Give the file's "
-            f"zone with {which_zone(options)}."
-        )
+    table.refuse(
+        time,
+        (start >= DAY) & (day_end > day_length),
+        f"is past the end of its day in {midnight.zone}. If the clocks go back then, give the zone "
+        f"with {which_zone(layout)}. If it counts periods, add {layout.flag('step', '30min')}.",
+    )
 
     since_midnight = pd.to_timedelta((start * 3600).round(), "s")
-    is_elapsed = (day_length != DAY) & (day_end == day_length)
-    if parts.kind == "periods":
-        is_elapsed |= (day_length != DAY) & (day_end < DAY - 1)
-    is_elapsed &= parts.kind != "clock times" or day_end > DAY
+    is_whole = (day_end == day_length) & (parts.kind != "clock times" or day_end > DAY)
+    is_elapsed = (day_length != DAY) & (is_whole | (parts.kind == "periods") & (day_end < DAY - 1))
     times = midnight.utc + since_midnight
-    by_wall = (day + since_midnight)[~is_elapsed]
-    if len(by_wall):
-        times[by_wall.index] = in_utc(by_wall, order=series[by_wall.index]).utc
+    if not is_elapsed.all():
+        by_wall = Stamps((day + since_midnight)[~is_elapsed], zones[~is_elapsed])
+        times[~is_elapsed] = to_utc(table, time, by_wall, layout, series).utc
     return Times(times.dt.as_unit("us"), midnight.zone)
 
 
 def _without_appended_hour(start: pd.Series, day: pd.Series, series: pd.Series) -> pd.Series:
     """In the order 1, 2, 25, 3, the hour numbered 25 is hour 2 once more."""
-    is_extra = start >= DAY
-    if not is_extra.any():
-        return start
-    usual = start.mask(is_extra).groupby([series, day])
+    usual = start.where(start < DAY).groupby([series, day])
     before = usual.ffill() // 1
-    after = usual.bfill() // 1
-    return start.mask(is_extra & (after == before + 1) & (before < 4), before + start % 1)
-
-
-def _has_wrong_length(
-    day: pd.Series, day_end: pd.Series, day_length: pd.Series, zone_is_assumed: bool
-) -> pd.Series:
-    """A day of 23 or 25 hours needs a zone in which it has them."""
-    odd = (day_end > DAY) & (day_end > day_length)
-    is_short = (day_end == DAY - 1) & (day < day.max())
-    for changing in CHANGING if zone_is_assumed else []:
-        dates = day[is_short].dt.tz_localize(changing)
-        next_dates = (day[is_short] + DAY * HOUR).dt.tz_localize(changing)
-        odd[is_short] |= next_dates - dates < DAY * HOUR
-    return odd
+    is_inserted = (start >= DAY) & (usual.bfill() // 1 == before + 1) & (before < 4)
+    return start.mask(is_inserted, before + start % 1)

@@ -7,7 +7,8 @@ from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
 from carbonlib.notices import notify
 from carbonlib.sources import Source
-from carbonlib.text import FilePath, match, without_unit
+from carbonlib.text import FilePath, match
+from carbonops.readers.layout.record import Layout
 from carbonops.readers.tables import Table, read_table
 from carbonops.readers.tables.numbers import read_amounts, read_numbers
 
@@ -17,10 +18,11 @@ def read_jobs(
 ) -> pd.DataFrame:
     """Read ``submit_hour``, ``class`` and ``volume``. Other columns pass through as they are."""
     fleet = read_fleet(fleet)
+    decimal = Layout.of("loads", {"decimal": decimal}).decimal
     table = read_table(source, list(fleet.classes), "The job table")
     hour = _required(table, "submit hour")
     volume = _required(table, "volume")
-    job_class = _required(table, "class", "job class")
+    job_class = _required(table, "class|job class")
     hours = read_numbers(table, [hour], decimal)[hour]
     is_whole = hours.between(0, 1e9) & (hours % 1 == 0)
     table.refuse(hour, ~is_whole, "is not a whole hour from 0. Correct it.")
@@ -38,16 +40,14 @@ def read_jobs(
     return table.cells.assign(**read).rename(columns=names).reset_index(drop=True)
 
 
-def _required(table: Table, *spellings: str) -> str:
-    for spelling in spellings:
-        found = [column for column in table.cells if without_unit(column) == spelling]
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name} has two columns for {spelling}: {listing(found)}. Keep one."
-            )
-        if found:
-            return found[0]
-    raise table.lacks(f"a column {spellings[0].replace(' ', '_')!r}")
+def _required(table: Table, header: str) -> str:
+    found = table.headed(header)
+    if len(found) != 1:
+        name = header.partition("|")[0].replace(" ", "_")
+        raise InputError(
+            f"{table.name} needs one column {name!r}. Its columns are {listing(table.cells, 12)}."
+        )
+    return found[0]
 
 
 def _classes(table: Table, column: str, fleet: Fleet) -> pd.Series:

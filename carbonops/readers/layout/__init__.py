@@ -1,1 +1,1 @@
-"""What each column of a table is. Start at ``choosing``, which has the rule."""
+"""What each column is. ``record`` declares a layout, and ``choosing`` has the rule that fills it."""

@@ -1,4 +1,4 @@
-"""The known layouts, which known.toml lists."""
+"""The known exports, which known.toml lists."""
 
 import tomllib
 from collections.abc import Sequence
@@ -7,47 +7,37 @@ from pathlib import Path
 
 from carbonlib.errors import InputError
 from carbonlib.sources import Source
+from carbonops.readers.layout.record import Layout
 from carbonops.readers.tables import Table, read_table
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
-    """What is true of every file from one source. What a file itself says outranks it.
+class Export(Layout):
+    """The layout of every file from one source. Its ``columns`` are patterns of headers."""
 
-    A table with all of the ``headers`` has this layout; JSON needs none. ``notes`` has what users
-    should know, under the measure that it is about, or under "" for all.
-    """
-
-    headers: list[str] = field(default_factory=list)
-    columns: dict[str, str] = field(default_factory=dict)  # {role: header}
+    headers: list[str] = field(default_factory=list)  # by which it is known; JSON needs none
     units: dict[str, str] = field(default_factory=dict)  # {header of a signal: its unit}
-    unit: str = ""  # of the signal, unless the user gives one
-    runtime_unit: str = ""
-    zone: str = ""
-    stamps: str = ""  # "start" or "end" of their step
-    date_order: str | None = None
     side_rows: dict[str, str] = field(default_factory=dict)  # {header: labels read only on request}
-    notes: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)  # for users, by measure; "" is any
 
 
-UNKNOWN = Layout()
-LAYOUTS = {
-    name: Layout(**facts)
+EXPORTS = {
+    name: Export(**facts)
     for name, facts in tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8")).items()
 }
 
 
-def read_recognised(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
-    """A table that has rows, with the name of its layout if its headers are those of a known one."""
+def read_export(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
+    """A table that has rows, with the name of its export if it has all the headers of one."""
     table = read_table(source, names, label)
     if table.cells.empty:
         raise InputError(f"{table.name} has a header but no rows. Export it again.")
     provider = table.provider
-    for name, layout in LAYOUTS.items():
-        if not provider and layout.headers and all(map(table.headed, layout.headers)):
+    for name, export in EXPORTS.items():
+        if not provider and export.headers and all(map(table.headed, export.headers)):
             provider = name
     return replace(table, provider=provider, form=f"{provider} {table.form}".strip())
 
 
-def layout_of(table: Table) -> Layout:
-    return LAYOUTS.get(table.provider, UNKNOWN)
+def export_of(table: Table) -> Export:
+    return EXPORTS.get(table.provider) or Export()

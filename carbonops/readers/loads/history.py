@@ -1,7 +1,6 @@
 """From a table of series to the hourly load of each class."""
 
-import re
-import shlex
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,88 +8,89 @@ import pandas as pd
 from carbonlib.errors import InputError, listing
 from carbonlib.model.days import cut_days
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, HOUR, moment
+from carbonlib.model.signal import DAY, moment
 from carbonlib.notices import notify
-from carbonlib.text import match
-from carbonops.readers.clock.columns import TimeColumns, find_time_columns, with_whole_dates
 from carbonops.readers.clock.period import in_period
-from carbonops.readers.layout.choosing import (
-    check_choices,
-    chosen_rows,
-    only_one,
-    undecided,
-    users_column,
-)
+from carbonops.readers.clock.utc import ASSUMED
+from carbonops.readers.layout.choosing import check_choices, chosen_cells
 from carbonops.readers.layout.classes import REMEDY, check_classes, class_of
-from carbonops.readers.layout.headers import LABEL, LOAD, is_load, is_signal
-from carbonops.readers.loads.summing import ZERO_GAPS, of_each_class, refuse_counter
-from carbonops.readers.names import bracketed, is_headed, standard_unit, words
-from carbonops.readers.options import Options
+from carbonops.readers.layout.record import Layout
+from carbonops.readers.layout.series import LOAD_ROLES, MACHINES, load_layout
+from carbonops.readers.layout.times import with_whole_dates
+from carbonops.readers.loads.summing import ZERO_GAPS, of_each_class
 from carbonops.readers.series.hourly import Readings, interpolated
-from carbonops.readers.series.splitting import (
-    Pick,
-    label_column,
-    report_series,
-    split_series,
-    value_candidates,
-    with_one_spelling,
-)
+from carbonops.readers.series.splitting import Pick, report_series, split_series, with_one_spelling
 from carbonops.readers.tables import Table
 
-ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "class", "machine"]
-# Columns that differ in one of these words measure different things.
-MEASURE = (
-    rf"\b(?:{LOAD}|\w*(?:cpu|gpu|mem)\w*|value|ram|disk|temp\w*|used|req\w*|limits?|alloc\w*|idle"
-    r"|free|capacity|min|max|avg|mean|id|code|group|flag)\b"
-)
-MACHINES = r"(instance|host|node|machine|server|pod|container|vm) ?(name|id)?"
 
+def history_from(table: Table, fleet: Fleet, told: Layout) -> pd.DataFrame:
+    check_choices([table], LOAD_ROLES, told)
+    told.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
+    told.refuse("limit_unit", f"{table.name} is no job log, so it has no time limits")
+    table = with_whole_dates(chosen_cells(table, told))
+    layout, columns = load_layout(table, fleet, told)
+    keys = [
+        layout.columns.get("class", ""),
+        *table.headed(MACHINES),
+        layout.columns.get("machine", ""),
+    ]
+    keys = [key for key in dict.fromkeys(keys) if key and key not in columns]
+    for key in keys:
+        table = with_one_spelling(table, key, layout, partial(class_of, fleet=fleet, layout=layout))
+    classes = _classes(table, columns, fleet, layout)
+    found, timing = split_series(table, layout, list(classes), keys)
 
-def history_from(table: Table, fleet: Fleet, options: Options) -> pd.DataFrame:
-    check_choices([table], ROLES, options)
-    options.refuse("runtime_unit", f"{table.name} is no job log, so it has no runtimes")
-    options.refuse("limit_unit", f"{table.name} is no job log, so it has no time limits")
-    table = with_whole_dates(chosen_rows(table, options))
-    named = [column for column in table.cells if match(column, fleet.classes)]
-    when = find_time_columns(table, options, exclude=named)
-    table, classes, label, machines = find_load_columns(table, when, fleet, options)
-    found, timing = split_series(
-        table, when, list(classes), options, label=label, machines=machines
-    )
-
-    metric = " ".join(table.labels("__name__").unique()) if "__name__" in table.cells else ""
     parts: dict[str, list[Readings]] = {name: [] for name in fleet.classes}
     for pick, name in classes.items():
         parts[name] += found[pick]
-        for readings in found[pick]:
-            _refuse_overlap(readings, pick.column, when, options)
-            refuse_counter(readings, metric)
-    where = {}
-    for name, series in parts.items():
-        series = [one for one in series if one.rows["value"].notna().any()] or series[:1]
-        where[name] = series[0].where if len(series) == 1 else f"{table.name}, class {name!r}"
-        parts[name] = series
-    hourly = of_each_class(parts, where, table.name, options)
-    loads = pd.concat(hourly, axis=1, sort=True).rename_axis(columns="class")
+    loads = of_each_class(parts, table.name, layout)
     stamped = isinstance(loads.index, pd.DatetimeIndex)
     loads = loads.asfreq("h") if stamped else _whole_days(loads, table.name)
-    loads = loads[in_period(loads.index, table.name, options)]
+    loads = loads[in_period(loads.index, table.name, told)]
+    summed = ", summed for each class" if max(map(len, parts.values())) > 1 else ""
+    report_series(table, f"{timing.description}; in your load unit{summed}", loads.index)
 
-    unit = "in your load unit"
-    if machines or len(classes) > len(hourly):
-        unit += ", summed for each class"
-    report_series(table, timing.description, unit, loads.index)
-    if options.zero_gaps:
+    if layout.zero_gaps:
         loads = loads.fillna(0)
         notify(f"{table.name}: every missing reading counts as zero.")
-    if stamped and when.day and not options.fill_gaps:
+    if stamped and "day" in layout.columns and not layout.fill_gaps:
         loads = _without_missing_dates(loads, table.name)
-    for name in fleet.classes:
-        if options.fill_gaps:
-            loads[name] = interpolated(loads[name], where[name], ends=True)
-        _refuse_gaps(loads[name], where[name])
-    loads.attrs = {"clock": timing.clock} if timing.clock else {}
+    for name, (first, *others) in parts.items():
+        where = f"{table.name}, class {name!r}" if others else first.where
+        if layout.fill_gaps:
+            loads[name] = interpolated(loads[name], where, ends=True)
+        _refuse_gaps(loads[name], where)
+    loads.attrs = {"zoneless": table.name} if timing.zone == ASSUMED else {}
+    if timing.clock:
+        loads.attrs["clock"] = timing.clock
     return loads
+
+
+def _classes(table: Table, columns: list[str], fleet: Fleet, layout: Layout) -> dict[Pick, str]:
+    """The class of each series that has one."""
+    picks = {column: Pick(column) for column in columns}
+    label = layout.columns.get("class")
+    if label:
+        unlabelled = table.cells[label].isna() & (class_of("", fleet, layout) is None)
+        table.refuse(label, unlabelled, "is not a name. Fill it in, or remove the row.")
+        picks = {text: Pick(columns[0], text) for text in table.labels(label).unique()}
+    check_classes(picks, table.name, fleet, layout)
+    meanings = {text: class_of(text, fleet, layout, beside=picks) for text in picks}
+    if "value" in layout.columns and not label and len(fleet.classes) == 1:
+        meanings = dict.fromkeys(picks, *fleet.classes)
+
+    missing = [name for name in fleet.classes if name not in meanings.values()]
+    if missing:
+        raise InputError(
+            f"{table.name} lacks the load of class {listing(missing)}: it has "
+            f"{listing(picks or table.cells, 12)}. Add it, or name it with {REMEDY}."
+        )
+    unused = [text for text, name in meanings.items() if name is None]
+    if unused:
+        notify(
+            f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."
+        )
+    return {picks[text]: name for text, name in meanings.items() if name}
 
 
 def _refuse_gaps(load: pd.Series, where: str) -> None:
@@ -100,22 +100,6 @@ def _refuse_gaps(load: pd.Series, where: str) -> None:
             f"{where} has a gap: {len(gaps)} h lack readings, first at {moment(gaps[0])}. "
             "If they were lost, interpolate with --fill-gaps (fill_gaps=True), or choose a period "
             f"with --since and --until. If nothing ran then, add {ZERO_GAPS}."
-        )
-
-
-def _refuse_overlap(readings: Readings, value: str, when: TimeColumns, options: Options) -> None:
-    rows = readings.rows.dropna().sort_index()  # only stamped rows have lengths
-    if len(rows) < 2:
-        return
-    wait = np.diff(rows.index) / HOUR
-    overlaps = (wait > 0) & (rows["length"].to_numpy()[:-1] > 1.5 * wait)
-    if overlaps.mean() > 0.1:
-        roles = [f"size={value}", f"start={when.time}"]
-        roles.append(f"end={when.end}" if when.end else f"runtime={when.duration}")
-        remedy = " ".join(options.typed("column", role) for role in roles)
-        raise InputError(
-            f"{readings.where} has rows that overlap in time, as jobs do. If it is a job log, "
-            f"add {remedy} (columns=)."
         )
 
 
@@ -156,90 +140,3 @@ def _whole_days(loads: pd.DataFrame, name: str) -> pd.DataFrame:
         loads.index = loads.index.set_levels(loads.index.levels[0].astype("str"), level=0)
     grid = pd.MultiIndex.from_product([days, range(last_hour + 1)], names=["day", "hour"])
     return loads.reindex(grid)
-
-
-def find_load_columns(
-    table: Table, when: TimeColumns, fleet: Fleet, options: Options
-) -> tuple[Table, dict[Pick, str], str | None, list[str]]:
-    """The table, each series' class, the column of a long table's labels, and those of machines."""
-
-    def meaning(text: str) -> str | None:
-        return class_of(text, fleet, options)
-
-    free = table.without(when.all)
-    value = users_column(table, "value", options)
-    label = users_column(table, "class", options)
-    named = [] if value or label else _named_for_classes(free, fleet)
-    if not (label or named):
-        label = label_column(free, "class", meaning, options)
-        label = label or only_one(table, "class", free.headed("class"), options)
-    machines = [*free.headed(MACHINES), users_column(table, "machine", options)]
-    keys = [key for key in dict.fromkeys([label, *machines]) if key and key not in named]
-    table = with_one_spelling(table, when, keys, meaning)
-
-    picks: dict[Pick, str | None] = {}
-    if label:
-        unlabelled = table.cells[label].isna() & (meaning("") is None)
-        table.refuse(label, unlabelled, "is not a name. Fill it in, or remove the row.")
-        value = value or _value(table, value_candidates(free, [label, *machines]), options)
-        held = dict.fromkeys(table.labels(label).unique())
-        picks = {Pick(value, text): class_of(text, fleet, options, beside=held) for text in held}
-    elif named or (options.classes and not value):
-        others = [column for column in value_candidates(free, named) if not is_signal(column)]
-        wanted = {*named, *others}
-        held = dict.fromkeys(column for column in free.cells if column in wanted)
-        picks = {Pick(column): class_of(column, fleet, options, beside=held) for column in held}
-    texts = [pick.label if label else pick.column for pick in picks]
-    if not picks and len(fleet.classes) == 1:
-        candidates = value_candidates(free, machines)
-        candidates = [column for column in candidates if not match(column, fleet.clusters)]
-        if value or not all(map(is_signal, candidates)):
-            (name,) = fleet.classes
-            picks = {Pick(value or _value(table, candidates, options, sum_as=name)): name}
-
-    check_classes(map(str, texts), table.name, fleet, options)
-    missing = [name for name in fleet.classes if name not in picks.values()]
-    if missing:
-        among = f" among the labels {listing(texts)}" if label else ""
-        remedy = f"Add it, or name it with {REMEDY}"
-        raise table.lacks(f"the load of class {listing(missing)}{among}", remedy)
-    unused = [pick.label or pick.column for pick, name in picks.items() if name is None]
-    if unused:
-        notify(
-            f"{table.name}: ignored {listing(unused)}, as the fleet has no such class; see {REMEDY}."
-        )
-    taken = {None, label, *(pick.column for pick in picks)}
-    classes = {pick: name for pick, name in picks.items() if name}
-    return table, classes, label, [key for key in keys if key not in taken]
-
-
-def _named_for_classes(table: Table, fleet: Fleet) -> list[str]:
-    columns: dict[str, str] = {}
-    for column in table.cells:
-        name = match(column, fleet.classes)
-        if name is None or (column != name and (name in table.cells or standard_unit(column))):
-            continue
-        if name in columns:
-            both = listing([columns[name], column])
-            raise InputError(f"{table.name} has {both} for {name!r}. Keep one.")
-        columns[name] = column
-    return list(columns.values())
-
-
-def _value(table: Table, candidates: list[str], options: Options, sum_as: str = "") -> str:
-    """The column headed as the load, or else the only one that could be."""
-    headed = [column for column in candidates if is_headed(column, "load|value|volume|usage")]
-    possible = [column for column in headed or candidates if not is_signal(column)]
-    measures = {(bracketed(column), *re.findall(MEASURE, words(column))) for column in possible}
-    if sum_as and len(possible) > 1 and len(measures) == 1:
-        raise InputError(
-            f"{table.name} lacks one column that is plainly the load. If {listing(possible)} are "
-            f"its parts, such as pods, sum them with --class {shlex.quote(f'*={sum_as}')} "
-            f"(classes=). If one is all of it, name that with {options.flag('column', 'value=NAME')}."
-        )
-    said = headed or all(map(is_load, possible))
-    is_sole = len(candidates) == 1 and not is_headed(candidates[0], LABEL)
-    if possible and (said or is_sole):
-        return str(only_one(table, "value", possible, options))
-    problem = "lacks one column that is plainly the load, such as 'value'"
-    raise undecided(table, "value", possible, options, problem=problem)

@@ -1,44 +1,38 @@
 """From one table to the hourly signal of each place in it."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import CARBON_UNIT, moment
+from carbonlib.model.signal import moment
 from carbonlib.notices import notify, quietly
-from carbonops.readers.clock.columns import find_time_columns, with_whole_dates
-from carbonops.readers.jobs.columns import is_job_log
-from carbonops.readers.layout.choosing import chosen_rows
-from carbonops.readers.layout.headers import CARBON, PRICE, says
-from carbonops.readers.names import Unit
-from carbonops.readers.options import Options
+from carbonops.readers.clock.utc import ASSUMED
+from carbonops.readers.layout.choosing import chosen_cells
+from carbonops.readers.layout.jobs import is_job_log
+from carbonops.readers.layout.record import Layout
+from carbonops.readers.layout.series import measure_of, place_in, signal_layout
+from carbonops.readers.layout.times import with_whole_dates
+from carbonops.readers.names import Unit, standard_unit
 from carbonops.readers.series.hourly import Conflicts, Readings, interpolated, to_hours, whole_hours
-from carbonops.readers.series.splitting import report_series, split_series
-from carbonops.readers.signal.columns import (
-    find_signal_columns,
-    measure_of,
-    pass_on_caveats,
-    place_in,
-    unit_of,
-)
+from carbonops.readers.series.splitting import Pick, report_series, split_series, with_one_spelling
+from carbonops.readers.signal.measures import markers_in, pass_on_caveats, unit_of, with_stand_ins
 from carbonops.readers.tables import Table
-
-ROLES = ["time", "day", "part", "end", "duration", "zone", "value", "location", "issued"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlaceSignal:
     hours: pd.Series
-    conflicts: Conflicts
-    clock: dt.tzinfo | None  # the zone of clock times that have no date
     unit: Unit
     where: str  # the file and the column
-    provider: str
-    measure: str  # who publishes it, for where, and what it measures
-    issues: Readings | None  # every issue of a forecast, oldest first, if there are several
+    measure: str = ""  # who publishes it, for where, and what it measures
+    conflicts: Conflicts = field(default_factory=dict)
+    clock: dt.tzinfo | None = None  # the zone of clock times that have no date
+    zoneless: str = ""
+    issues: Readings | None = None  # every issue of a forecast, oldest first, if there are several
 
     @property
     def source(self) -> str:
@@ -60,113 +54,90 @@ class PlaceSignal:
 
 
 def signals_in(
-    table: Table, clusters: list[str], fleet: Fleet, options: Options, assigned: bool
+    table: Table, clusters: list[str], fleet: Fleet, told: Layout, assigned: bool
 ) -> dict[str, PlaceSignal]:
     """``assigned`` says that the user gave this file to these clusters by name."""
-    if is_job_log(table, fleet, options):
+    if is_job_log(table, fleet, told):
         raise InputError(f"{table.name} is a job log, not a signal. Give it as the loads.")
-    table = with_whole_dates(chosen_rows(table, options))
-    places = {cluster: options.locations.get(cluster, cluster) for cluster in clusters}
-    names = [*places.values(), *fleet.clusters]
-    named = [column for column in table.cells if place_in(column, names)]
-    when = find_time_columns(table, options, exclude=named)
-    table, picks, label, measure = find_signal_columns(
-        table, when, places, fleet, options, assigned=assigned
-    )
-    found, timing = split_series(
-        table, when, list(dict.fromkeys(picks.values())), options, label=label
-    )
-    pass_on_caveats(table, measure)
+    table = with_whole_dates(chosen_cells(table, told))
+    layout, wide = signal_layout(table, fleet, told)
+    label = layout.columns.get("location")
+    meaning = partial(place_in, names=[*told.locations.values(), *fleet.clusters])
+    table, stood_in = with_stand_ins(table, layout.columns.get("value", ""))
+    if label:
+        table = with_one_spelling(table, label, layout, meaning)
+    places = {text: meaning(text) for text in (table.labels(label).unique() if label else wide)}
+    picks = {cluster: _pick(cluster, places, table, layout, assigned) for cluster in clusters}
+    wanted = list(dict.fromkeys(picks.values()))
+    found, timing = split_series(table, layout, wanted, keys=[label] if label else [])
 
     signals = {}
-    labels = table.labels(label) if label else None
     for pick, (readings,) in found.items():
-        own_rows = None if labels is None else labels == pick.label
-        unit = unit_of(table, pick.column, own_rows, options)
-        measured = measure or measure_of(pick.column)
-        if table.provider and not measured:
-            measured = "marginal" if "marginal" in measure_of(table.name) else ""
-        values = _without_markers(
-            readings, unit, f"{table.name} {table.title} {pick.column} {measured}"
-        )
-        rows = readings.rows.assign(value=values * unit.factor)
-        readings = replace(readings, rows=rows)
-        issues = None
-        if "issued" in rows and rows["issued"].nunique() > 1:
-            issues = replace(readings, rows=rows.sort_values("issued", kind="stable"))
-            readings = _latest(issues)
-        hours, conflicts = _hours(readings, options)
-        signals[pick] = PlaceSignal(
-            hours=hours,
-            conflicts=conflicts,
-            clock=None if when.day else timing.clock,
-            unit=unit,
+        own = table.only(table.labels(label) == pick.label) if label else table
+        unit = unit_of(own, pick.column, layout)
+        is_marginal = table.provider and "marginal" in measure_of(table.name)
+        measure = stood_in or measure_of(pick.column) or ("marginal" if is_marginal else "")
+        pass_on_caveats(own, measure)
+        about = f"{table.name} {table.title} {pick.column} {measure}"
+        signal = _hourly(readings, unit, about, layout)
+        signals[pick] = replace(
+            signal,
             where=f"{table.name}, column {pick.column!r}",
-            provider=table.provider,
-            measure=", ".join(filter(None, [table.provider, pick.label, measured])),
-            issues=issues,
+            measure=", ".join(filter(None, [table.provider, pick.label, measure])),
+            clock=None if "day" in layout.columns else timing.clock,
+            zoneless=table.name if timing.zone == ASSUMED else "",
         )
-
-    first = next(iter(signals.values()))
-    description = timing.description
-    if label:
-        description += f"; for {listing(pick.label for pick in signals)}"
-    report_series(table, description, _in_words(first.unit), first.hours.dropna().index)
+    labels = f"; for {listing(pick.label for pick in signals)}" if label else ""
+    converted = "" if unit.factor == 1 else f" once multiplied by {unit.factor:.4g}"
+    description = f"{timing.description}{labels}; in {unit.name or 'no unit'}{converted}"
+    report_series(table, description, signal.hours.dropna().index)
     return {cluster: signals[pick] for cluster, pick in picks.items()}
 
 
-def _without_markers(readings: Readings, unit: Unit, about: str) -> pd.Series:
-    """NaN for numbers that stand for "no value". A price may be anything, a marginal rate negative."""
-    values = readings.rows["value"]
-    column = readings.labels[0]
-    is_carbon = unit.name == CARBON_UNIT or (not unit.name and says(column, CARBON))
-    if not is_carbon and (unit.name or says(column, PRICE)):
-        return values
-    is_marker = values.isin([-999, -999.9, -9999, -99999, -999999])
-    if is_carbon:
-        is_marker |= values.abs() >= max(9999, 5 * values.median())
-    if is_carbon and "marginal" not in measure_of(about):
-        negative = (values < 0) & ~is_marker
-        if values[negative].nunique() <= 2 and (values[negative] % 1 == 0).all():
-            is_marker |= negative
-        rest = values[~is_marker]
-        is_low = (rest < 0) | ((rest == 0) & (rest[rest > 0].min() * unit.factor > 50))
-        is_high = (rest >= 999) & (rest > 1.5 * rest[rest < rest.max()].max())
-        odd = rest[is_low | is_high]
-        if len(odd):
-            notify(
-                f"{readings.where} jumps to {odd.iloc[0]:g}, first at {moment(odd.index[0])}, which "
-                "an average intensity hardly does. If that marks a missing value, blank it."
-            )
-    if is_marker.any():
-        notify(
-            f"{readings.where}: {is_marker.sum()} readings such as {values[is_marker].iloc[0]:g} are "
-            f"no intensity, and count as missing, first at {moment(is_marker.idxmax())}."
+def _pick(
+    cluster: str, places: dict[str, str | None], table: Table, layout: Layout, assigned: bool
+) -> Pick:
+    """The file's one series, if it can serve; or else the one that means the cluster's place."""
+    is_located = cluster in layout.locations and not layout.borrowed
+    is_for_any = assigned or table.provider or not any(places.values())
+    if "value" in layout.columns and len(places) <= 1 and is_for_any and not is_located:
+        return Pick(layout.columns["value"], next(iter(places), None))
+    place = layout.locations.get(cluster, cluster)
+    found = [text for text, meant in places.items() if meant == place]
+    if layout.borrowed and not found:
+        found = [text for text, meant in places.items() if meant == cluster]
+    found = [text for text in found if text == place or standard_unit(text)] or found
+    found = [place] if place in found and cluster in layout.locations else found
+    if len(found) != 1:
+        problem = f"has {listing(found)} for" if found else "lacks the signal of"
+        held = table.cells if "location" not in layout.columns else places
+        raise InputError(
+            f"{table.name} {problem} cluster {cluster!r}: it holds the locations {listing(held)}, "
+            f"not {place!r} alone. Choose one with {layout.flag('locations', f'{cluster}=LOCATION')}."
         )
-    return values.mask(is_marker)
-
-
-def _in_words(unit: Unit) -> str:
-    if not unit.name:
-        return "no unit"
-    converted = "" if unit.factor == 1 else f" once multiplied by {unit.factor:.4g}"
-    return f"in {unit.name}{converted}"
+    return Pick(layout.columns["value"], found[0]) if "value" in layout.columns else Pick(found[0])
 
 
 def _latest(issues: Readings) -> Readings:
     return replace(issues, rows=issues.rows[~issues.rows.index.duplicated(keep="last")])
 
 
-def _hours(readings: Readings, options: Options) -> tuple[pd.Series, Conflicts]:
-    """The hourly values, and the hours left open by a conflict, which matter only if they are used."""
-    hourly = to_hours(readings, options.fill_gaps)
+def _hourly(readings: Readings, unit: Unit, about: str, layout: Layout) -> PlaceSignal:
+    """A conflict or a marker leaves its hour open, which matters only if that is used."""
+    values = readings.rows["value"]
+    is_marker = markers_in(readings, unit, about, layout)
+    rows = readings.rows.assign(value=values.mask(is_marker) * unit.factor)
+    readings = replace(readings, rows=rows)
+    issues = None
+    if "issued" in rows and rows["issued"].nunique() > 1:
+        issues = replace(readings, rows=rows.sort_values("issued", kind="stable"))
+        readings = _latest(issues)
+
+    hourly = to_hours(readings, layout.fill_gaps)
     hours = whole_hours(hourly, readings.where)
     stamped = isinstance(hours.index, pd.DatetimeIndex)
-    if hourly.conflicts:
-        message = next(iter(hourly.conflicts.values()))
-        if hours.isna().all() or not stamped:
-            raise InputError(message)
-        notify(f"{message} That matters only if the horizon covers it.")
+    if hourly.conflicts and (hours.isna().all() or not stamped):
+        raise InputError(next(iter(hourly.conflicts.values())))
     if isinstance(hours.index, pd.MultiIndex):  # consecutive days, without dates
         day = hours.index.get_level_values("day")
         hour = hours.index.get_level_values("hour")
@@ -174,7 +145,14 @@ def _hours(readings: Readings, options: Options) -> tuple[pd.Series, Conflicts]:
         hours.index = days_before * (hour.max() + 1) + hour
     if not stamped:
         hours = hours.reindex(pd.RangeIndex(hours.index.max() + 1, name="hour"))
-    if options.fill_gaps:
-        in_conflict = hours.index.isin(list(hourly.conflicts))
-        hours = interpolated(hours, readings.where).mask(in_conflict)
-    return hours, hourly.conflicts
+    if layout.fill_gaps:
+        hours = interpolated(hours, readings.where).mask(hours.index.isin(list(hourly.conflicts)))
+    markers = values[is_marker]
+    if len(markers):
+        notify(
+            f"{readings.where}: {len(markers)} readings such as {markers.iloc[0]:g} count as missing, "
+            f"first at {moment(markers.index[0])}. If they are real, add {layout.flag('accept', 'markers')}."
+        )
+    return PlaceSignal(
+        hours=hours, unit=unit, where=readings.where, conflicts=hourly.conflicts, issues=issues
+    )

@@ -9,28 +9,22 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from babel.numbers import NumberFormatError, parse_decimal
 
-from carbonlib.errors import check_choice
-from carbonlib.model.signal import DAY
-from carbonops.readers.names import MINUTE, SECOND, time_unit
+from carbonops.durations import slurm_hours
 from carbonops.readers.tables.cells import MISSING, SAMPLE, Table
-from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
-NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?"
+LOCALES = {".": "en", ",": "de"}
 EITHER_WAY = r"-?[1-9]\d?\d?[.,]\d\d\d"  # 1,234 and 1.234 may be grouped, or not
-UNFORMATTED = "Export plain numbers: in Grafana, turn 'Formatted data' off."
+UNFORMATTED = "Export plain numbers: in Grafana, turn 'Formatted data' off; give sacct --noconvert."
 WHICH_MARK = (
     "could have a decimal mark or grouped digits. Give the file's decimal mark: --decimal . or "
     "--decimal , (decimal=)."
 )
-CLOCK = re.compile(r"(?:(\d+)(?:[-.]| days?,? ))?(\d+):(\d\d)(?::(\d+(?:\.\d*)?))?")
-AMOUNT_AND_UNIT = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+)(?:\(s\))?,? ?")
-WHICH_UNIT = "Give its unit with --runtime-unit s, min or h (runtime_unit=)."
 
 
-def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = None) -> pd.DataFrame:
+def read_numbers(table: Table, columns: Sequence[str], decimal: str = "") -> pd.DataFrame:
     """These columns as floats, NaN where a cell is empty. All share one decimal mark."""
-    check_choice("decimal mark", decimal or ".", ".,")
     typed = table.cells[list(columns)].select_dtypes("number")
     text = {column: _tidy(table.text(column)) for column in columns if column not in typed}
     mark = decimal or _decimal_mark(table, text)
@@ -42,7 +36,7 @@ def read_numbers(table: Table, columns: Sequence[str], decimal: str | None = Non
     return result
 
 
-def read_amounts(table: Table, column: str, decimal: str | None) -> pd.Series:
+def read_amounts(table: Table, column: str, decimal: str) -> pd.Series:
     """A column in which every cell is a number of 0 or more."""
     numbers = read_numbers(table, [column], decimal)[column]
     table.refuse(column, numbers.isna(), "is not a number. Fill it in.")
@@ -63,22 +57,22 @@ def _tidy(text: pd.Series) -> pd.Series:
 
 
 def _parsed(table: Table, column: str, cells: pd.Series, mark: str) -> np.ndarray:
-    group = "," if mark == "." else "."
-    has_group = cells.str.contains(group, regex=False)
-    if has_group.any():
-        grouped = rf"[+-]?[1-9]\d?\d?([{group}]\d\d\d?)*[{group}]\d\d\d([{mark}]\d*)?"
-        mixed = has_group & ~cells.str.fullmatch(grouped)
-        table.refuse(column, mixed, f"is not a number with the decimal mark {mark!r}. Correct it.")
-        cells = cells.str.replace(group, "", regex=False)
-    cells = cells.str.replace(mark, ".", regex=False)
-    unread = cells.notna() & ~cells.str.fullmatch(NUMBER)
-    table.refuse(
-        column,
-        cells[unread].str.fullmatch(r"[+-]?[\d.]+ ?[a-z%][^\d\s]*"),
-        f"is rounded or has a unit. {EXPORT_AGAIN if table.provider == 'sacct' else UNFORMATTED}",
+    is_plain = cells.str.fullmatch(rf"-?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)(e[+-]?[0-9]+)?")
+    numbers = cells.where(is_plain).str.replace(mark, ".").astype("float64[pyarrow]").astype(float)
+    grouped = cells[~is_plain].dropna()
+    numbers.update(
+        grouped.map({cell: _number(cell, mark) for cell in grouped.unique()}).astype(float)
     )
-    table.refuse(column, unread, "is not a number. Correct it.")
-    return cells.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    reason = f"is not a number with the decimal mark {mark!r}. {UNFORMATTED}"
+    table.refuse(column, numbers.isna() & cells.notna(), reason)
+    return numbers.to_numpy()
+
+
+def _number(text: str, mark: str) -> float:
+    try:
+        return float(parse_decimal(text, locale=LOCALES[mark], strict=True))
+    except NumberFormatError:
+        return np.nan
 
 
 def _decimal_mark(table: Table, text: dict[str, pd.Series]) -> str:
@@ -125,54 +119,38 @@ def is_bare(table: Table, column: str) -> bool:
     return not table.sample(column).str.contains(r":|\d-\d|\d ?[dhmsDHMS]").any()
 
 
-def read_durations(
-    table: Table, column: str, unit: float | None, decimal: str | None, sacct: bool = False
-) -> pd.Series:
+def read_durations(table: Table, column: str, unit: float | None, decimal: str) -> pd.Series:
     """Hours; NaN for an empty cell.
 
     ``unit`` has the hours in a bare number, which is otherwise an hour. It also says whether
-    ``30:00`` starts with hours or with minutes; for ``sacct`` it is minutes.
+    ``30:00`` starts with hours or with minutes.
     """
     cells = table.cells[column]
     if pd.api.types.is_timedelta64_dtype(cells):
         return cells.dt.total_seconds() / 3600
+    text = table.text(column)
     if is_bare(table, column):
-        return _bare(table, column, decimal, hourly=unit == 1) * (unit or 1)
+        dotted = text[text.str.contains(".", regex=False) & (cells.dtype.kind != "f")]
+        if not decimal and unit != 1 and dotted.str.fullmatch(EITHER_WAY).all():
+            table.refuse(column, dotted.notna(), WHICH_MARK)  # thousands of seconds are common
+        return read_numbers(table, [column], decimal)[column] * (unit or 1)
 
-    codes, distinct = pd.factorize(table.text(column).fillna(""))
-    if sacct or distinct.str.contains(r":\d\d:").any():
-        unit = MINUTE  # beside 01:30:00, it is the hours that were left out
-    elif unit is None:
-        short = table.text(column).str.fullmatch(r"\d+:\d\d")
-        table.refuse(column, short, f"could start with hours or with minutes. {WHICH_UNIT}")
-    lengths = np.array([_hours(text.strip().lower(), unit) for text in distinct])
-    hours = pd.Series(lengths[codes], index=cells.index)
-    written = ~distinct.str.lower().isin(MISSING)[codes]
-    table.refuse(column, hours.isna() & written, "is not a duration. Write it like 01:30:00.")
+    is_short = text.str.fullmatch(r"\d+:\d\d")
+    starts_with_minutes = table.provider == "sacct" or text.str.contains(r":\d\d:").any()
+    if unit is None and not starts_with_minutes:
+        remedy = "Give its unit with --runtime-unit s, min or h; for time limits, --limit-unit."
+        table.refuse(column, is_short, f"could start with hours or with minutes. {remedy}")
+    if unit == 1 and not starts_with_minutes:
+        text = text.mask(is_short, text + ":00")
+    text = text.mask(text.str.lower().isin(MISSING))
+    hours = text.map({cell: _hours(cell) for cell in text.dropna().unique()}).astype(float)
+    table.refuse(column, hours.isna() & text.notna(), "is not a duration. Write it like 01:30:00.")
     return hours
 
 
-def _bare(table: Table, column: str, decimal: str | None, hourly: bool) -> pd.Series:
-    """Thousands of seconds are common, so 3.600 needs another number to show its mark."""
-    if not (decimal or hourly or pd.api.types.is_numeric_dtype(table.cells[column])):
-        text = table.text(column)
-        dotted = text[text.str.contains(".", regex=False)]
-        if dotted.str.fullmatch(EITHER_WAY).all():
-            table.refuse(column, dotted.notna(), WHICH_MARK)
-    return read_numbers(table, [column], decimal)[column]
-
-
-def _hours(text: str, unit: float | None) -> float:
-    if clock := CLOCK.fullmatch(text):
-        days, first, second, third = clock.groups()
-        if third is None and days is None and unit != 1:
-            return int(first) * MINUTE + int(second) * SECOND
-        return int(days or 0) * DAY + int(first) + int(second) / 60 + float(third or 0) / 3600
-    if days_and_hours := re.fullmatch(r"(\d+)-(\d\d?)", text):
-        return int(days_and_hours[1]) * DAY + int(days_and_hours[2])
-    if text == "0":
-        return 0
-    if not text or AMOUNT_AND_UNIT.sub("", text):
-        return np.nan
-    parts = AMOUNT_AND_UNIT.findall(text)
-    return sum(float(amount) * (time_unit(name) or np.nan) for amount, name in parts)
+def _hours(text: str) -> float:
+    hours = slurm_hours(re.sub(r"^(\d+)\.(?=\d+:)", r"\1-", text))  # .NET writes days as 1.02:00:00
+    if np.isnan(hours) and (text == "0" or not re.fullmatch(r"[\d.]+", text)):
+        length = pd.to_timedelta(text.replace("(s)", ""), errors="coerce")
+        return length / pd.Timedelta(hours=1)
+    return hours

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
@@ -18,15 +19,15 @@ from carbonlib.text import check_bytes, decode, read_bytes
 from carbonops.readers.tables import sacct
 from carbonops.readers.tables.cells import Table, check_cells, check_distinct
 from carbonops.readers.tables.foreign import refuse_foreign, refuse_hours_across
-from carbonops.readers.tables.header import HEAD, Header, find_header, under_header
+from carbonops.readers.tables.header import HEAD, find_header, under_header, wanted_in
 from carbonops.readers.tables.replies import read_reply
 from carbonops.readers.tables.workload import read_workload
 
-DELIMITERS = ",;\t|"
+DELIMITERS = "\t;,|"  # of a line that has several, the earlier parts it
 
 
 def read_table(source: Source, names: Sequence[str] = (), label: str = "The table") -> Table:
-    """Read any table. The fleet's ``names`` help to find the header and the encoding."""
+    """Read any table. The fleet's ``names`` help to find the header."""
     if isinstance(source, pd.DataFrame):
         return replace(_from_frame(source, label), is_file=False)
     if not isinstance(source, str | PathLike):
@@ -40,7 +41,7 @@ def read_table(source: Source, names: Sequence[str] = (), label: str = "The tabl
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, name, names)
-    text = decode(data, name, names)
+    text = decode(data, name)
     refuse_foreign(text, name)
     return read_reply(text, name) or read_workload(text, name) or read_delimited(text, name, names)
 
@@ -68,7 +69,7 @@ def _parquet(data: bytes, name: str) -> pd.DataFrame:
 
 
 def _workbook(data: bytes, name: str, names: Sequence[str]) -> Table:
-    """The sheet whose header has the most words that we know."""
+    """The sheet whose header has the most wanted names."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(name, sum(item.file_size for item in archive.infolist()))
@@ -88,12 +89,13 @@ def _workbook(data: bytes, name: str, names: Sequence[str]) -> Table:
         title: sheet.head(HEAD).astype("str").fillna("").to_numpy().tolist()
         for title, sheet in sheets.items()
     }
-    headers = {title: find_header(rows, names) for title, rows in heads.items()}
-    chosen = max(headers, key=lambda title: headers[title].known_words)
+    chosen = max(
+        heads, key=lambda title: max((wanted_in(row, names) for row in heads[title]), default=0)
+    )
     if len(sheets) > 1:
         notify(f"{name} has {len(sheets)} sheets; {chosen!r} was read.")
     refuse_hours_across(heads[chosen], name, names)
-    start = headers[chosen].position
+    start = find_header(heads[chosen], names)
     grid = sheets[chosen].astype("str")
     grid = grid.set_axis(grid.index + 1)
     return under_header(grid.iloc[start:], above=heads[chosen][:start], name=name, names=names)
@@ -101,17 +103,12 @@ def _workbook(data: bytes, name: str, names: Sequence[str]) -> Table:
 
 def read_delimited(text: str, name: str, names: Sequence[str]) -> Table:
     mended = sacct.with_plain_separators(text, name)
-    delimiters = sacct.SEPARATOR if mended else DELIMITERS
     text = mended or text
     head = [line[:100_000] for line in text.split("\n", HEAD)[:HEAD]]
-    splits = {delimiter: _split(head, delimiter) for delimiter in delimiters}
-    for rows in splits.values():
-        refuse_hours_across(rows, name, names)
-    headers = {delimiter: find_header(rows, names) for delimiter, rows in splits.items()}
-    delimiter = max(headers, key=lambda delimiter: _merit(headers[delimiter]))
-    rows = splits[delimiter]
-    start = headers[delimiter].position
-
+    delimiter = sacct.SEPARATOR if mended else _separator(head, name)
+    rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in head]
+    refuse_hours_across(rows, name, names)
+    start = find_header(rows, names)
     width = max(len(row) for row in rows)
     check_cells(name, width * text.count("\n"))
     unquoted = mended or (delimiter == "|" and '"' not in head[start])  # as Slurm writes
@@ -138,12 +135,19 @@ def read_delimited(text: str, name: str, names: Sequence[str]) -> Table:
     return replace(table, delimiter=delimiter)
 
 
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    readers = (csv.reader([line], delimiter=delimiter, skipinitialspace=True) for line in lines)
-    return [next(reader, []) for reader in readers]
-
-
-def _merit(header: Header) -> tuple[int, bool, int, int]:
-    """Cells may hold another separator, but then the header and the rows disagree on it."""
-    plausible = header.filled > 1 and (header.position == 0 or header.known_words > 0)
-    return header.known_words, plausible, header.filled, -header.position
+def _separator(head: list[str], name: str) -> str:
+    """That of the line above the numbers, as a title may hold any."""
+    lines = [line for line in head if re.search(rf"\w.*[{DELIMITERS}]|[{DELIMITERS}].*\w", line)]
+    has_number = re.compile(rf"(^|[{DELIMITERS}])\W*\d").search
+    headers = [
+        line for line, below in pairwise(lines) if has_number(below) and not has_number(line)
+    ]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(DELIMITERS)
+    try:
+        return sniffer.sniff((headers or lines or [""])[-1], DELIMITERS).delimiter
+    except csv.Error:
+        raise InputError(
+            f"{name} is no table of columns parted by commas, semicolons, tabs or bars. Save it as "
+            "CSV, with a time beside each value."
+        ) from None

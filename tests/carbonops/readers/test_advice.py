@@ -13,7 +13,7 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonops.cli.arguments import parse
-from carbonops.cli.reading import options_for
+from carbonops.cli.flags import layout_for
 from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.signal.reading import signal_from
 
@@ -73,7 +73,6 @@ HEADLESS = "".join(f"{n}|cpu|{t:%Y-%m-%dT%X}|01:00:00|8\n" for n, t in enumerate
 TWO_RANKS = csv(
     *({"job_id": range(48), "submit": NAIVE, "cpus": 4, "runtime": 1, "rank": n} for n in "ab")
 )
-WALLTIME = jobs(start=NAIVE, end=NAIVE + HOUR, cpus=8, walltime="04:00:00")
 SDK = [
     {"location": place, "time": str(time), "rating": int(value) + (place == "A")}
     for place in "AB"
@@ -251,7 +250,8 @@ CASES = {
     "rows that overlap": Case(
         "loads",
         csv(created_at=NAIVE, finished_at=NAIVE + 2 * HOUR, value=4),
-        "--loads-column size=value --loads-column start=created_at --loads-column end=finished_at",
+        "--loads-column size=value --loads-column time=created_at "
+        "--loads-column start=created_at --loads-column end=finished_at",
         values=[4, *EIGHTS[1:]],
     ),
     "CPU seconds": Case(
@@ -267,13 +267,28 @@ CASES = {
     "no runtime": Case("loads", jobs(size=8, took_s=3600), "--loads-column runtime=took_s", EIGHTS),
     "two runtimes": Case(
         "loads",
-        jobs(size=8, walltime="04:00:00", elapsed="01:00:00"),
+        jobs(size=8, duration="04:00:00", elapsed="01:00:00"),
         "--loads-column runtime=elapsed",
         EIGHTS,
     ),
-    "a wall time that is a limit": Case("loads", WALLTIME, "--loads-column limit=walltime", EIGHTS),
-    "a wall time that is none": Case(
-        "loads", WALLTIME, "--loads-column runtime=walltime", [8, 16, 24, *[32] * 45]
+    "a wall time, which may be a limit": Case(
+        "loads", jobs(size=8, walltime="01:00:00"), "--loads-column runtime=walltime", EIGHTS
+    ),
+    "GPUs that few jobs use": Case(
+        "loads", jobs(runtime=1, gpus=[1] + [0] * 47, cpus=8), "--loads-column size=cpus", EIGHTS
+    ),
+    "600 without a unit": Case("loads", jobs(size=48, runtime=600), "--runtime-unit s", EIGHTS),
+    "minutes beside a start and an end": Case(
+        "loads",
+        jobs(size=16, start=NAIVE, end=NAIVE + HOUR / 2, runtime=30),
+        "--runtime-unit s or min#--runtime-unit min",
+        EIGHTS,
+    ),
+    "a flag named like a pause": Case(
+        "loads", jobs(size=8, runtime=1, suspended=1), "--loads-without suspended", EIGHTS
+    ),
+    "an empty intensity beside a price": Case(
+        "signal", series(intensity=np.nan, price=RISING), "--signal-column value=price"
     ),
     "a stamp of when a job was written down": Case(
         "loads",
@@ -293,7 +308,13 @@ CASES = {
         values=EIGHTS,
         first=pd.Timestamp("2001-01-01", tz="UTC"),
     ),
-    "sacct without a header": Case("loads", HEADLESS, "--loads-column 'size=column 5'", EIGHTS),
+    "sacct without a header": Case(
+        "loads",
+        HEADLESS,
+        "--loads-column 'size=column 5'",
+        EIGHTS,
+        given="--loads-column 'time=column 3' --loads-column 'runtime=column 4'",
+    ),
     "rows that may be tasks": Case("loads", TWO_RANKS, "--loads-column task=rank", EIGHTS),
     "rows that are one job": Case("loads", TWO_RANKS, "--loads-column id=job_id", [4] * 48),
 }
@@ -301,7 +322,7 @@ CASES = {
 
 def read(name, file, flags):
     required = ["plan", "fleet.toml", "--loads", "-", "--signal", "-", "--out", "-"]
-    options = options_for(name, parse([*required, *shlex.split(flags)]), HERE)
+    options = layout_for(name, parse([*required, *shlex.split(flags)]))
     if name == "loads":
         return read_demand(file, HERE, options).loads["batch"]
     return signal_from(file, HERE, options).table["here"]
@@ -315,13 +336,25 @@ def test_following_the_advice_gives_the_right_values(write, name):
     advice, _, filled_in = case.advice.partition("#")
     with pytest.raises(cl.InputError, match=re.escape(advice)):
         read(case.input, file, case.given)
-    if filled_in:
+    if filled_in.startswith("--"):
+        advice = filled_in
+    elif filled_in:
         advice = re.sub(
             r"[A-Z=]{4,}$", lambda blank: "=" * (blank[0][0] == "=") + filled_in, advice
         )
     values = read(case.input, file, f"{case.given} {advice}")
     assert values.index[0] == case.first
     assert values.tolist() == approx(list(RISING if case.values is None else case.values))
+
+
+def test_one_refusal_asks_for_every_open_role(write):
+    file = write(csv(at=NAIVE, job_id=range(48), width=8, took="01:00:00"))
+    with pytest.raises(cl.InputError) as refusal:
+        read("loads", file, "")
+    flags = ["--loads-column time=at", "--loads-column size=width", "--loads-column runtime=took"]
+    assert all(flag in str(refusal.value) for flag in flags)
+    assert "'job_id', such as '0':  the id" in str(refusal.value)
+    assert read("loads", file, " ".join(flags)).tolist() == EIGHTS
 
 
 def test_each_candidate_is_shown_with_a_sample(write):

@@ -37,8 +37,9 @@ def test_a_file_is_reported_in_one_line_that_the_plan_keeps(write, caplog):
         == caplog.messages[0]
         == (
             "Read input.csv: long table; values from 'co2 (kg/kWh)' by 'area' (not used: 'note'); times "
-            "from 'time (CET)' in Europe/Brussels (its header), each the start of a 30-minute step; for "
-            "'DK1'; in gCO2eq/kWh once multiplied by 1000; 2024-07-14 22:00 UTC to 2024-07-15 21:00 UTC."
+            "from 'time (CET)' in Europe/Brussels (the file says so), each the start of a 30-minute "
+            "step; for 'DK1'; in gCO2eq/kWh once multiplied by 1000; 2024-07-14 22:00 UTC to "
+            "2024-07-15 21:00 UTC."
         )
     )
 
@@ -61,7 +62,7 @@ def test_a_load_and_an_intensity_in_one_file(write, columns):
 
 
 def test_one_is_never_taken_for_the_other(write):
-    with pytest.raises(cl.InputError, match="lacks the signal"):
+    with pytest.raises(cl.InputError, match="which column has the value"):
         cl.read_signal(write(table(load=2)), HERE)
     with pytest.raises(cl.InputError, match="value=NAME"):
         cl.read_loads(write(table(**{"class": "batch", "intensity": 300})), HERE)
@@ -188,7 +189,7 @@ SDK = [{"Time": str(time), "Rating": 9, "Duration": "02:00:00"} for time in TIME
     [
         (
             {"history": [{**points()[0], "isEstimated": True}, *points()[1:]]},
-            "25.0% of the readings",
+            "1 of 4 readings",
         ),
         (
             {"meta": POUNDS, "data": [{"point_time": str(t), "value": 9} for t in TIMES[:4]]},

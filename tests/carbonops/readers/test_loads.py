@@ -55,7 +55,7 @@ SAME = {
     "utf-16": NAIVE.to_csv(sep="\t").encode("utf-16"),
     "utf-16 unmarked": CSV.encode("utf-16-be"),
     "windows code page": CSV.replace("\n", "\r\n").encode("cp1252"),
-    "mac code page": CSV.replace("\n", "\r").encode("mac_roman"),
+    "mac line ends": CSV.replace("\n", "\r"),
     "decomposed letters": CSV.replace("ö", "o\u0308"),
     "gzip": gzip.compress(CSV.encode()),
     "semicolons": "sep=;\n" + NAIVE.to_csv(sep=";", decimal=","),
@@ -66,6 +66,14 @@ SAME = {
     .to_csv(sep=";"),
     "spaced digits": NAIVE.map(lambda x: f"{x:,.2f}".replace(",", "\xa0")).to_csv(),
     "title": "Load by hour, time in UTC\nExported 2024-03-01\n\n" + CSV,
+    "title with commas": "Load, by hour, in UTC\n" + NAIVE.to_csv(sep=";", decimal=","),
+    "title, and a foreign header": "Last, je Stunde\n"
+    + NAIVE.to_csv(sep=";", decimal=",", index_label="Zeit"),
+    "facts above": "Cluster,a\nExported,2024-03-01,by,us\n" + CSV,
+    "source below": CSV + "Source: our meters, as read\n",
+    "trailing separator in rows": CSV.replace("\n", ",\n").replace(",\n", "\n", 1),
+    "weekdays": dated("%a, %d %b %Y %H:%M:%S +0000"),
+    "as date prints it": dated("%a %b %d %H:%M:%S UTC %Y"),
     "units row": CSV.replace("\n", "\n,cores,-\n", 1),
     "full-width digits": CSV.replace(".", "\uff0e").replace(",1", ",\uff11"),
     "intervals": dated("%d.%m.%Y %H:%M \u2013 %d.%m.%Y %H:59"),
@@ -155,7 +163,7 @@ REFUSED = {
     "mark or grouping": (NAIVE.map(lambda x: "1,234").to_csv(), "--decimal"),
     "local time": (CSV.replace("time", "local time"), "--timezone"),
     "hours from 1": ("day,hour,größe,web front\n0,1,1,1\n0,2,1,1\n", "Count hours from 0"),
-    "no time": (NAIVE.to_csv(index=False), "lacks a time column"),
+    "no time": (NAIVE.to_csv(index=False), "which column has the time"),
     "no rows": ("time,größe,web front\n", "no rows"),
     "empty": ("", "is empty"),
     "binary": (bytes(range(256)), "not a text file"),
@@ -254,6 +262,11 @@ def test_files_past_the_limits_are_refused_unread(fleet, tmp_path, write, monkey
             cl.read_loads(write(SAME[way]), fleet)
 
 
+@pytest.mark.parametrize("name", ["Москва", "°±§", "x (c€/kWh)", "ÅÄÖ_ÉÈ"])
+def test_utf_8_is_never_taken_for_another_encoding(name):
+    assert text.decode(f"hour,{name}\n0,1\n".encode(), "file") == f"hour,{name}\n0,1\n"
+
+
 FLEET = (
     '[clusters."Zürich"]\ncapacity = 4\n\n[classes.batch]\nclusters = ["Zürich"]\nmax_delay = 2\n'
 )
@@ -266,7 +279,6 @@ FLEET = (
         FLEET.replace("\n", "\r\n").encode("utf-16"),
         FLEET.encode("cp1252"),
         FLEET.replace(" = ", "\xa0=\xa0"),
-        ("# \u3000\u8868\n" + FLEET.replace("ü", "\\u00fc")).encode("cp932"),
         FLEET.replace("clusters", "Clusters").replace("max_delay", "MAX-DELAY"),
         FLEET.replace('["Zürich"]', '" zürich "').replace("= 2", "= 2.0"),
     ],

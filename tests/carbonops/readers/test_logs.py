@@ -40,9 +40,7 @@ def test_sacct(write, content):
     assert cl.read_job_log(log, HERE).equals(log)
 
 
-def test_gpus_are_offered_and_can_be_the_size(write, caplog):
-    cl.read_job_log(write(SACCT), HERE)
-    assert "--loads-column size=gpu" in caplog.text
+def test_gpus_can_be_the_size(write):
     log = cl.read_job_log(write(SACCT), HERE, columns={"size": "gpu"}, rows={"Partition": "gpu"})
     assert log["size"].tolist() == [3, 2]
 
@@ -68,9 +66,9 @@ def test_ids_with_a_dot_are_jobs_unless_they_are_steps(write):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ("JobID,time,batch", "'size', which a job log needs"),
-        ("JobID,Submit,NCPUS", "'runtime', which a job log needs"),
-        ("duration,time,value", "'size', which a job log needs"),
+        ("JobID,time,batch", "has the size"),
+        ("JobID,Submit,NCPUS", "lacks Submit or Elapsed"),
+        ("duration,time,value", "has the size"),
     ],
 )
 def test_a_log_is_never_taken_for_a_time_series(write, header, message):
@@ -122,7 +120,7 @@ def test_a_log_is_held_to_twenty_years():
 
 
 @pytest.mark.parametrize("delimiter", ["|", "^|^", "@@", ";", "\t"])
-@pytest.mark.parametrize("name", ["a|b", "a|b|c", "one\ntwo", "one|\n\ntwo", "x;y"])
+@pytest.mark.parametrize("name", ["a|b", "a|b|c", "x;y"])
 @pytest.mark.parametrize("place", [1, 5])
 def test_free_text_in_sacct(write, delimiter, name, place):
     rows = [["JobID", "Partition", "Submit", "Elapsed", "AllocCPUS"]]
@@ -137,12 +135,19 @@ def test_spellings_in_sacct(write, caplog):
     rows = "1|2024-07-15T00:00:00|15:00|30:00|2\n2|2024-07-15T00:00:00|INVALID|30:00|2\n"
     log = cl.read_job_log(write("JobID|Submit|Elapsed|Timelimit|NCPUS\n" + rows), HERE)
     assert log[["runtime", "time_limit"]].to_numpy().tolist() == [[0.25, 0.5]]
-    assert "left out 1 jobs" in caplog.text
+    assert "less 1 steps and invalid jobs" in caplog.text
 
 
-def test_sacct_without_a_header_reads_where_each_field_has_one_candidate(write):
-    rows = "7|cpu|2024-07-15T00:00:00|01:00:00|8\n7.batch||2024-07-15T00:00:00|01:00:00|8\n"
-    assert cl.read_loads(write(rows), HERE)["batch"].tolist() == [8]
+@pytest.mark.parametrize("row", ["1|one\ntwo|{}|01:00:00|8|x", "1|a|b|{}|01:00:00|8|x"])
+def test_free_text_that_cannot_be_parted_is_refused(write, row):
+    content = "JobID|JobName|Submit|Elapsed|NCPUS|Comment\n" + row.format("2024-07-15T00:00:00")
+    with pytest.raises(cl.InputError, match="inside a field.*sacct -a -X"):
+        cl.read_job_log(write(content), HERE)
+
+
+def test_a_wall_time_beside_a_start_and_an_end_is_not_the_runtime(write):
+    rows = "submit,start,end,cpus,walltime\n2024-07-15 00:00,2024-07-15 01:00,2024-07-15 02:00,8,4:00:00"
+    assert cl.read_job_log(write(rows), HERE)["runtime"].tolist() == [1]
 
 
 def test_one_runtime_in_two_spellings(write):

@@ -10,15 +10,16 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonops.cli import commands
-from carbonops.readers.jobs.columns import is_job_log
-from carbonops.readers.layout.known import LAYOUTS, read_recognised
+from carbonops.readers.layout.jobs import is_job_log
+from carbonops.readers.layout.known import EXPORTS, read_export
+from carbonops.readers.layout.record import Layout
 from carbonops.readers.names import standard_unit
-from carbonops.readers.options import Options
 
 READING = ROOT / "tests" / "faults" / "reading"
 # What stops these commands is named, and the option that the message gives settles it.
 REFUSED = {
     "cloudwatch_json": None,
+    "empty_intensity_column": None,
     "entsoe_xml": None,
     "grafana_formatted": None,
     "hours_across_columns": None,
@@ -28,7 +29,16 @@ REFUSED = {
     "sacct_steps_without_id_or_name": None,
     "sacct_without_submit": None,
     "sge_accounting": None,
-    "arrival_and_length_is_a_job_log": ["--loads-column", "runtime=length", "--loads-step", "1h"],
+    "arrival_and_length_is_a_job_log": [
+        "--loads-column",
+        "runtime=length",
+        "--loads-step",
+        "1h",
+        "--runtime-unit",
+        "h",
+    ],
+    "gpu_column_of_zeros": ["--loads-column", "size=cpu_num"],
+    "skipped_hour_left_blank": ["--timezone", "Europe/Dublin"],
     "gpu_trace_acme": ["--runtime-unit", "s"],
     "local_time_spring_gap": ["--timezone", "Europe/Berlin"],
     "one_column_for_each_pod": ["--class", "*=work"],
@@ -60,18 +70,18 @@ def test_the_command_reads_the_right_values(name, command, tmp_path, monkeypatch
     assert command(*arguments, *REFUSED.get(name, []))[::2] == (0, "")
     hours = pd.date_range(known["first_hour"], periods=len(known["hourly_values"]), freq="h")
     assert read[known["is"]].reindex(hours).tolist() == approx(known["hourly_values"])
-    if known["is"] == "signal":
+    if "unit" in known and known["is"] == "signal":
         assert read["unit"] == standard_unit(known["unit"])[0]
     assert f"Read {known['input']}: " in caplog.text
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("name", EXPORTS)
 @pytest.mark.slow
 def test_each_known_layout_has_a_sample_that_needs_no_option(name, caplog):
     """100 and 200 from 10:00 and 11:00 UTC; or a job of size 8 that runs from 10:00 for an hour."""
     (sample,) = (ROOT / "tests" / "carbonops" / "readers" / "layouts").glob(f"{name}.*")
     first = pd.Timestamp("2024-05-01 10:00Z")
-    if is_job_log(read_recognised(sample), one_cluster(), Options(input="signal")):
+    if is_job_log(read_export(sample), one_cluster(), Layout(input="signal")):
         log = cl.read_job_log(sample, one_cluster())
         assert log[["submit_time", "size", "runtime"]].to_numpy().tolist() == [[first, 8, 1]]
     else:

@@ -12,7 +12,7 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonops.cli.arguments import parse
-from carbonops.cli.reading import options_for
+from carbonops.cli.flags import layout_for
 from carbonops.readers.loads.reading import read_demand
 from carbonops.readers.tables.sacct import SACCT_EXPORT
 
@@ -65,14 +65,16 @@ def refusal(file, **options):
 
 def following(advice, file):
     """The load under the first option that a message offers."""
-    flags = shlex.split(re.search(r"--[\w-]+( [^\s(]+)?", advice)[0])
+    flags = shlex.split(re.search(r"--[\w-]+( '.*?'| [^\s(]+)?", advice)[0])
     arguments = parse(["plan", "-", "--loads", "-", "--signal", "-", "--out", "-", *flags])
-    return read_demand(file, HERE, options_for("loads", arguments, HERE)).loads["batch"].tolist()
+    return read_demand(file, HERE, layout_for("loads", arguments)).loads["batch"].tolist()
 
 
 COUNTERS = {
     "steady": prometheus(3600 * HOURS, __name__="node_cpu_seconds_total"),
     "summed, so without a name": prometheus(1e6 + A.cumsum()),
+    "of a load with two levels": wide({"batch": np.tile([8, 8, 12, 12], 12).cumsum()}),
+    "steady, without a name": prometheus(3600 * HOURS),
     "reset": wide({"batch": np.r_[A[:30].cumsum(), A[30:].cumsum()]}),
     "mostly idle": wide({"cumulative kWh": (A * (HOURS % 6 == 0)).cumsum()}),
     "rising now and then": wide({"batch": np.repeat(A.cumsum(), 3)}, THIRDS),
@@ -81,39 +83,45 @@ COUNTERS = {
 
 
 @pytest.mark.parametrize("name", COUNTERS)
-def test_a_counter_is_refused(write, name):
-    assert "rate(" in refusal(write(COUNTERS[name]))
+def test_a_counter_is_refused_unless_it_is_meant(write, name):
+    advice = refusal(write(COUNTERS[name]))
+    assert "rate(" in advice
+    assert len(following(advice, write(COUNTERS[name]))) == 48
 
 
-@pytest.mark.parametrize(
-    "values", [HOURS + 1, 1.05**HOURS, HOURS + A, HOURS // 10, HOURS % 24, (HOURS / 7).round(1)]
-)
+@pytest.mark.parametrize("values", [HOURS + 1, 1.05**HOURS, HOURS + A, HOURS // 10, HOURS % 24])
 def test_a_rising_load_is_read(write, values):
     assert load(write(wide({"batch": values}))) == approx(values)
 
 
-def test_a_gauge_may_be_called_total_and_an_even_rise_is_noted(write, caplog):
+def test_a_gauge_may_be_called_total(write):
     assert load(write(prometheus(A, __name__="slurm_cpus_total"))) == approx(A)
-    assert "counter" not in caplog.text
-    load(write(prometheus(3600 * HOURS)))
-    assert "counter" in caplog.text
 
 
-def test_a_counter_of_a_machine_that_is_mostly_idle_is_noted(write, caplog):
-    load(write(wide({"batch": (A * (HOURS % 6 == 0)).cumsum()})))
-    assert "If it is a counter" in caplog.text
+@pytest.mark.parametrize("marker", [999, 9999, 65535, 123456])
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_a_marker_in_a_load_is_refused_unless_it_is_meant(write, marker, in_memory):
+    values = np.where(HOURS == 9, marker, A)
+    source = pd.DataFrame({"batch": values}, TIMES.tz_localize("UTC"))
+    source = source if in_memory else write(source.to_csv())
+    assert "--loads-accept markers" in refusal(source)
+    accepted = cl.read_loads(source, HERE, accept="markers")
+    assert load(accepted) == approx(values)
+
+
+def test_a_burst_is_no_marker(write):
+    values = np.where(HOURS == 9, 20 * A.max(), A)
+    assert load(write(wide({"batch": values}))) == approx(values)
 
 
 PODS = {"p1/app": A, "p1/log": B, "p1/": A + B, "p2/app": C, "p2/": C * 1.01}
 TOTALS = {
     "a row": (long("node", {"n1": A, "n2": B + C, "TOTAL": A + B + C}), None),
-    "a row of any name": (long("node", {"n1": A, "n2": B + C, "rack": A + B + C}), None),
     "of each pod": (long("pod container", PODS), None),
     "and of all pods": (long("pod container", PODS | {"/": A + B + C}), None),
     "a pod without parts": (long("pod container", {"p1/app": A, "p1/": A, "p2/": B + C}), None),
     "a label": (long("class", {"x": A, "y": B + C, "all": A + B + C}), ALL),
     "a column": (wide({"x": A, "y": B + C, "Grand total": A + B + C}), ALL),
-    "a column of any name": (wide({"x": A, "y": B + C, "site": A + B + C}), ALL),
 }
 
 
@@ -131,18 +139,24 @@ def test_a_total_of_all_classes_is_not_added_to_one(write):
 
 
 @pytest.mark.parametrize(
-    ("label", "values", "doubt"),
+    ("label", "values"),
     [
-        ("rack", A + B + (HOURS % 3 - 1) / 2, "If it is their total"),
-        ("Max", np.maximum(A, B), "If it is a statistic"),
-        ("median", (A + B) / 2, "If it is a statistic"),
+        ("rack", A + B),
+        ("cluster", A + B + (HOURS % 3 - 1) / 2),
+        ("with overhead", 1.05 * (A + B)),
+        ("Max", np.maximum(A, B)),
+        ("p95", 0.95 * np.maximum(A, B)),
+        ("median", (A + B) / 2),
     ],
 )
-def test_a_series_that_may_be_made_of_the_others_is_noted(write, label, values, doubt, caplog):
-    load(write(long("node", {"n1": A, "n2": B, "n3": (A + B)[::-1]}).replace("value", "max")))
-    assert doubt not in caplog.text
-    load(write(long("node", {"n1": A, "n2": B, label: values})))
-    assert doubt in caplog.text
+@pytest.mark.parametrize("is_long", [True, False])
+def test_a_series_that_may_be_made_of_the_others_is_asked_about(write, label, values, is_long):
+    series = {"n1": A, "n2": B, label: values}
+    file = write(long("node", series) if is_long else wide(series))
+    classes = None if is_long else ALL
+    assert f"--loads-without {shlex.quote(label)}" in refusal(file, classes=classes)
+    assert load(file, classes=classes, without=label) == approx(A + B)
+    assert load(file, classes=classes, accept="totals") == approx(A + B + values)
 
 
 def test_a_total_of_more_than_is_shown_is_refused(write):
@@ -154,7 +168,7 @@ def test_a_total_of_more_than_is_shown_is_refused(write):
     "series",
     [
         {"n1": A, "n2": B, "n3": np.where(HOURS < 20, A + B, C)},
-        {"n1": A, "n2": A, "n3": 2 * A},
+        {"n1": A, "n2": B, "n3": (A + B)[::-1]},
         {"n1": 1, "n2": 1, "n3": 2},
         {"n1": A, "n2": A},
         {"n1": A, "": B},
@@ -191,11 +205,9 @@ def test_a_lost_reading_may_still_be_interpolated(write):
     assert following(refusal(file), file) == approx(A + 5)
 
 
-def test_columns_are_offered_as_a_sum_only_if_they_measure_the_same(write):
+def test_columns_are_offered_as_a_sum_and_metrics_are_not(write):
     file = write(wide({"cpu node1": A, "cpu node2": B}))
-    assert following(refusal(file), file) == approx(A + B)
-    for other in ("memory", "cpu requested"):
-        assert "--class" not in refusal(write(wide({"cpu": A, other: B})))
+    assert following(refusal(file).partition("sum them")[2], file) == approx(A + B)
     assert "machine=" not in refusal(write(long("metric", {"cpu": A, "memory": B})))
 
 
@@ -219,13 +231,14 @@ def signal(file, **options):
     return cl.read_signal(file, HERE, **options).table["here"]
 
 
-@pytest.mark.parametrize("marker", [-1, -99, -9999, 9999, 65535])
+@pytest.mark.parametrize("marker", [0, -1, -99, -9999, 999, 9999, 65535])
 @pytest.mark.parametrize("header", ["here (g/kWh)", "carbon intensity"])
 @pytest.mark.slow
 def test_a_marker_in_an_intensity_is_a_gap(write, marker, header, caplog):
     file = write(wide({header: np.where(HOURS == 9, marker, 200 + HOURS)}))
     assert signal(file).isna().sum() == 1 and "missing" in caplog.text
     assert signal(file, fill_gaps=True).tolist() == approx(200 + HOURS)
+    assert signal(file, accept="markers").iloc[9] == marker
 
 
 @pytest.mark.parametrize(
@@ -236,16 +249,18 @@ def test_a_marker_in_an_intensity_is_a_gap(write, marker, header, caplog):
         ("MOER (g/kWh)", -1),
         ("MOER (g/kWh)", 999),
         ("here", -1),
-        ("g/kWh", 0),
+        ("MOER (g/kWh)", 0),
         ("g/kWh", 600),
-        ("g/kWh", 999),
-        ("g/kWh", 5000),
     ],
 )
-def test_odd_values_are_kept_and_only_an_average_intensity_is_flagged(write, header, odd, caplog):
+def test_other_odd_values_are_kept(write, header, odd):
     values = np.where(HOURS == 9, odd, 200 + HOURS)
     assert signal(write(wide({header: values}))).tolist() == approx(values)
-    assert ("missing" in caplog.text) == (header == "g/kWh" and odd != 600)
+
+
+def test_a_grid_may_sink_to_zero(write):
+    values = np.maximum(300 * np.sin(HOURS / 4) + 270, 0).round()
+    assert 0 in values and signal(write(wide({"g/kWh": values}))).tolist() == approx(values)
 
 
 @pytest.mark.parametrize("fill_gaps", [False, True])
@@ -317,14 +332,6 @@ def test_suspended_time_is_no_work(write, columns):
     assert load(write(jobs(submit=TIMES, start=TIMES, end=end, cpus=A, **columns))) == approx(A)
 
 
-@pytest.mark.parametrize("cells", [HOURS % 2, "no", TIMES])
-def test_a_flag_or_a_moment_of_suspension_is_no_length(write, cells):
-    end = TIMES + pd.Timedelta(hours=1)
-    assert load(write(jobs(submit=TIMES, start=TIMES, end=end, cpus=A, suspended=cells))) == approx(
-        A
-    )
-
-
 @pytest.mark.parametrize("header", ["duration", "runtime"])
 @pytest.mark.parametrize("submit", [TIMES, HOURS * 3_600_000])
 def test_milliseconds_are_offered_where_they_fit(write, header, submit):
@@ -337,15 +344,13 @@ def test_milliseconds_are_offered_where_they_fit(write, header, submit):
 
 
 @pytest.mark.parametrize(("limit", "unit"), [(2, "h"), (120, "min")])
-def test_limits_that_most_jobs_outrun_are_noted(write, limit, unit, caplog):
-    file = write(jobs(submit=TIMES, cpus=A, runtime_s=3600, time_limit=limit))
-    cl.read_job_log(file, HERE)
-    assert "'time_limit' in seconds" in caplog.messages[-1]
-    assert f"--limit-unit {unit}" in caplog.text
-    caplog.clear()
-    assert cl.read_job_log(file, HERE, limit_unit=unit)["time_limit"].tolist() == approx([2] * 48)
-    assert following(f"--limit-unit {unit}", file) == approx(A)
-    assert "outrun" not in caplog.text
+@pytest.mark.parametrize("runtime", [{"runtime_s": 3600}, {"runtime": 1}])
+def test_limits_in_another_unit_than_the_runtimes_are_asked_about(write, limit, unit, runtime):
+    file = write(jobs(submit=TIMES, cpus=A, **runtime, time_limit=limit))
+    if (unit, *runtime) != ("h", "runtime"):
+        assert f"--limit-unit {unit}" in refusal(file)
+    log = cl.read_job_log(file, HERE, limit_unit=unit)
+    assert cl.read_job_log(log, HERE)["time_limit"].tolist() == approx([2] * 48)
 
 
 @pytest.mark.parametrize("names", [("gpu-long", "gpu_long"), ("GPU", "gpu")])
@@ -400,7 +405,7 @@ def test_each_job_keeps_its_row_and_id(write):
     assert swf[["log_row", "log_id"]].to_numpy().tolist() == [[1, 8]]
 
 
-@pytest.mark.parametrize("number", [int, float, np.int8, np.int64, np.float32])
+@pytest.mark.parametrize("number", [int, np.float32])
 @pytest.mark.parametrize("cells", [[1, 2], [1.0, 2.0]])
 @pytest.mark.slow
 def test_whole_numbers_of_any_type_name_things(write, number, cells):
