@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal, Self
 
+from carbonops.durations import slurm_hours
+
 Row = dict[str, str]
 Hold = Literal["", "user", "admin"]
 
@@ -57,7 +59,7 @@ class Job:
     submitted: int
     start: int  # the earliest; 0 if it has none
     end: int  # by its time limit, if it runs
-    limit: float  # seconds; NaN if it has none
+    limit: float  # hours of Slurm's clock; NaN if it has none
     has_deadline: bool
 
     @classmethod
@@ -87,7 +89,7 @@ class Job:
             submitted=_number(row["SubmitTime"]),
             start=_number(row["EligibleTime"]),
             end=_number(row["EndTime"]),
-            limit=_seconds(row["TimeLimit"]),
+            limit=slurm_hours(row["TimeLimit"]),
             has_deadline=bool(_number(row["Deadline"])),
         )
 
@@ -175,7 +177,7 @@ class Partition:
             and self._lets_in("Groups", _groups(job.user))
             and self.settings.get("ReqResv") != "YES"
             and (self.settings.get("RootOnly") != "YES" or job.user == "root")
-            and not job.limit > _seconds(self.settings.get("MaxTime", ""))
+            and not job.limit > slurm_hours(self.settings.get("MaxTime", ""))
             and self._has_nodes_for(job)
         )
 
@@ -223,14 +225,6 @@ def _number(text: str) -> int:
     """The first, as of a range of nodes; 0 for words such as N/A."""
     found = re.match(r"\d+", text)
     return int(found[0]) if found else 0
-
-
-def _seconds(limit: str) -> float:
-    """Of [[days-]hours:]minutes:seconds; NaN for UNLIMITED and the like."""
-    parts = re.split("[-:]", limit)[::-1]
-    if not all(part.isdigit() for part in parts):
-        return math.nan
-    return sum(int(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
 
 
 @cache

@@ -166,7 +166,7 @@ def _arrival(one: Flexible, custody: Custody) -> dict[str, object]:
         "job": one.job.run,
         "class": one.job_class,
         "size": one.size,
-        "runtime": one.job.limit / custody.config.seconds_per_hour,
+        "runtime": one.job.limit * 3600 / custody.config.seconds_per_hour,
         "submit_time": custody.config.clock(one.job.submitted),
         "clusters": one.clusters,
     }
