@@ -9,7 +9,6 @@ from math import floor
 import numpy as np
 import pandas as pd
 
-from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError, check_choice, listing, switch, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
@@ -21,14 +20,13 @@ from carbonlib.text import FilePath
 from carbonops.choices import CONTROLLERS, SCENARIO_METHODS
 from carbonops.controller import inputs
 from carbonops.controller.inputs import first_memory
-from carbonops.controller.state import OWN_POLICY, State, job_table, jobs_in_hand
+from carbonops.controller.state import State, job_table, jobs_in_hand, live_policy
 from carbonops.controller.storage import read_state, save_state
-from carbonops.policies.gate import Gate, make_policy
+from carbonops.policies.gate import Gate
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import OwnPolicy, PolicyFunction, Settings
 from carbonops.readers.clock.utc import read_start
 from carbonops.scheduling.job import Job
-from carbonops.work import as_times
 
 
 @contextmanager
@@ -87,7 +85,8 @@ class Controller:
             beta=beta,
             epsilon=epsilon,
             adapt=adapt,
-            solver=Solver(solver, time_limit=time_limit),
+            solver=solver,
+            time_limit=time_limit,
             vcc_from=vcc_from,
         )
         first = read_start(start)
@@ -102,9 +101,8 @@ class Controller:
             method=scenarios,
             load_forecast=load_forecast,
         )
-        name = getattr(policy, "__name__", OWN_POLICY) if callable(policy) else policy
-        gate = Gate(name, make_policy(policy, settings), memory, hour_zero=first)
-        self._state = State(gate, settings, switch("own_scheduler", own_scheduler))
+        gate = Gate(live_policy(policy, settings), memory)
+        self._state = State(gate, switch("own_scheduler", own_scheduler))
         self._state.assumes_load = whole_jobs is None and not memory.whole_jobs
 
     @property
@@ -114,7 +112,7 @@ class Controller:
     @property
     def time(self) -> pd.Timestamp:
         """The hour of the last step."""
-        return self._state.gate.hour_zero + self._memory.hour * HOUR
+        return self._memory.hour_zero + self._memory.hour * HOUR
 
     @property
     def vcc(self) -> pd.DataFrame | None:
@@ -171,7 +169,7 @@ class Controller:
                 plans with it in this step; our own scheduler still knows only the fleet.
         """
         state = self._state
-        now = (inputs.read_time(time) - state.gate.hour_zero) / HOUR
+        now = (inputs.read_time(time) - self._memory.hour_zero) / HOUR
         if floor(now) < self._memory.hour:
             raise InputError(
                 f"It is {moment(self.time)} already, so it cannot be {time}. Check the clock."
@@ -202,7 +200,7 @@ class Controller:
             self._memory.room = room_left
             self._catch_up(now, ended, waiting, news)
             self._take_in(new, {job: at for job, at in begun.items() if job not in ended})
-            return job_table(state.gate, self._start_jobs())
+            return job_table(self._memory, self._start_jobs())
         except BaseException:
             self._state = before
             raise
@@ -239,14 +237,14 @@ class Controller:
     def __repr__(self) -> str:
         memory = self._memory
         counts = f"{len(memory.held) + len(memory.queued)} waiting, {len(memory.running)} running"
-        return f"Controller({self._state.gate.name}, {moment(self.time)}: {counts})"
+        return f"Controller({self._state.gate.policy.label}, {moment(self.time)}: {counts})"
 
     @property
     def _memory(self) -> Memory:
         return self._state.gate.memory
 
     def _today(self, curve: np.ndarray) -> pd.DataFrame:
-        hours = as_times(self._state.gate.hour_zero, self._memory.today + np.arange(DAY))
+        hours = self._memory.times(self._memory.today + np.arange(DAY))
         return curve_table(self.fleet, curve).set_axis(hours.rename("time"))
 
     def _still_waiting(
@@ -294,7 +292,7 @@ class Controller:
         signal, _ = news["signal"]
         memory.observe(signal[: DAY + 1])
         memory.only_newcomers = False
-        state.gate.prepare()
+        state.gate.policy.prepare(memory)
 
     def _take_in(self, new: list[Job], begun: dict[Job, int]) -> None:
         memory = self._memory

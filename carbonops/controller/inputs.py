@@ -71,7 +71,8 @@ def first_memory(
         method=method,
         forecast=forecast,
     )
-    return Memory(fleet, whole_jobs, 0, history, past=work[work.submit_hour < 0])
+    earlier = work[work.submit_hour < 0]
+    return Memory(fleet, history, earlier, whole_jobs=whole_jobs, hour_zero=start, now=0)
 
 
 def _first_hour(loads: pd.DataFrame, start: pd.Timestamp, is_log: bool) -> int:
@@ -183,7 +184,7 @@ def read_arrivals(
     size = _amounts(given, "size")
     submitted = np.full(len(size), floor(now))
     if "submit_time" in given:
-        submitted = np.minimum(submitted, _submit_hours(given, state.gate.hour_zero))
+        submitted = np.minimum(submitted, _submit_hours(given, state.gate.memory.hour_zero))
     estimate = per_class(fleet, "runtime")[job_class].astype(float)
     if whole_jobs and "runtime" in given:
         estimate = np.maximum(_amounts(given, "runtime", estimate), 1e-6)
@@ -285,7 +286,7 @@ def read_news(
     if source is not None:
         if not needed:
             raise InputError("Prices are given, but have no weight. Set price under [weights].")
-        time = state.gate.hour_zero + floor(now) * HOUR
+        time = state.gate.memory.hour_zero + floor(now) * HOUR
         signal = read_signal(source, fleet).known_at(time)
         if unit and signal.unit and signal.unit != unit:
             raise InputError(

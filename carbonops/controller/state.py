@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from carbonops.policies.gate import Gate
-from carbonops.policies.policy import Placement, Settings
+from carbonops.policies.memory import Memory
+from carbonops.policies.named import OWN, make_policy
+from carbonops.policies.policy import Placement, Policy, PolicyFunction, Settings
 from carbonops.scheduling.job import Job
-from carbonops.work import as_times
-
-OWN_POLICY = "own"  # the name that a user's function is saved under
 
 
 @dataclass
 class State:
     gate: Gate
-    settings: Settings
     own_scheduler: bool
     arrived: int = 0  # jobs so far; pieces of aggregate load take their ids from it
     elsewhere: set[Job] = field(default_factory=set)  # queued, and not in our own scheduler
@@ -32,15 +30,19 @@ class State:
         return memory.held | {job.id: job for job in (*memory.queued, *memory.running)}
 
 
-def job_table(gate: Gate, jobs: list[Job]) -> pd.DataFrame:
-    memory = gate.memory
+def live_policy(choice: str | PolicyFunction, settings: Settings) -> Policy:
+    label = choice if isinstance(choice, str) else getattr(choice, "__name__", OWN)
+    return make_policy(choice, label, settings)
+
+
+def job_table(memory: Memory, jobs: list[Job]) -> pd.DataFrame:
     classes = np.array(list(memory.fleet.classes), object)
     clusters = np.array([*memory.fleet.clusters, None], object)
     columns = {
         "job": np.array([job.id if memory.whole_jobs else None for job in jobs], object),
         "class": classes[[job.job_class for job in jobs]],
         "size": np.array([job.size for job in jobs], float),
-        "submit_time": as_times(gate.hour_zero, [job.submitted for job in jobs]),
+        "submit_time": memory.times([job.submitted for job in jobs]),
         "cluster": clusters[[job.cluster for job in jobs]],
     }
     return pd.DataFrame(columns, copy=False)
@@ -52,9 +54,9 @@ def jobs_in_hand(gate: Gate) -> pd.DataFrame:
     held = memory.held.values()
     intended = [part for job in held for part in _as_intended(job, plans.get(job.id, []))]
     jobs = [*memory.running, *memory.queued, *intended]
-    return job_table(gate, jobs).assign(
-        start=as_times(gate.hour_zero, [job.started for job in jobs]),
-        deadline=as_times(gate.hour_zero, [job.deadline for job in jobs]),
+    return job_table(memory, jobs).assign(
+        start=memory.times([job.started for job in jobs]),
+        deadline=memory.times([job.deadline for job in jobs]),
         running=np.array([job in memory.running for job in jobs], bool),
         queued=np.array([job in memory.queued for job in jobs], bool),
     )

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from carbonlib.dro.solving import Solver
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
@@ -17,18 +16,20 @@ from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files
 from carbonops.controller import schema
 from carbonops.controller.format_1 import to_format_2
-from carbonops.controller.state import OWN_POLICY, State
+from carbonops.controller.state import State, live_policy
 from carbonops.policies.feedback import Feedback
-from carbonops.policies.gate import Gate, make_policy
+from carbonops.policies.gate import Gate
 from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
+from carbonops.policies.named import OWN
 from carbonops.policies.policy import Placement, PolicyFunction, Promise, Settings
+from carbonops.policies.promising import PromisingFeedback
 from carbonops.policies.runtimes import RATIOS
 from carbonops.scheduling.job import Job, as_jobs, clusters_that_fit
 from carbonops.work import Runs
 
 CONTROLLER = Kind(recognises=lambda file, content: is_stored(content, "arrived", "loop"))
-PLAIN_SETTINGS = {"beta", "epsilon", "adapt", "vcc_from"}  # stored as they are
+PLAIN_SETTINGS = {"beta", "epsilon", "adapt", "vcc_from", "solver", "time_limit"}
 
 
 def save_state(state: State, file: FilePath) -> None:
@@ -41,9 +42,9 @@ def read_state(file: FilePath, function: PolicyFunction | None) -> State:
         if document["format_version"] == 1:
             document = to_format_2(document)
         saved = schema.SavedController(**document)
-        if saved.settings.policy == OWN_POLICY and function is None:
+        if saved.settings.policy == OWN and function is None:
             raise InputError(f"{file} ran a function of yours. Give it again, as policy=.")
-        if saved.settings.policy != OWN_POLICY and function is not None:
+        if saved.settings.policy != OWN and function is not None:
             raise InputError(f"{file} runs {saved.settings.policy!r}. Leave out the policy.")
         return _restored(saved, function)
 
@@ -59,23 +60,22 @@ def _array(lists: list, *shape: int) -> np.ndarray:
 def _saved(state: State) -> schema.SavedController:
     memory = state.gate.memory
     policy = state.gate.policy
-    ours = policy if isinstance(policy, Feedback) else None
+    settings = policy.settings
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
-    time_limit = state.settings.solver.time_limit
     behind = state.gate.fallback.behind
     document = {
         "format_version": schema.FORMAT_VERSION,
-        "start": state.gate.hour_zero,
+        "start": memory.hour_zero,
         "now": memory.now,
         "fleet": memory.fleet.model_dump_json(exclude_none=True),
         "settings": {
-            **{name: getattr(state.settings, name) for name in PLAIN_SETTINGS},
-            "policy": state.gate.name if ours else OWN_POLICY,
+            **{name: getattr(settings, name) for name in PLAIN_SETTINGS},
+            "policy": policy.name,
             "whole_jobs": memory.whole_jobs,
             "own_scheduler": state.own_scheduler,
-            "solver": state.settings.solver.name,
-            "time_limit": None if time_limit == inf else time_limit,
+            "vcc_from": settings.vcc_source,
+            "time_limit": None if settings.time_limit == inf else settings.time_limit,
         },
         "down": [clusters[cluster] for cluster in sorted(memory.down)],
         "jobs": _saved_jobs(state),
@@ -92,8 +92,8 @@ def _saved(state: State) -> schema.SavedController:
         },
         "behind_share": [(classes[c], clusters[d], work) for (c, d), work in behind.items()],
         "promise": policy.promise,
-        "promise_factor": ours.promiser.factor if ours and ours.promiser else None,
-        "basis": ours.basis if ours else [],
+        "promise_factor": policy.margin.factor if isinstance(policy, PromisingFeedback) else None,
+        "basis": policy.basis if isinstance(policy, Feedback) else [],
     }
     return schema.SavedController.model_validate(document)
 
@@ -131,10 +131,8 @@ def _restored(saved: schema.SavedController, function: PolicyFunction | None) ->
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
     given = saved.settings
-    solver = Solver(given.solver, time_limit=given.time_limit)
-    settings = Settings(solver=solver, **given.model_dump(include=PLAIN_SETTINGS))
-
-    policy = make_policy(function or given.policy, settings)
+    settings = Settings(**given.model_dump(include=PLAIN_SETTINGS))
+    policy = live_policy(function or given.policy, settings)
     if saved.promise:
         policy.promise = Promise(
             day=memory.today,
@@ -143,14 +141,13 @@ def _restored(saved: schema.SavedController, function: PolicyFunction | None) ->
         )
     if isinstance(policy, Feedback):
         policy.basis = np.array(saved.basis, bool)
-        if policy.promiser:
-            policy.promiser.factor = saved.promise_factor
+    if isinstance(policy, PromisingFeedback):
+        policy.margin.factor = saved.promise_factor
 
-    name = getattr(function, "__name__", given.policy)
-    gate = Gate(name, policy, memory, hour_zero=pd.Timestamp(saved.start).tz_convert("UTC"))
+    gate = Gate(policy, memory)
     for job_class, cluster, work in saved.behind_share:
         gate.fallback.behind[classes.index(job_class), clusters.index(cluster)] = work
-    state = State(gate, settings, given.own_scheduler, saved.arrived)
+    state = State(gate, given.own_scheduler, saved.arrived)
     _restore_jobs(saved.jobs, state)
     return state
 
@@ -164,7 +161,15 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
     if history.forecast is not None:
         history.forecast = np.array(history.forecast, float).reshape(-1, classes)
 
-    memory = Memory(fleet, saved.settings.whole_jobs, saved.now, history, past=Work.of())
+    start = pd.Timestamp(saved.start).tz_convert("UTC")
+    memory = Memory(
+        fleet,
+        history,
+        past=Work.of(),
+        whole_jobs=saved.settings.whole_jobs,
+        hour_zero=start,
+        now=saved.now,
+    )
     if saved.runtimes:
         memory.runtimes.weight = saved.runtimes.weight
         memory.runtimes.jobs = saved.runtimes.jobs

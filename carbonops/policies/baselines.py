@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carbonlib.model.arrays import capacity_shares, per_class
+from carbonlib.model.arrays import capacity_shares, has_ramp_limits, per_class
+from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import (
@@ -22,8 +23,8 @@ from carbonops.scheduling.schedulers import CRUMB, part_that_fits
 
 
 @dataclass
-class NoShifting(Policy):
-    """Releases each job at once: to its class's home, or else to its clusters by their capacity.
+class Homes:
+    """Where work runs without shifting: at its class's home, or else on its clusters by capacity.
 
     Aggregate load is split in those shares. A whole job goes to the cluster that is furthest behind
     its share of the class's work, and a tie goes by name, so the fleet's order changes nothing.
@@ -31,10 +32,6 @@ class NoShifting(Policy):
 
     behind: dict[tuple[int, int], float] = field(default_factory=dict)  # by class and cluster
     _shares: dict[tuple, dict[int, float]] = field(default_factory=dict)
-
-    def __call__(self, view: View) -> Releases:
-        memory = memory_behind(view)
-        return as_releases(memory, {job.id: self.place(memory, job) for job in memory.undecided()})
 
     def place(self, memory: Memory, job: Job) -> list[Placement]:
         shares = self._shares_now(memory, job)
@@ -71,6 +68,22 @@ def _home_shares(
 
 
 @dataclass
+class NoShifting(Policy):
+    """Releases each job at once, to its home."""
+
+    _homes: Homes = field(default_factory=Homes)
+    reads_forecast = False
+
+    def __call__(self, view: View) -> Releases:
+        memory = memory_behind(view)
+        due = {job.id: self._homes.place(memory, job) for job in memory.undecided()}
+        return as_releases(memory, due)
+
+    def ignored_limit(self, fleet: Fleet) -> str:
+        return ""  # it is the yardstick, whatever it breaks
+
+
+@dataclass
 class Greedy(Policy):
     """The paper's baseline: work goes at once to the cheapest of its clusters that has room.
 
@@ -79,6 +92,10 @@ class Greedy(Policy):
     """
 
     _rate: list[float] = field(default_factory=list)  # of each cluster, in this hour
+    reads_forecast = False
+
+    def ignored_limit(self, fleet: Fleet) -> str:
+        return super().ignored_limit(fleet) or ("the ramp limits" if has_ramp_limits(fleet) else "")
 
     def prepare(self, memory: Memory) -> None:
         self._rate = memory.rate(1)[0].tolist()

@@ -17,7 +17,6 @@ from carbonops.policies.policy import (
     Releases,
     as_releases,
 )
-from carbonops.policies.promising import Promiser
 from carbonops.policies.situation import Situation, later_arrivals
 from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
@@ -25,22 +24,9 @@ from carbonops.scheduling.job import Job
 
 @dataclass
 class Feedback(Policy):
-    promiser: Promiser | None  # if it publishes a VCC
-    looks_ahead: bool = True  # whether it minds peaks and later arrivals
     basis: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))  # of the last hourly LP
     _job_plan: JobPlan | None = None
-
-    def prepare(self, memory: Memory) -> None:
-        """Make today's promise, if that is due. It knows nothing of today's arrivals."""
-        if self.promiser is None or (self.promise and self.promise.day == memory.today):
-            return
-        if self.promise:
-            self.promiser.learn(self.promise, memory.last_day)
-        self.promise = None
-        due = self._plan(memory)
-        later = self.intentions()
-        backlog = {job: due.get(job, []) + later.get(job, []) for job in due | later}
-        self.promise = self.promiser.promise(memory, backlog)
+    looks_ahead = True  # whether it minds peaks and later arrivals
 
     def intentions(self) -> Placements:
         return self._job_plan.later() if self._job_plan else self.intended
@@ -93,3 +79,9 @@ class Feedback(Policy):
             placements = due if hour == memory.hour else self.intended
             placements.setdefault(jobs[row].id, []).append(Placement(hour, cluster, size))
         return due
+
+
+class BestWindow(Feedback):
+    """Minds only each job's own cost."""
+
+    looks_ahead = False

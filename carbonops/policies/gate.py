@@ -1,69 +1,34 @@
-"""Finding a policy by name, asking it, checking its answer, and keeping the deadlines whatever it says."""
+"""Asking a policy, checking its answer, and keeping the deadlines whatever it says."""
 
-import weakref
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from heapq import heappop, heappush
 from math import inf
 from numbers import Real
 from typing import NoReturn
 
-import numpy as np
 import pandas as pd
 
-from carbonlib.dro.solving import PLANNERS
-from carbonlib.errors import CarbonlibError, InputError, listing
+from carbonlib.errors import listing
 from carbonlib.model.arrays import per_class
-from carbonlib.model.signal import DAY, moment
-from carbonops.policies.baselines import Greedy, NoShifting
-from carbonops.policies.feedback import Feedback
+from carbonops.policies.baselines import Homes
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Promise, Settings
-from carbonops.policies.promising import Promiser
-from carbonops.policies.tracking import Tracking
-from carbonops.policies.view import View, detach
+from carbonops.policies.policy import Policy
+from carbonops.policies.view import show
 from carbonops.scheduling.backfill import INSTANT
 from carbonops.scheduling.job import Job
-from carbonops.work import as_times
-
-
-def make_policy(choice: str | PolicyFunction, settings: Settings) -> Policy:
-    """From a user's function, or the name of one of ours that needs no foresight."""
-    if callable(choice):
-        return OwnPolicy(choice)
-    if choice in PLANNERS:
-        return Tracking(choice, settings)
-    return {
-        "feedback": Feedback(Promiser(settings)),
-        "feedback_no_vcc": Feedback(promiser=None),
-        "best_window": Feedback(promiser=None, looks_ahead=False),
-        "greedy": Greedy(),
-        "no_shifting": NoShifting(),
-    }[choice]
 
 
 class Gate:
     """Holds the jobs that have arrived. Firm jobs pass at once, and others when the policy says so."""
 
-    def __init__(self, name: str, policy: Policy, memory: Memory, hour_zero: pd.Timestamp) -> None:
-        self.name = name
+    def __init__(self, policy: Policy, memory: Memory) -> None:
         self.policy = policy
         self.memory = memory
-        self.hour_zero = hour_zero
-        self.fallback = NoShifting()  # places what the policy does not
+        self.fallback = Homes()  # places what the policy does not
         self._firm = per_class(memory.fleet, "is_firm").tolist()
         self._positions = {cluster: d for d, cluster in enumerate(memory.fleet.clusters)}
         self._deadlines: list[tuple[float, int, Job]] = []  # a heap of this hour's
         self._count = 0
-
-    def prepare(self) -> None:
-        """Let the policy plan and promise, before the hour's arrivals are known."""
-        policy = self.policy
-        policy.prepare(self.memory)
-        if not (isinstance(policy, OwnPolicy) and hasattr(policy.function, "vcc")):
-            return
-        if policy.promise is None or policy.promise.day != self.memory.today:
-            vcc = self._curve(self._show(policy.function.vcc))
-            policy.promise = Promise(self.memory.today, vcc=vcc, planned=vcc)
 
     def release(self) -> list[Job]:
         """Decide for now. Returns the jobs, or parts of them, that have joined a queue."""
@@ -119,39 +84,8 @@ class Gate:
             overdue.append(heappop(self._deadlines)[2])
         return overdue
 
-    def _show(self, function: Callable[[View], object]) -> object:
-        view = View(self.memory, self.hour_zero)
-        if not isinstance(self.policy, OwnPolicy):
-            return function(view)
-        try:
-            return function(view)
-        except Exception as error:
-            reason = f"raised {type(error).__name__}: {error}"
-            raise CarbonlibError(f"{self._who_and_when()} {reason}") from error
-        finally:
-            # Making every table is slow, so it is done only for a view that outlives the call.
-            reference = weakref.ref(view)
-            del view
-            if kept := reference():
-                detach(kept)
-
-    def _curve(self, answer: object) -> np.ndarray:
-        """(24, D): a user's VCC."""
-        names = list(self._positions)
-        named = answer.reindex(columns=names) if isinstance(answer, pd.DataFrame) else answer
-        try:
-            curve = np.array(named, float)
-        except (TypeError, ValueError):
-            curve = np.zeros(0)
-        if curve.shape != (DAY, len(names)) or not ((curve >= 0) & (curve < inf)).all():
-            self._refuse(
-                f"gave a VCC that cannot be scored. Return finite loads of 0 or more, in {DAY} rows "
-                f"and a column for each of {listing(names)}."
-            )
-        return curve
-
     def _ask(self) -> Mapping[Hashable, object]:
-        answer = self._show(self.policy)
+        answer = show(self.memory, self.policy)
         if isinstance(answer, pd.Series):
             return answer.to_dict()
         if not isinstance(answer, Mapping):
@@ -186,8 +120,4 @@ class Gate:
         return self._positions[name]
 
     def _refuse(self, reason: str) -> NoReturn:
-        raise InputError(f"{self._who_and_when()} {reason}")
-
-    def _who_and_when(self) -> str:
-        time = as_times(self.hour_zero, [self.memory.now])[0]
-        return f"At {moment(time)} (hour {self.memory.hour}), the policy {self.name!r}"
+        self.policy.refuse(self.memory, reason)

@@ -6,6 +6,8 @@ from math import ceil, floor, nan
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from carbonlib.model.arrays import capacity, home_shares, per_class, usage
 from carbonlib.model.costs import Tariff
@@ -17,7 +19,7 @@ from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
 from carbonops.scheduling.job import Job, columns_of
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
-from carbonops.work import Runs
+from carbonops.work import Runs, as_times
 
 REMEMBERED = 14 * DAY  # hours of the true signal, before the present one
 USUAL_DAYS = 7  # over which a cluster's usual load is averaged
@@ -36,11 +38,19 @@ class Memory:
     """
 
     def __init__(
-        self, fleet: Fleet, whole_jobs: bool, now: float, history: History, past: Work
+        self,
+        fleet: Fleet,
+        history: History,
+        past: Work,
+        *,
+        whole_jobs: bool,
+        hour_zero: pd.Timestamp,
+        now: float,
     ) -> None:
         """``past`` is the work that was submitted before."""
         self.fleet = fleet
         self.whole_jobs = whole_jobs
+        self.hour_zero = hour_zero
         self.now = now
         self.history = history  # read it through ``past()``
         self.use = usage(fleet)
@@ -87,6 +97,9 @@ class Memory:
     @property
     def today(self) -> int:
         return self.hour - self.hour % DAY
+
+    def times(self, hours: ArrayLike) -> pd.DatetimeIndex:
+        return as_times(self.hour_zero, hours)
 
     # What it is told.
 

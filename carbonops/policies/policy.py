@@ -1,18 +1,23 @@
 """The one interface of a policy: it is shown a view, and says which jobs to release where."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from carbonlib.day.inputs import check_risk
+from carbonlib.dro.hooks import Extension, Uncertainty, adds_limits
 from carbonlib.dro.solving import Solver
-from carbonlib.errors import check_choice, switch
+from carbonlib.errors import CarbonlibError, InputError, check_choice, is_word, listing, switch
+from carbonlib.model.fleet import Fleet
 from carbonlib.model.limits import Limit
+from carbonlib.model.signal import DAY, moment
 from carbonops.choices import VCC_SOURCES
 from carbonops.policies.memory import Memory, as_runs
-from carbonops.policies.view import View
+from carbonops.policies.view import View, memory_behind, show
 from carbonops.work import Runs
 
 # {job id: cluster}. A piece of aggregate load may also be split, as {job id: {cluster: size}}.
@@ -22,30 +27,51 @@ PolicyFunction = Callable[[View], Releases]
 
 @dataclass(kw_only=True)
 class Settings:
-    """What our own policies can be told. See ``backtest``."""
+    """What a policy can be told. See ``backtest``."""
 
     beta: float
     epsilon: float | None
     adapt: bool
-    solver: Solver
-    vcc_from: str | None
     hard_cap: bool = False
+    vcc_from: str | None
+    extend: Extension | None = None
+    uncertainty: Uncertainty | None = None
+    solver: str
+    time_limit: float | None
 
     def __post_init__(self) -> None:
-        """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
+        if is_word(self.epsilon, "auto"):
+            raise InputError(
+                "A policy cannot choose epsilon, as that would cross-validate every day's plan. Leave "
+                "it out, or give a number: that of plan_day(epsilon='auto') on earlier days, or the "
+                "best of several in a backtest, as in "
+                'policies={"wide": {"policy": "robust", "epsilon": 0.3}, "narrow": "robust"}.'
+            )
         self.beta, radius = check_risk(self.beta, 0 if self.epsilon is None else self.epsilon)
         self.epsilon = None if self.epsilon is None else radius
         self.adapt = switch("adapt", self.adapt)
         self.hard_cap = switch("hard_cap", self.hard_cap)
-        if self.vcc_from is None:
-            self.vcc_from = "mean" if self.adapt and not self.solver.uncertainty else "robust"
-        check_choice("source of the VCC", self.vcc_from, VCC_SOURCES)
+        check_choice("source of the VCC", self.vcc_source, VCC_SOURCES)
+        self.solver_for("robust")  # refuses what no solver takes
+
+    @property
+    def vcc_source(self) -> str:
+        """A mean forecast knows nothing of beta without the margin, and has no use for a model."""
+        if self.vcc_from is not None:
+            return self.vcc_from
+        return "mean" if self.adapt and self.uncertainty is None else "robust"
 
     def solver_for(self, planner: str) -> Solver:
-        """Without a radius, the robust plan is the default one of ``plan_day``."""
-        if planner == "robust" and self.epsilon is None and not self.solver.uncertainty:
-            return replace(self.solver, uncertainty="deviation")
-        return self.solver.for_planner(planner)
+        """Only the robust plan has a model of uncertainty. Without a radius, it is the default one."""
+        model = self.uncertainty
+        if model is None and self.epsilon is None:
+            model = "deviation"
+        return Solver(
+            self.solver,
+            time_limit=self.time_limit,
+            extend=self.extend,
+            uncertainty=model if planner == "robust" else None,
+        )
 
     def scenarios_for(self, planner: str, memory: Memory, hour: int) -> np.ndarray:
         """That plan also forecasts the latest days, unless a user's forecast does."""
@@ -79,10 +105,16 @@ class Promise:
 
 @dataclass
 class Policy:
-    """A PolicyFunction that may also plan ahead, and publish a VCC."""
+    """A PolicyFunction that owns its settings, and may also plan ahead and publish a VCC."""
 
+    name: str  # which policy it is
+    label: str  # what reports and errors call it
+    settings: Settings
     promise: Promise | None = field(default=None, init=False)
     intended: Placements = field(default_factory=dict, init=False)
+
+    plans_days = False  # whether it solves the day-ahead LP, and so needs past days
+    reads_forecast = True
 
     def __call__(self, view: View) -> Releases:
         raise NotImplementedError
@@ -94,19 +126,71 @@ class Policy:
         """Its present plan for held jobs. Some may have been released since."""
         return self.intended
 
+    def has_promised(self, memory: Memory) -> bool:
+        return self.promise is not None and self.promise.day == memory.today
+
     def waits_for_room(self, memory: Memory) -> bool:
         """Whether it keeps load beyond its deadline while there is no room, to start it when there is."""
         return False
 
+    @property
+    def publishes_vcc(self) -> bool:
+        return self.plans_days
+
+    def ignored_limit(self, fleet: Fleet) -> str:
+        """A limit that was stated, and that this policy would not keep; empty if there is none."""
+        if adds_limits(self.settings.extend, fleet):
+            return "the limits that extend adds"
+        return "a hard cap" if self.settings.hard_cap and self.publishes_vcc else ""
+
+    def refuse(self, memory: Memory, reason: str) -> NoReturn:
+        raise InputError(f"{self._who_and_when(memory)} {reason}")
+
+    def _who_and_when(self, memory: Memory) -> str:
+        time = memory.times([memory.now])[0]
+        return f"At {moment(time)} (hour {memory.hour}), the policy {self.label!r}"
+
 
 @dataclass
 class OwnPolicy(Policy):
-    """A user's function. If that has a member ``vcc``, the gate asks it for each day's promise."""
+    """A user's function. If that has a member ``vcc``, it is asked for each day's promise."""
 
-    function: PolicyFunction
+    function: Any
 
     def __call__(self, view: View) -> Releases:
-        return self.function(view)
+        return self._ask(self.function, view)
+
+    def prepare(self, memory: Memory) -> None:
+        if self.publishes_vcc and not self.has_promised(memory):
+            vcc = self._curve(memory, show(memory, partial(self._ask, self.function.vcc)))
+            self.promise = Promise(memory.today, vcc=vcc, planned=vcc)
+
+    @property
+    def publishes_vcc(self) -> bool:
+        return hasattr(self.function, "vcc")
+
+    def _ask(self, function: Callable[[View], Any], view: View) -> Any:
+        try:
+            return function(view)
+        except Exception as error:
+            reason = f"raised {type(error).__name__}: {error}"
+            raise CarbonlibError(f"{self._who_and_when(memory_behind(view))} {reason}") from error
+
+    def _curve(self, memory: Memory, answer: object) -> np.ndarray:
+        """(24, D)."""
+        names = list(memory.fleet.clusters)
+        named = answer.reindex(columns=names) if isinstance(answer, pd.DataFrame) else answer
+        try:
+            curve = np.array(named, float)
+        except (TypeError, ValueError):
+            curve = np.zeros(0)
+        if curve.shape != (DAY, len(names)) or not ((curve >= 0) & (curve < np.inf)).all():
+            self.refuse(
+                memory,
+                f"gave a VCC that cannot be scored. Return finite loads of 0 or more, in {DAY} rows "
+                f"and a column for each of {listing(names)}.",
+            )
+        return curve
 
 
 def as_releases(memory: Memory, due: Placements) -> Releases:

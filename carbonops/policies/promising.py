@@ -1,55 +1,54 @@
-"""The VCC that feedback publishes at the start of each day.
+"""Feedback under a VCC, which it publishes at the start of each day.
 
-    VCC[t, d] = (1 - theta) * v[t, d] + theta * mean_t v[t, d] + (phi - 1) * usual[d]
+    planned[t, d] = (1 - theta) * v[t, d] + theta * mean_t v[t, d]
 
 v is the LP's curve for the coming day. Long jobs cannot follow an hourly curve, so it is flattened
-by theta, which is 0 for aggregate load and 1 if every job runs for a day. The usual load is the
-fleet's planned mean, split as work would be without shifting. The factor phi moves after each day,
-
-    phi <- phi * exp(STEP * (violated - beta)),
-
-so that over n days the share of violating days is beta + log(phi_n / phi_0) / (STEP * n).
+by theta, which is 0 for aggregate load and 1 if every job runs for a day. The VCC adds the
+``margin`` to that.
 
 The promise is for the whole fleet, as a cluster that is down at midnight may be back in minutes.
 """
 
 from dataclasses import dataclass, replace
-from math import exp
 
 import numpy as np
 
 from carbonlib.errors import CarbonlibError
-from carbonlib.model.arrays import home_shares, per_class
 from carbonlib.model.problem import Problem
-from carbonlib.model.scores import excess_over
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work
 from carbonlib.notices import logger, notify
+from carbonops.policies.feedback import Feedback
+from carbonops.policies.margin import Margin
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import Placements, Promise, Settings, placements_as_runs
+from carbonops.policies.policy import Placements, Promise, placements_as_runs
 from carbonops.policies.situation import BURST_LEFT, problem_ahead
 
-STEP = 0.1
-LEAST_FACTOR = 0.5  # so that idle weeks do not leave a debt that takes weeks of violations to repay
-MOST_FACTOR = 20.0
 RECENT = 6  # hours whose surprise is expected to go on into the day
 
 
 @dataclass
-class Promiser:
-    settings: Settings
-    factor: float | None = None  # it starts at 1 plus the relative deviation of the daily load
+class PromisingFeedback(Feedback):
+    plans_days = True
 
-    def learn(self, promise: Promise, load: np.ndarray) -> None:
-        """From a day's promise, and the (24, D) load that ran."""
-        if self.factor is not None:
-            violated = bool(excess_over(promise.vcc, load).any())
-            factor = self.factor * exp(STEP * (violated - self.settings.beta))
-            self.factor = min(max(factor, LEAST_FACTOR), MOST_FACTOR)
+    def __post_init__(self) -> None:
+        self.margin = Margin(self.settings.beta)
 
-    def promise(self, memory: Memory, backlog: Placements) -> Promise:
+    def prepare(self, memory: Memory) -> None:
+        """Make today's promise, if that is due. It knows nothing of today's arrivals."""
+        if self.has_promised(memory):
+            return
+        if self.promise:
+            self.margin.learn(self.promise.vcc, memory.last_day)
+        self.promise = None
+        due = self._plan(memory)
+        later = self.intentions()
+        backlog = {job: due.get(job, []) + later.get(job, []) for job in due | later}
+        self.promise = self._promise(memory, backlog)
+
+    def _promise(self, memory: Memory, backlog: Placements) -> Promise:
         limits = memory.full_capacity[0, :DAY].copy()
-        planner = str(self.settings.vcc_from)
+        planner = self.settings.vcc_source
         solver = self.settings.solver_for(planner)
         try:
             scenarios = self.settings.scenarios_for(planner, memory, memory.today)
@@ -72,24 +71,15 @@ class Promiser:
         curve = solution.vcc[0, :DAY]
         flat = _flatness(memory)
         planned = np.minimum((1 - flat) * curve + flat * curve.mean(axis=0), limits)
-        vcc = np.clip(planned + self._margin(memory, scenarios, curve), 0, limits)
+        reserve = (
+            self.margin.reserve(memory, scenarios, solution.vcc)[0] if self.settings.adapt else 0
+        )
+        vcc = np.clip(planned + reserve, 0, limits)
         return Promise(memory.today, vcc, planned, overloaded_plans=int(overloaded))
-
-    def _margin(self, memory: Memory, scenarios: np.ndarray, curve: np.ndarray) -> np.ndarray:
-        """(D,): (phi - 1) * usual."""
-        work = scenarios.sum(axis=1) * per_class(memory.fleet, "runtime")  # (N, C)
-        if not (self.settings.adapt and work.any()):
-            return np.zeros(curve.shape[1])
-        if self.factor is None:
-            daily = work.sum(axis=1)
-            self.factor = float(1 + daily.std() / daily.mean())
-        unshifted = work.sum(axis=0) @ home_shares(memory.fleet, memory.full_capacity.mean(axis=1))
-        usual = curve.mean(axis=0).sum() * unshifted / unshifted.sum()
-        return (self.factor - 1) * usual
 
     def _problem(self, memory: Memory, scenarios: np.ndarray, backlog: Placements) -> Problem:
         """The coming day, around the released work and the backlog as it would best be run."""
-        robust = self.settings.vcc_from == "robust"
+        robust = self.settings.vcc_source == "robust"
         problem = problem_ahead(
             memory,
             self.settings,

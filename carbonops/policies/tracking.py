@@ -5,19 +5,20 @@ makes the schedules.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.dro.calibration import conformal_rank, margin_scale, with_margin
 from carbonlib.dro.solution import Solution
 from carbonlib.dro.solving import variant
+from carbonlib.model.fleet import Fleet
 from carbonlib.model.limits import Limit, last_cells
-from carbonlib.model.scores import ROUNDING, excess_over
+from carbonlib.model.scores import ROUNDING
 from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Schedule, Work
 from carbonlib.placing.tracking import Stream
+from carbonops.policies.margin import Margin
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import (
     Placement,
@@ -25,7 +26,6 @@ from carbonops.policies.policy import (
     Policy,
     Promise,
     Releases,
-    Settings,
     as_releases,
     placements_as_runs,
 )
@@ -100,36 +100,6 @@ class Following(Policy):
                 self.intended[job] = rest
 
 
-@dataclass
-class AdaptiveMargin:
-    """Adaptive conformal inference: after each day, the level ℓ += step * (beta - violated).
-
-    The margin is the (1 - ℓ) quantile of recent scores. Summing the updates over n days gives
-    |share of violating days - beta| = |ℓ - beta| / (step * n), whatever the days were.
-    """
-
-    beta: float
-    step: float = 0.1
-    memory: int = 60
-    drift: float = 0.0  # level - beta
-    scores: list[float] = field(default_factory=list)
-
-    @property
-    def margin(self) -> float:
-        level = self.beta + self.drift
-        recent = sorted(self.scores[-self.memory :])
-        if level <= 0:
-            return np.inf
-        if not recent:
-            return 0.0
-        rank = min(conformal_rank(len(recent), level), len(recent))
-        return recent[rank - 1]
-
-    def update(self, score: float, violated: bool) -> None:
-        self.scores.append(score)
-        self.drift += self.step * (self.beta - violated)
-
-
 class _Queue(NamedTuple):
     job_class: int
     cluster: int
@@ -142,28 +112,28 @@ Missed = dict[_Queue, list[tuple[Hashable, Placement]]]
 class _Plan(NamedTuple):
     hour: int  # in which it was made
     vcc: np.ndarray  # (R, T, D)
-    scale: np.ndarray  # what a margin of 1 adds
     published: np.ndarray  # with the margin
     own_limits: list[Limit]
 
 
 @dataclass
 class Tracking(Following):
-    """Re-plans whenever a forecast is issued. Until there are scenarios, it shifts nothing."""
+    """Re-plans whenever a forecast is issued. Until there are scenarios, it shifts nothing.
 
-    planner: str  # which variant of the LP
-    settings: Settings
+    Its name says which variant of the LP it solves.
+    """
+
+    plans_days = True
 
     def __post_init__(self) -> None:
         self._plan: _Plan | None = None
         self._last_used: dict[int, Schedule] = {}  # by hour of the day, as if hour 0
-        self._adaptive = AdaptiveMargin(self.settings.beta)
+        self._margin = Margin(self.settings.beta)
         self._cap = np.zeros(0)  # (R, hours from now, D): the VCC, and after it the capacity
-        self._scale = np.zeros(0)  # (24, D): of today's margin
         self._held_back = np.zeros(0)  # (24, D): load that was due today, and that the cap held
 
     def prepare(self, memory: Memory) -> None:
-        if self.promise is None or self.promise.day != memory.today:
+        if not self.has_promised(memory):
             self._begin_day(memory)
         if memory.issued_rate is not None:
             self._replan(memory, memory.issued_rate)
@@ -177,19 +147,14 @@ class Tracking(Following):
     def waits_for_room(self, memory: Memory) -> bool:
         return self.settings.hard_cap and not memory.whole_jobs
 
-    @property
-    def _margin(self) -> float:
-        return self._adaptive.margin if self.settings.adapt else 0
+    def ignored_limit(self, fleet: Fleet) -> str:
+        return ""
 
     def _begin_day(self, memory: Memory) -> None:
-        if self.promise and self._plan and self._scale.all():
-            offered = memory.last_day + self._held_back
-            score = ((offered - self.promise.planned) / self._scale).max()
-            violated = excess_over(self.promise.vcc, offered).any()
-            self._adaptive.update(float(score), bool(violated))
+        if self.promise:
+            self._margin.learn(self.promise.vcc, load=memory.last_day + self._held_back)
         limits = memory.capacity()[0, :DAY]
         self.promise = Promise(memory.today, vcc=limits.copy(), planned=limits.copy())
-        self._scale = np.zeros_like(limits)
         self._held_back = np.zeros_like(limits)
 
     def _publish(self, memory: Memory) -> None:
@@ -203,7 +168,6 @@ class Tracking(Following):
         self._cap[:, : published.shape[1]] = published
         self.promise.vcc[now] = published[0, 0]
         self.promise.planned[now] = self._plan.vcc[0, since]
-        self._scale[now] = self._plan.scale[0, since]
         for limit in self._plan.own_limits:
             ends_now = last_cells(limit.weights) // len(memory.fleet.clusters) == since
             rows = Limit(limit.name, limit.weights[ends_now], limit.bound[ends_now])
@@ -236,7 +200,7 @@ class Tracking(Following):
         if memory.past().mean_day(memory.fleet, memory.hour) is None:
             self._plan = None
             return
-        samples = self.settings.scenarios_for(self.planner, memory, memory.hour)
+        samples = self.settings.scenarios_for(self.name, memory, memory.hour)
         planned = placements_as_runs(memory, self.intended)
         missed = self._missed(memory)
         problem = problem_ahead(
@@ -249,17 +213,13 @@ class Tracking(Following):
             missed=_as_queues(memory, missed),
             last_used=self._last_used,
         )
-        problem = variant(self.planner, problem)
-        headroom = max(min(self._margin, max(self._adaptive.scores, default=0)), 0)
-        solver = self.settings.solver_for(self.planner)
-        solution = solver.best_effort(replace(problem, headroom=float(headroom)))
-
-        scale = margin_scale(replace(problem, samples=samples), solution.schedule, solution.vcc)
-        wanted = with_margin(solution.vcc, scale, self._margin, problem.capacity)
+        solver = self.settings.solver_for(self.name)
+        solution = solver.best_effort(variant(self.name, problem))
+        reserve = self._margin.reserve(memory, samples, solution.vcc) if self.settings.adapt else 0
+        wanted = np.clip(solution.vcc + reserve, 0, problem.capacity)
         self._plan = _Plan(
             hour=memory.hour,
             vcc=solution.vcc,
-            scale=scale,
             published=solution.nearest_allowed(wanted),
             own_limits=solution.own_limits,
         )

@@ -1,6 +1,7 @@
 """What a policy is shown: its memory, as labelled tables."""
 
-from collections.abc import Iterable
+import weakref
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from functools import cached_property, lru_cache
 
@@ -27,10 +28,10 @@ class View:
     kept goes on showing its own moment.
     """
 
-    def __init__(self, memory: Memory, hour_zero: pd.Timestamp) -> None:
+    def __init__(self, memory: Memory) -> None:
         vars(self).update(
             _memory=memory,
-            _hour_zero=hour_zero,
+            _hour_zero=memory.hour_zero,
             _fleet=memory.fleet,
             _outlook=memory.signal,
         )
@@ -186,7 +187,20 @@ def memory_behind(view: View) -> Memory:
     return view._memory
 
 
-def detach(view: View) -> None:
+def show(memory: Memory, function: Callable[[View], object]) -> object:
+    """The function's answer to a view of this moment."""
+    view = View(memory)
+    try:
+        return function(view)
+    finally:
+        # Making every table is slow, so it is done only for a view that outlives the call.
+        reference = weakref.ref(view)
+        del view
+        if kept := reference():
+            _detach(kept)
+
+
+def _detach(view: View) -> None:
     """Make every table now, and let go of the memory, which is about to move on."""
     for name, member in vars(View).items():
         if isinstance(member, cached_property):

@@ -1,41 +1,27 @@
 """Replaying consecutive days under several policies."""
 
-import re
 from collections.abc import Mapping
 
-from carbonlib.day.inputs import read_signals
-from carbonlib.dro.calibration import held_out_count
 from carbonlib.dro.hooks import Extension, Uncertainty
-from carbonlib.dro.solving import DEVIATION, PLANNERS
-from carbonlib.errors import InputError, check_choice, listing, switch, whole_number
 from carbonlib.fleets import read_fleet
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, Signal
 from carbonlib.processes import Workers
-from carbonlib.sources import SignalSource, Source, as_signal
+from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
-from carbonops.choices import PAST_ALONE, SCENARIO_METHODS
-from carbonops.policies.gate import Gate, make_policy
-from carbonops.policies.memory import Memory
-from carbonops.policies.policy import Policy
-from carbonops.replay.demand import Inputs
-from carbonops.replay.description import describe, provenance
+from carbonops.choices import PAST_ALONE
+from carbonops.policies.gate import Gate
+from carbonops.policies.policy import Settings
 from carbonops.replay.entrants import (
-    BASELINE,
-    BOUND,
-    BUILT_IN,
-    NEED_HISTORY,
     Entrant,
     Policies,
     read_entrants,
 )
-from carbonops.replay.feed import Feed, Forecast, Forecasting
-from carbonops.replay.foresight import Foresight, cut_into_hours
-from carbonops.replay.ledger import COLUMNS
+from carbonops.replay.forecasts import Forecasting, ForecastSource
+from carbonops.replay.foresight import Foresight
+from carbonops.replay.inputs import Inputs
 from carbonops.replay.report import report
 from carbonops.replay.result import Backtest
 from carbonops.replay.running import Replay, run_all
-from carbonops.replay.signals import Signals
 from carbonops.replay.world import World
 
 
@@ -54,7 +40,7 @@ def backtest(
     hard_cap: bool = False,
     scenarios: str = "recent",
     load_forecast: Source | None = None,
-    forecast: Forecast = PAST_ALONE,
+    forecast: ForecastSource = PAST_ALONE,
     price: SignalSource | None = None,
     price_forecast: str | None = None,
     policies: Policies | None = None,
@@ -109,32 +95,29 @@ def backtest(
 
     See ``plan_day`` for the rest.
     """
-    check_choice("scenario method", scenarios, SCENARIO_METHODS)
-    history = whole_number("history", history)
-    if days is not None:
-        days = whole_number("days", days, least=1)
-    move_to_signal = switch("move_to_signal", move_to_signal)
-    shared = {
-        "beta": beta,
-        "epsilon": epsilon,
-        "adapt": adapt,
-        "hard_cap": hard_cap,
-        "vcc_from": vcc_from,
-        "extend": extend,
-        "uncertainty": uncertainty,
-        "solver": solver,
-        "time_limit": time_limit,
-        "replan_every": replan_every,
-        "forecast": forecast,
-        "price_forecast": price_forecast,
-        "correct_forecast": correct_forecast,
-    }
-    fleet = read_fleet(fleet)
-    signal, price = read_signals(fleet, signal, price)
+    settings = Settings(
+        beta=beta,
+        epsilon=epsilon,
+        adapt=adapt,
+        hard_cap=hard_cap,
+        vcc_from=vcc_from,
+        extend=extend,
+        uncertainty=uncertainty,
+        solver=solver,
+        time_limit=time_limit,
+    )
+    forecasting = Forecasting(
+        replan_every=replan_every,
+        forecast=forecast,
+        price_forecast=price_forecast,
+        correct_forecast=correct_forecast,
+    )
     inputs = Inputs(
-        fleet,
+        read_fleet(fleet),
         demand,
         signal,
+        price=price,
+        score_on={} if score_on is None else score_on,
         start=start,
         days=days,
         history=history,
@@ -142,102 +125,16 @@ def backtest(
         load_forecast=load_forecast,
         move_to_signal=move_to_signal,
     )
-    entrants = read_entrants(policies, shared, inputs)
-    scored_on = _read_measures({} if score_on is None else score_on, inputs)
-    if history:
-        _check_scenarios(entrants, inputs)
-    else:
-        _check_needs_no_history(entrants, load_forecast)
-    signals = _signals_by_policy(entrants, inputs, signal, price)
-
-    replays = [_replay(label, one, inputs, signals[label]) for label, one in entrants.items()]
-    run_all(replays, inputs.demand.hours, inputs.clock.days, workers)
-
-    outcomes = {replay.world.gate.name: replay.outcome(inputs.clock.days) for replay in replays}
-    settings = shared | {
-        "history": history,
-        "scenarios": scenarios,
-        "move_to_signal": move_to_signal,
-    }
-    return report(
-        outcomes,
-        inputs.demand,
-        inputs.log,
-        signals[BASELINE],
-        scored_on=scored_on,
-        bounds=[label for label, one in entrants.items() if one.sees_the_future],
-        description=describe(entrants, inputs, signals),
-        provenance=provenance(settings, entrants, inputs, signals, scored_on),
-    )
+    entrants = read_entrants(policies, settings, forecasting, inputs)
+    replays = {label: _replay(entrant, inputs) for label, entrant in entrants.items()}
+    run_all(list(replays.values()), inputs.demand.hours, inputs.clock.days, workers)
+    outcomes = {label: replay.outcome(inputs.clock.days) for label, replay in replays.items()}
+    return report(outcomes, entrants, inputs)
 
 
-def _check_needs_no_history(entrants: dict[str, Entrant], load_forecast: Source | None) -> None:
-    needy = [label for label, one in entrants.items() if one.choice in NEED_HISTORY]
-    if needy:
-        others = [name for name in BUILT_IN if name not in NEED_HISTORY]
-        raise InputError(
-            f"history is 0, which leaves {listing(needy)} no past days to plan on. Give 1 or more, or "
-            f"choose with --policy (policies=) from {listing(others)}."
-        )
-    if load_forecast is not None:
-        raise InputError("history is 0, but a load forecast needs its past errors. Give 1 or more.")
-
-
-def _check_scenarios(entrants: dict[str, Entrant], inputs: Inputs) -> None:
-    if any(one.choice in PLANNERS for one in entrants.values()):
-        inputs.check_load_forecast()
-    samples = inputs.first_scenarios()
-    for one in entrants.values():
-        if one.choice in NEED_HISTORY and one.settings.solver.uncertainty == DEVIATION:
-            held_out_count(len(samples), one.settings.beta)  # refuses too few days
-
-
-def _read_measures(score_on: Mapping[str, SignalSource], inputs: Inputs) -> dict[str, Signal]:
-    if not isinstance(score_on, Mapping):
-        raise InputError('score_on needs a name for each signal. Give {"marginal": signal}.')
-    fleet = inputs.demand.fleet
-    signals = {}
-    for name, source in score_on.items():
-        if not (isinstance(name, str) and name) or re.fullmatch(COLUMNS, name):
-            raise InputError(
-                f"score_on has the name {name!r}. Give text that is not like one of the report's own "
-                "columns, such as 'marginal'."
-            )
-        try:
-            signals[name] = as_signal(source, fleet)
-            inputs.clock.check_covers(signals[name], range(fleet.horizon(inputs.clock.days * DAY)))
-        except InputError as error:
-            raise InputError(f"To score on {name!r}: {error}") from None
-    return signals
-
-
-def _signals_by_policy(
-    entrants: dict[str, Entrant], inputs: Inputs, signal: Signal, price: Signal | None
-) -> dict[str, Signals]:
-    """Those that have no forecast of their own share one, so that it is asked for only once."""
+def _replay(entrant: Entrant, inputs: Inputs) -> Replay:
     demand = inputs.demand
-
-    def feed(values: Signal, forecasting: Forecasting) -> Feed:
-        return Feed(demand.fleet, inputs.clock, demand.hours, values, forecasting)
-
-    def make(entrant: Entrant) -> Signals:
-        prices = feed(price, entrant.price_forecasting) if price else None
-        return Signals(feed(signal, entrant.forecasting), prices)
-
-    shared = make(entrants[BASELINE])
-    return {label: make(one) if one.has_own_forecast else shared for label, one in entrants.items()}
-
-
-def _replay(label: str, entrant: Entrant, inputs: Inputs, signals: Signals) -> Replay:
-    demand = inputs.demand
-    policy: Policy
-    if entrant.choice == BOUND:
-        demand = cut_into_hours(demand, inputs.clock.days)
-        policy = Foresight(demand, signals, entrant.settings.solver)
-    else:
-        policy = make_policy(entrant.choice, entrant.settings)
-    first = demand.hours.start
-    history = inputs.history_until(first, demand)
-    memory = Memory(demand.fleet, demand.whole_jobs, first, history, demand.past)
-    gate = Gate(label, policy, memory, inputs.clock.hour_zero)
-    return Replay(World(gate), demand, signals.news)
+    if isinstance(entrant.policy, Foresight):
+        demand = entrant.policy.foresee(inputs)
+    memory = inputs.first_memory(demand)
+    return Replay(World(Gate(entrant.policy, memory)), demand, entrant.signals.news)

@@ -89,6 +89,10 @@ class Clock:
     def hour_zero(self) -> pd.Timestamp:
         return self.start or UNDATED
 
+    @property
+    def scored(self) -> range:
+        return range(self.days * DAY)
+
     def check_covers(self, signal: Signal, hours: range) -> None:
         """Refuse a signal that lacks any of these hours."""
         if signal.clock:
@@ -122,6 +126,15 @@ class Clock:
             return signal.window(DAY).table.to_numpy()[numbers % DAY]
         rows = self.first + numbers if signal.start is None else self.hour_zero + numbers * HOUR
         return signal.table.reindex(rows).to_numpy()
+
+    def filled(self, signal: Signal, hours: range) -> np.ndarray:
+        """The same, but where the signal has no value, the latest day that has one stands in.
+
+        Before it begins, its first value does, which gives nothing away.
+        """
+        time_of_day = np.arange(len(hours)) % DAY
+        filled = pd.DataFrame(self.values(signal, hours)).groupby(time_of_day).ffill()
+        return filled.ffill().bfill().to_numpy()
 
 
 def _shorter_history(most: int, hours: int, days: int | None, is_log: bool) -> str:

@@ -1,28 +1,19 @@
 """The work that arrives in a replay, with its true runtimes: read, and put on the replay's clock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.inputs import note_counted_hours
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import per_class
-from carbonlib.model.days import check_support, on_the_clock
 from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_days
-from carbonlib.model.problem import check_problem_size
-from carbonlib.model.signal import DAY, HOUR, Signal, moment
+from carbonlib.model.signal import DAY, HOUR, moment
 from carbonlib.model.slots import Work
-from carbonlib.notices import collecting, notify
-from carbonlib.sources import Source
-from carbonops.policies.history import History
-from carbonops.readers.clock.utc import read_start
-from carbonops.readers.loads.reading import read_demand, read_loads
-from carbonops.replay.clock import WEEK, Clock, weeks_to_signal
-from carbonops.scenarios import align
+from carbonlib.notices import notify
+from carbonops.replay.clock import Clock
 from carbonops.scheduling.job import clusters_that_fit
 from carbonops.work import Runs, arrivals, as_work
 
@@ -41,7 +32,6 @@ class Demand:
     day: np.ndarray  # to which each is charged
     fits_on: list[tuple[int, ...]]
     past: Work  # all that was submitted before those hours
-    is_cut: bool = False  # whether the pieces are the hours of whole jobs
 
     @classmethod
     def of(cls, fleet: Fleet, clock: Clock, loads: pd.DataFrame, log: pd.DataFrame | None) -> Self:
@@ -108,96 +98,3 @@ def _name_misfits(fleet: Fleet, clock: Clock, misfits: Runs, work: Runs, whole_j
             "unit, and raise the capacity or take that work out of the loads."
         )
     notify(f"{found} They are left out of every figure.")
-
-
-class Inputs:
-    """A backtest's demand and clock, from its arguments."""
-
-    def __init__(
-        self,
-        fleet: Fleet,
-        source: Source,
-        signal: Signal,
-        *,
-        start: object,
-        days: int | None,
-        history: int,
-        scenarios: str,
-        load_forecast: Source | None,
-        move_to_signal: bool,
-    ) -> None:
-        self.history = history
-        self.scenarios = scenarios
-        loads, self.log, _ = read_demand(source, fleet, as_jobs=True)
-        loads = on_the_clock(loads)
-        self.load_forecast = None  # (hours from the first of the loads, C)
-        if load_forecast is not None:
-            forecast = on_the_clock(read_loads(load_forecast, fleet))
-            self.load_forecast = align(forecast, loads, len(loads) + DAY)
-        with collecting() as self.notes:  # on how it was moved or cut, which the report repeats
-            if move_to_signal:
-                loads, self.log = _moved(loads, self.log, signal)
-            is_log = self.log is not None
-            self.clock = Clock.set(loads, signal, history, days, read_start(start), is_log=is_log)
-            if move_to_signal and days is None:
-                self.clock = _within_signal(fleet, self.clock, signal)
-            self.demand = Demand.of(fleet, self.clock, loads, self.log)
-        self.loads = loads
-        note_counted_hours(fleet, [], self.clock.start, DAY)
-        check_problem_size(fleet, min(history, len(loads) // DAY), DAY)
-        _check_inside_support(fleet, loads, self.clock)
-
-    def history_until(self, hour: int, demand: Demand) -> History:
-        return History.of(
-            demand.fleet,
-            Work.joined([demand.past, demand.work.by_the_hour()]),
-            range(-self.clock.first, hour),
-            whole_jobs=demand.whole_jobs,
-            days=self.history,
-            method=self.scenarios,
-            forecast=self.load_forecast,
-        )
-
-    def first_scenarios(self) -> np.ndarray:
-        """Those of the first scored day, or an error that says why there are none."""
-        return self.history_until(0, self.demand).scenarios(self.demand.fleet, 0)
-
-    def check_load_forecast(self) -> None:
-        if self.load_forecast is not None:
-            scored = self.load_forecast[self.clock.first :][: self.clock.days * DAY]
-            lacking = np.isnan(scored).any(axis=1)
-            if lacking.any():
-                raise InputError(
-                    f"The load forecast lacks hour {lacking.argmax()} of the replay, so there are no "
-                    "scenarios for it. Give a longer forecast, or fewer days."
-                )
-
-
-def _moved(
-    loads: pd.DataFrame, log: pd.DataFrame | None, signal: Signal
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    first = loads.index[0]
-    if log is not None:
-        first = max(log.attrs["first job"], first - 4 * WEEK)  # an older stray says nothing
-    shift = weeks_to_signal(first, signal)
-    if log is not None:
-        times = log.filter(["submit_time", "start_time"])
-        log = log.assign(**{name: column + shift for name, column in times.items()})
-    return loads.set_axis(loads.index + shift), log
-
-
-def _within_signal(fleet: Fleet, clock: Clock, signal: Signal) -> Clock:
-    hours = (signal.table.dropna().index[-1] - clock.hour_zero) // HOUR + 1
-    days = (hours - fleet.horizon(0)) // DAY
-    if not 1 <= days < clock.days:
-        return clock
-    notify(f"The signal ends before the loads do, so only {days} of {clock.days} days are scored.")
-    return replace(clock, days=days)
-
-
-def _check_inside_support(fleet: Fleet, loads: pd.DataFrame, clock: Clock) -> None:
-    used = loads.iloc[clock.first % DAY : clock.first + clock.days * DAY]
-    labels = used.index[::DAY].get_level_values(0)
-    whole_days = np.pad(used.to_numpy(), [(0, -len(used) % DAY), (0, 0)])
-    samples = whole_days.reshape(len(labels), DAY, -1)
-    check_support(fleet, as_days(samples, loads.columns, labels))

@@ -11,9 +11,9 @@ import pandas as pd
 from carbonlib import __version__
 from carbonlib.dro.solving import DEVIATION, PLANNERS
 from carbonlib.model.signal import Signal, moment
-from carbonops.replay.demand import Demand, Inputs
+from carbonops.replay.demand import Demand
 from carbonops.replay.entrants import BASELINE, Entrant
-from carbonops.replay.feed import Feed
+from carbonops.replay.inputs import Inputs
 from carbonops.replay.ledger import FEWEST_DAYS
 from carbonops.replay.signals import Signals
 from carbonops.work import time_limits
@@ -21,10 +21,10 @@ from carbonops.work import time_limits
 FORMAT_VERSION = 1  # of the record
 
 
-def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Signals]) -> str:
+def describe(entrants: dict[str, Entrant], inputs: Inputs) -> str:
     clock = inputs.clock
-    settings = entrants[BASELINE].settings
-    shared = signals[BASELINE]
+    settings = entrants[BASELINE].policy.settings
+    shared = entrants[BASELINE].signals
     kind = "aggregate load" if inputs.log is None else "logged jobs"
     since = f" from {moment(clock.start)}" if clock.start else ""
     cap = "information"
@@ -37,33 +37,37 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs, signals: dict[str, Si
         intervals = f"; an interval needs {FEWEST_DAYS} days"
     lines = [
         f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
-        f"Re-planned every {shared.signal.forecasting.every} h with beta = {settings.beta:g}{radius}; "
+        f"Re-planned every {shared.forecasting.replan_every} h with beta = {settings.beta:g}{radius}; "
         f"the VCC is {cap}{margin}.",
-        f"Planned with {shared.signal.planned_with}; scored on the actual signal. {shared.truth.label}.",
-        _forecast_quality(shared.signal),
-        f"Prices are planned with {shared.price.planned_with}." if shared.price else "",
+        f"Planned with {shared.signal.forecast.words}; scored on the actual signal. "
+        f"{inputs.signal.signal.label}.",
+        _forecast_quality(shared),
+        f"Prices are planned with {shared.price.forecast.words}." if shared.price else "",
         f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
         "units, and costs in the signal's unit times load units.",
     ]
     if any(one.choice == "feedback" for one in entrants.values()):
-        source = "a mean forecast" if settings.vcc_from == "mean" else "the robust LP"
+        source = "a mean forecast" if settings.vcc_source == "mean" else "the robust LP"
         lines.append(f"Feedback plans its VCC on {source}.")
     has_plan = any(one.choice == "robust" and "epsilon" not in one.own for one in entrants.values())
     if settings.solver_for("robust").uncertainty == DEVIATION and (
-        has_plan or settings.solver.uncertainty
+        has_plan or settings.uncertainty
     ):
         lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
-    elif settings.solver.uncertainty:
+    elif settings.uncertainty:
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
     for label, entrant in entrants.items():
         if entrant.own:
             own = ", ".join(f"{name} = {_plain(value)}" for name, value in entrant.own.items())
-            quality = "" if signals[label] is shared else _forecast_quality(signals[label].signal)
+            quality = "" if entrant.signals is shared else _forecast_quality(entrant.signals)
             lines.append(f"{label!r} has its own {own}. {quality}".strip())
     lines += inputs.notes
     if inputs.log is not None:
         shown = _runtimes_shown(inputs.log, inputs.demand.work.job)
         lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
+    for name, series in inputs.measures.items():
+        label = series.signal.label
+        lines.append(f"{name!r} is a signal that only scores: no policy sees it. {label}.")
     return "\n".join(filter(None, lines))
 
 
@@ -74,15 +78,15 @@ def _cap(demand: Demand) -> str:
     return "a cap on all but firm work" if has_firm_work else "a hard cap"
 
 
-def _forecast_quality(feed: Feed) -> str:
-    if feed.forecasting.is_named("actual"):
+def _forecast_quality(signals: Signals) -> str:
+    if signals.forecasting.is_perfect:
         return ""
     handling = "Policies see it untouched, even for the present hour."
-    if feed.forecasting.corrected:
+    if signals.forecasting.correct_forecast:
         handling = (
             "Policies also see the present hour's true signal, and correct the forecast by it."
         )
-    error = feed.forecast_error()
+    error = signals.signal.forecast_error()
     return f"The forecast's mean absolute error over 24 hours is {error:.3g}. {handling}"
 
 
@@ -100,32 +104,34 @@ def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
     return "; ".join(f"{what} ({count:,} of {len(rows):,} jobs)" for what, count in used.items())
 
 
-def provenance(
-    arguments: dict[str, Any],
-    entrants: dict[str, Entrant],
-    inputs: Inputs,
-    signals: dict[str, Signals],
-    scored_on: dict[str, Signal],
-) -> dict[str, Any]:
+def provenance(entrants: dict[str, Entrant], inputs: Inputs) -> dict[str, Any]:
     """The hashes are of the inputs as they were read, so a file's layout plays no part."""
-    shared = signals[BASELINE]
+    shared = entrants[BASELINE].signals
     tables = {
         "demand": inputs.loads if inputs.log is None else inputs.log,
-        "signal": shared.truth,
-        "price": shared.prices,
+        "signal": inputs.signal.signal,
+        "price": inputs.price and inputs.price.signal,
         "load_forecast": inputs.load_forecast,
         "forecast": np.vstack(list(shared.signal.issued.values())),
     }
-    for label, own in signals.items():
-        if own is not shared:
-            tables[f"forecast of {label}"] = np.vstack(list(own.signal.issued.values()))
-    for name, signal in scored_on.items():
-        tables[f"score_on {name}"] = signal
+    for label, one in entrants.items():
+        if one.signals is not shared:
+            tables[f"forecast of {label}"] = np.vstack(list(one.signals.signal.issued.values()))
+    for name, series in inputs.measures.items():
+        tables[f"score_on {name}"] = series.signal
     hashes = {name: _hash(table) for name, table in tables.items() if table is not None}
     fleet = hashlib.sha256(inputs.demand.fleet.model_dump_json().encode()).hexdigest()
 
     clock = inputs.clock
-    settings = arguments | {"days": clock.days, "start": clock.start and clock.start.isoformat()}
+    settings = {
+        **vars(entrants[BASELINE].policy.settings),
+        **vars(shared.forecasting),
+        "history": inputs.history,
+        "scenarios": inputs.scenarios,
+        "move_to_signal": inputs.move_to_signal,
+        "days": clock.days,
+        "start": clock.start and clock.start.isoformat(),
+    }
     policies = {label: {"policy": one.choice, **one.own} for label, one in entrants.items()}
     return {
         "format_version": FORMAT_VERSION,

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from carbonlib.dro.solving import Solver, perfect_foresight
+from carbonlib.dro.solving import perfect_foresight
 from carbonlib.errors import InputError
 from carbonlib.model.arrays import capacity, per_class
 from carbonlib.model.problem import Problem, check_problem_size
@@ -14,7 +14,7 @@ from carbonlib.model.slots import Work, holding
 from carbonops.policies.memory import Memory
 from carbonops.policies.tracking import Following
 from carbonops.replay.demand import Demand
-from carbonops.replay.signals import Signals
+from carbonops.replay.inputs import Inputs
 from carbonops.scheduling.job import clusters_that_fit
 from carbonops.work import Runs
 
@@ -22,19 +22,23 @@ from carbonops.work import Runs
 class Foresight(Following):
     """Its problem is kept until it is solved, which is done beside the other policies."""
 
-    def __init__(self, demand: Demand, signals: Signals, solver: Solver) -> None:
-        super().__init__()
-        self.problem: Problem | None = _hindsight(demand, signals)
-        self.solver = solver
+    problem: Problem | None = None
+
+    def foresee(self, inputs: Inputs) -> Demand:
+        """Be shown the whole replay. Returns the demand as it is to be run."""
+        demand = _cut_into_hours(inputs.demand, inputs.clock.days)
+        self.problem = _hindsight(demand, inputs)
+        return demand
 
     def prepare(self, memory: Memory) -> None:
         if self.problem:
-            self.schedule = perfect_foresight(self.problem, self.solver).schedule.later(memory.hour)
+            solver = self.settings.solver_for(self.name)
+            self.schedule = perfect_foresight(self.problem, solver).schedule.later(memory.hour)
             self.problem = None
         super().prepare(memory)
 
 
-def cut_into_hours(demand: Demand, days: int) -> Demand:
+def _cut_into_hours(demand: Demand, days: int) -> Demand:
     """Whole jobs as the hourly load that they would make if each started at its submission.
 
     Each hour of a job may wait as long as the job. Whatever is done with whole jobs that keep their
@@ -72,11 +76,10 @@ def cut_into_hours(demand: Demand, days: int) -> Demand:
         day=day,
         fits_on=clusters_that_fit(fleet, pieces, whole_jobs=False),
         past=Work.of(),
-        is_cut=True,
     )
 
 
-def _hindsight(demand: Demand, signals: Signals) -> Problem:
+def _hindsight(demand: Demand, inputs: Inputs) -> Problem:
     """The whole replay as one problem, whose one sample is the load that will come.
 
     Peaks after the scored days cost it nothing, as they cost the other policies nothing.
@@ -96,7 +99,7 @@ def _hindsight(demand: Demand, signals: Signals) -> Problem:
     return Problem(
         fleet=fleet,
         samples=true_load,
-        rate=signals.tariff(range(first, first + hours)).rate,
+        rate=inputs.tariff(range(first, first + hours)).rate,
         capacity=capacity(fleet, hours, daily_from=0),
-        peak_periods=np.r_[np.ones(signals.clock.days - first // DAY), 0],
+        peak_periods=np.r_[np.ones(inputs.clock.days - first // DAY), 0],
     )

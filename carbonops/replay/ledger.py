@@ -33,7 +33,6 @@ class Outcome:
     runs: Runs  # of the warm-up and the run-on too; work that never started has an infinite hour
     day: np.ndarray  # to which each is charged
     promises: list[Promise]  # of the scored days, if it makes any
-    cuts_jobs: bool = False  # into hours, as perfect foresight does
 
 
 @dataclass(frozen=True)

@@ -6,52 +6,37 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
+from carbonlib.model.costs import Tariff
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.labels import curve_table
-from carbonlib.model.signal import DAY, HOUR, Signal
+from carbonlib.model.signal import DAY, HOUR
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.replay.demand import Demand
-from carbonops.replay.entrants import BASELINE
+from carbonops.replay.description import describe, provenance
+from carbonops.replay.entrants import BASELINE, BOUND, Entrant
+from carbonops.replay.inputs import Inputs
 from carbonops.replay.ledger import Ledger, Outcome, savings, totals
 from carbonops.replay.result import Backtest, overloads
-from carbonops.replay.signals import Signals
 from carbonops.work import as_times
 
 NEAR = 0.5  # hours: mean waits are far apart if they differ by more, and by over a factor of 2
 RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]
 
 
-def report(
-    outcomes: dict[str, Outcome],
-    demand: Demand,
-    log: pd.DataFrame | None,
-    signals: Signals,
-    *,
-    scored_on: dict[str, Signal],
-    bounds: list[str],
-    description: str,
-    provenance: dict,
-) -> Backtest:
+def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: Inputs) -> Backtest:
+    demand = inputs.demand
     fleet = demand.fleet
-    clock = signals.clock
-    recorded = _as_recorded(demand, log, clock.hour_zero)
-    lines = [description]
-    for name, signal in scored_on.items():
-        lines.append(f"{name!r} is a signal that only scores: no policy sees it. {signal.label}.")
+    clock = inputs.clock
+    recorded = _as_recorded(demand, inputs.log, clock.hour_zero)
+    lines = [describe(entrants, inputs)]
     if recorded:
         lines.append(_far_from_record(recorded, outcomes[BASELINE], clock.days))
         lines.append(_gaps_in_record(recorded, demand))
         if (recorded.runs.cluster < 0).any():
             recorded = None
     hours = _hours_to_score(fleet, clock, [*outcomes.values(), *filter(None, [recorded])])
-    signals.note_any_extension(hours, scored_on.values())
-    ledger = Ledger(
-        tariff=signals.tariff(range(hours)),
-        days=clock.days,
-        last_arrival=demand.hours.stop,
-        measures={name: signals.measure(one, range(hours)) for name, one in scored_on.items()},
-    )
+    ledger = _ledger(inputs, range(hours))
 
     days = {name: ledger.by_day(outcome) for name, outcome in outcomes.items()}
     table = _totals(days)
@@ -76,11 +61,11 @@ def report(
         if outcome.promises
     }
     jobs = {
-        name: _job_table(fleet, clock, outcome, log)
+        name: _job_table(fleet, clock, outcome, inputs.log)
         for name, outcome in outcomes.items()
-        if not outcome.cuts_jobs
+        if not (demand.whole_jobs and entrants[name].choice == BOUND)  # it cuts them into hours
     }
-    saved = {name: savings(own, days[BASELINE], scored_on) for name, own in days.items()}
+    saved = {name: savings(own, days[BASELINE], inputs.measures) for name, own in days.items()}
     return Backtest(
         table=table,
         savings=_by_policy(saved),
@@ -90,8 +75,8 @@ def report(
         description="\n".join(filter(None, lines)),
         jobs=_by_policy(jobs),
         recorded=None if beside is None else beside.filter(RECORDED_COLUMNS),
-        provenance=provenance,
-        bounds=tuple(bounds),
+        provenance=provenance(entrants, inputs),
+        bounds=tuple(label for label, entrant in entrants.items() if entrant.sees_the_future),
     )
 
 
@@ -102,6 +87,27 @@ def _hours_to_score(fleet: Fleet, clock: Clock, outcomes: list[Outcome]) -> int:
         ends = (outcome.runs.run_hour + outcome.runs.runtime)[outcome.day < clock.days]
         hours = max(hours, ceil(ends[np.isfinite(ends)].max(initial=0)))
     return hours
+
+
+def _ledger(inputs: Inputs, hours: range) -> Ledger:
+    clock = inputs.clock
+    for series in filter(None, [inputs.signal, inputs.price, *inputs.measures.values()]):
+        if lacking := np.isnan(clock.values(series.signal, hours)).any(axis=1).sum():
+            notify(
+                f"The last jobs run on through {lacking} h that the signal lacks, so it was "
+                "extended by repeating the day before."
+            )
+    unweighted = inputs.demand.fleet.updated(weights={"signal": 1})
+    measures = {
+        name: Tariff(unweighted, clock.filled(series.signal, hours))
+        for name, series in inputs.measures.items()
+    }
+    return Ledger(
+        tariff=inputs.tariff(hours),
+        days=clock.days,
+        last_arrival=inputs.demand.hours.stop,
+        measures=measures,
+    )
 
 
 def _totals(days: dict[str, pd.DataFrame]) -> pd.DataFrame:

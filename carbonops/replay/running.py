@@ -47,7 +47,7 @@ class Replay:
         )
         scored = self.traces[-days - 1 : -1]
         promises = [trace.promise for trace in scored if trace.promise]
-        return Outcome(runs, self.demand.day[started.job], promises, self.demand.is_cut)
+        return Outcome(runs, self.demand.day[started.job], promises)
 
 
 def run_all(replays: list[Replay], hours: range, scored_days: int, workers: Workers) -> None:

@@ -59,7 +59,7 @@ class World:
             self._move_to(hour)
             if period.news:
                 self._tell(period.news[number])
-            self.gate.prepare()
+            self.gate.policy.prepare(self.memory)
             self._run_hour(hour, deciding=True)
         promise = deepcopy(self.gate.policy.promise)
         if period.is_last:
