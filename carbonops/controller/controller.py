@@ -175,16 +175,10 @@ class Controller:
                 f"It is {moment(self.time)} already, so it cannot be {time}. Check the clock."
             )
         now = max(now, self._memory.now)
-        jobs = state.jobs_by_id()
-        ended = inputs.read_finished(finished, jobs, now)
-        waiting = self._still_waiting(queued, jobs, ended)
-        for job in ended:
-            del jobs[job.id]
-        new = inputs.read_arrivals(arrivals, state, jobs, now)
-        if started is not None and self._memory.whole_jobs:
-            jobs |= {job.id: job for job in ended}
-            jobs |= {job.id: job for job in new}
-        begun = self._begun(started, jobs)
+        ended = inputs.read_finished(finished, state.jobs, now)
+        waiting = inputs.read_queued(queued, state, ended)
+        new = inputs.read_arrivals(arrivals, state, ended, now)
+        begun = inputs.read_started(started, state, new)
         room_left = inputs.read_room(room, state, now)
         news = {
             "signal": inputs.read_news("signal", signal, state, now),
@@ -207,8 +201,7 @@ class Controller:
 
     def take_back(self, jobs: Iterable[Hashable]) -> None:
         """Hold these queued jobs again, so that the next step decides on them afresh."""
-        jobs_by_id = self._state.jobs_by_id()
-        chosen = [jobs_by_id[job] for job in inputs.read_ids(jobs, "jobs", jobs_by_id)]
+        chosen = inputs.read_jobs(jobs, "jobs", self._state.jobs)
         others = [job.id for job in chosen if job not in self._memory.queued]
         if others:
             raise InputError(
@@ -247,28 +240,6 @@ class Controller:
         hours = self._memory.times(self._memory.today + np.arange(DAY))
         return curve_table(self.fleet, curve).set_axis(hours.rename("time"))
 
-    def _still_waiting(
-        self, queued: Iterable[Hashable], jobs: dict[Hashable, Job], ended: dict[Job, float]
-    ) -> list[Job]:
-        chosen = [jobs[job] for job in inputs.read_ids(queued, "queued", jobs)]
-        handed_over = self._memory.running.keys() | self._state.elsewhere
-        others = [job.id for job in chosen if job not in handed_over or job in ended]
-        if others:
-            raise InputError(
-                f"Job {listing(others)} cannot wait in another queue, as it was not told to start, "
-                "or has finished. Leave it out of queued."
-            )
-        return [job for job in chosen if job in self._memory.running]
-
-    def _begun(self, started: Mapping | None, jobs: dict[Hashable, Job]) -> dict[Job, int]:
-        if started is None:
-            return {}
-        if not hasattr(started, "items"):
-            raise InputError(f"started is {started!r:.40}. Give {{job id: cluster}}.")
-        clusters = dict(started.items())
-        ids = inputs.read_ids(clusters, "started", jobs)
-        return {jobs[job]: inputs.read_cluster(clusters[job], self.fleet) for job in ids}
-
     def _catch_up(
         self,
         now: float,
@@ -280,9 +251,10 @@ class Controller:
         memory = self._memory
         for job, runtime in ended.items():
             if job in state.elsewhere and runtime > 0:  # it started and ended between two steps
-                memory.start(job, job.size).started = now - runtime
+                memory.start(job, job.size, at=now - runtime)
             state.elsewhere.discard(job)
             memory.end(job, runtime, now)
+            del state.jobs[job.id]
         for job in waiting:
             memory.requeue(job)
             state.elsewhere.add(job)
@@ -298,6 +270,7 @@ class Controller:
         memory = self._memory
         for job in new:
             memory.add(job)
+        self._state.add(new)
         self._state.arrived += len(new)
         misfits = [job for job in new if not job.fits_on and job not in begun]
         if misfits:
@@ -306,7 +279,7 @@ class Controller:
             notify(f"{listing(names)} can never fit on a cluster of its class, and stays held.")
 
         for job, cluster in begun.items():
-            if job in memory.running:
+            if job.id in memory.running:
                 continue
             if job in memory.queued:
                 self._state.elsewhere.discard(job)
@@ -317,7 +290,6 @@ class Controller:
     def _start_jobs(self) -> list[Job]:
         memory = self._memory
         in_hand = [*(job.id for job in memory.queued), *memory.held]
-        order = dict(zip(in_hand, range(len(in_hand)), strict=True))
         released = self._state.gate.release()
         starts = [(job, job.size) for job in released]
         if self._state.own_scheduler and memory.queued:
@@ -328,6 +300,8 @@ class Controller:
             starts = scheduler.start_jobs(memory.now)
         started = [memory.start(job, size) for job, size in starts]
         memory.past()  # books this step now, as saving would, so that saving changes no rounding
+        ids = {job.id for job in started}
+        order = {job: place for place, job in enumerate(filter(ids.__contains__, in_hand))}
         return sorted(started, key=lambda job: order[job.id])
 
 

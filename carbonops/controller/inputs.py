@@ -99,8 +99,8 @@ def read_cluster(name: str, fleet: Fleet) -> int:
     return list(fleet.clusters).index(name)
 
 
-def read_ids(given: object, argument: str, known: Collection[Hashable]) -> list[Hashable]:
-    """Each once. One text is one id."""
+def read_jobs(given: object, argument: str, known: Mapping[Hashable, Job]) -> list[Job]:
+    """From their ids, each once. One text is one id."""
     if isinstance(given, str):
         given = [given]
     if not isinstance(given, Iterable) or isinstance(given, pd.DataFrame):
@@ -112,24 +112,27 @@ def read_ids(given: object, argument: str, known: Collection[Hashable]) -> list[
             f"No job {listing(unknown)} waits or runs, so it cannot be in {argument}. Report each "
             "once, after its arrival."
         )
-    return list(dict.fromkeys(ids))
+    return [known[job] for job in dict.fromkeys(ids)]
 
 
-def read_finished(given: object, jobs: Mapping[Hashable, Job], now: float) -> dict[Job, float]:
+def read_finished(given: object, known: Mapping[Hashable, Job], now: float) -> dict[Job, float]:
     """Each job's runtime. Where none is given, it ran until now."""
-    if isinstance(given, pd.Series) and _holds_runtimes(given):
-        given = given.to_dict()
-    ids = read_ids(given, "finished", jobs)
-    told = [given[job] for job in ids] if isinstance(given, Mapping) else [np.nan] * len(ids)
+    if isinstance(given, pd.Series) and not _is_column_of_ids(given):
+        raise InputError(
+            "finished is a Series of numbers with an index, and either could be the ids. Give "
+            ".tolist() if it holds ids, or .to_dict() if it holds hours by id."
+        )
+    jobs = read_jobs(given, "finished", known)
+    told = [given[job.id] for job in jobs] if isinstance(given, Mapping) else [np.nan] * len(jobs)
     try:
-        runtimes = np.array(told, float).reshape(len(ids))
+        runtimes = np.array(told, float).reshape(len(jobs))
     except (TypeError, ValueError):
         runtimes = np.array([-1.0])
     if (runtimes < 0).any() or np.isinf(runtimes).any():
         raise InputError("A finished job's runtime must be a number of hours, 0 or more.")
 
     finished = {}
-    for job, runtime in zip(map(jobs.__getitem__, ids), runtimes.tolist(), strict=True):
+    for job, runtime in zip(jobs, runtimes.tolist(), strict=True):
         if runtime > now - job.released + SLACK:
             raise InputError(
                 f"Job {job.id!r} cannot have run for {runtime:g} hours, as it was released "
@@ -140,24 +143,43 @@ def read_finished(given: object, jobs: Mapping[Hashable, Job], now: float) -> di
     return finished
 
 
-def _holds_runtimes(series: pd.Series) -> bool:
-    """Whether a Series is hours by id, or a column of ids. Ids are text or whole numbers."""
-    if series.name == "job" or not pd.api.types.is_numeric_dtype(series):
-        return False
-    if series.dtype.kind == "f" or series.index.dtype.kind not in "iu" or series.index.name:
+def _is_column_of_ids(series: pd.Series) -> bool:
+    """Rather than, perhaps, hours by id."""
+    if series.name == "job" or series.empty or series.dtype.kind not in "iuf":
         return True
-    if series.name == "runtime":
-        return True
-    if isinstance(series.index, pd.RangeIndex) or series.empty:
-        return False
-    raise InputError(
-        "finished is a Series of whole numbers with an index of whole numbers, so either could be "
-        "the ids. Give .tolist() if it holds ids, or .to_dict() if it holds hours by id."
-    )
+    has_plain_index = isinstance(series.index, pd.RangeIndex) and not series.index.name
+    return has_plain_index and series.dtype.kind != "f" and series.name != "runtime"
+
+
+def read_queued(given: object, state: State, ended: Collection[Job]) -> list[Job]:
+    """Those of them that were taken to be running."""
+    jobs = read_jobs(given, "queued", state.jobs)
+    running = [job for job in jobs if job.id in state.gate.memory.running]
+    handed_over = state.elsewhere.union(running).difference(ended)
+    others = [job.id for job in jobs if job not in handed_over]
+    if others:
+        raise InputError(
+            f"Job {listing(others)} cannot wait in another queue, as it was not told to start, "
+            "or has finished. Leave it out of queued."
+        )
+    return running
+
+
+def read_started(given: Mapping | None, state: State, new: list[Job]) -> dict[Job, int]:
+    """Each job's cluster."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise InputError(f"started is {given!r:.40}. Give {{job id: cluster}}.")
+    memory = state.gate.memory
+    clusters = dict(given.items())
+    known = state.jobs | {job.id: job for job in new if memory.whole_jobs}
+    jobs = read_jobs(clusters, "started", known)
+    return {job: read_cluster(clusters[job.id], memory.fleet) for job in jobs}
 
 
 def read_arrivals(
-    given: pd.DataFrame | Mapping | None, state: State, in_hand: Collection[Hashable], now: float
+    given: pd.DataFrame | Mapping | None, state: State, ended: Collection[Job], now: float
 ) -> list[Job]:
     """Submissions count from their full hour, so that hourly steps keep every deadline."""
     fleet = state.gate.memory.fleet
@@ -195,10 +217,10 @@ def read_arrivals(
             _among(fits, names, fleet)
             for fits, names in zip(fits_on, given["clusters"], strict=True)
         ]
-    ids = _new_ids(given, in_hand) if whole_jobs else (state.arrived + (size > 0).cumsum()).tolist()
-
-    jobs = as_jobs(fleet, ids, work, fits_on)
-    return jobs if whole_jobs else [piece for piece in jobs if piece.size > 0]
+    if whole_jobs:
+        return as_jobs(fleet, _new_ids(given, state, ended), work, fits_on)
+    ids = state.arrived + (size > 0).cumsum()
+    return [piece for piece in as_jobs(fleet, ids.tolist(), work, fits_on) if piece.size > 0]
 
 
 def _among(clusters: tuple[int, ...], names: object, fleet: Fleet) -> tuple[int, ...]:
@@ -237,8 +259,9 @@ def _submit_hours(given: pd.DataFrame, hour_zero: pd.Timestamp) -> np.ndarray:
     return ((times - hour_zero) // HOUR).to_numpy()
 
 
-def _new_ids(given: pd.DataFrame, in_hand: Collection[Hashable]) -> Collection[Hashable]:
+def _new_ids(given: pd.DataFrame, state: State, ended: Collection[Job]) -> list[str | int]:
     ids = [_plain_id(job) for job in given["job"].tolist()]
+    in_hand = {job for job in state.jobs.keys() & ids if state.jobs[job] not in ended}
     again = [job for job, count in Counter(ids).items() if count > 1 or job in in_hand]
     if again:
         raise InputError(f"Job {listing(again)} has arrived before. Report each job once.")

@@ -19,15 +19,14 @@ class State:
     gate: Gate
     own_scheduler: bool
     arrived: int = 0  # jobs so far; pieces of aggregate load take their ids from it
+    jobs: dict[Hashable, Job] = field(default_factory=dict)  # the whole ones in hand, by id
     elsewhere: set[Job] = field(default_factory=set)  # queued, and not in our own scheduler
     assumes_load: bool = False  # that arrivals are aggregate load, only because the past was
 
-    def jobs_by_id(self) -> dict[Hashable, Job]:
-        """The whole jobs that are held, queue or run."""
-        memory = self.gate.memory
-        if not memory.whole_jobs:
-            return {}
-        return memory.held | {job.id: job for job in (*memory.queued, *memory.running)}
+    def add(self, jobs: list[Job]) -> None:
+        """Pieces of aggregate load are never named to a controller, so they are not listed."""
+        if self.gate.memory.whole_jobs:
+            self.jobs.update({job.id: job for job in jobs})
 
 
 def live_policy(choice: str | PolicyFunction, settings: Settings) -> Policy:
@@ -53,11 +52,11 @@ def jobs_in_hand(gate: Gate) -> pd.DataFrame:
     plans = gate.policy.intentions()
     held = memory.held.values()
     intended = [part for job in held for part in _as_intended(job, plans.get(job.id, []))]
-    jobs = [*memory.running, *memory.queued, *intended]
+    jobs = [*memory.running.values(), *memory.queued, *intended]
     return job_table(memory, jobs).assign(
         start=memory.times([job.started for job in jobs]),
         deadline=memory.times([job.deadline for job in jobs]),
-        running=np.array([job in memory.running for job in jobs], bool),
+        running=np.array([job.id in memory.running for job in jobs], bool),
         queued=np.array([job in memory.queued for job in jobs], bool),
     )
 

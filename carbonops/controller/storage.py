@@ -102,7 +102,7 @@ def _saved_jobs(state: State) -> list[dict[str, object]]:
     memory = state.gate.memory
     classes = list(memory.fleet.classes)
     clusters = list(memory.fleet.clusters)
-    states: dict[Job, schema.JobState] = dict.fromkeys(memory.running, "running")
+    states: dict[Job, schema.JobState] = dict.fromkeys(memory.running.values(), "running")
     states |= dict.fromkeys(memory.queued, "queued")
     states |= dict.fromkeys(state.elsewhere, "queued elsewhere")
     states |= dict.fromkeys(memory.held.values(), "held")
@@ -202,19 +202,22 @@ def _restore_jobs(saved: list[schema.SavedJob], state: State) -> None:
     )
     fits_on = clusters_that_fit(fleet, work, memory.whole_jobs)
     jobs = as_jobs(fleet, [job.id for job in saved], work, fits_on)
+    state.add(jobs)
     for record, job in zip(saved, jobs, strict=True):
         if record.clusters is not None:
             job.fits_on = tuple(clusters[name] for name in record.clusters)
         job.released = nan if record.released is None else record.released
         job.started = nan if record.started is None else record.started
         if record.state == "held":
-            memory.held[job.id] = job
+            memory.held.put(job)
             intended = [Placement(hour, clusters[at], size) for hour, at, size in record.intended]
             state.gate.policy.intended[job.id] = intended
             continue
         job.cluster = clusters[str(record.cluster)]
-        (memory.running if record.state == "running" else memory.queued)[job] = None
-        if memory.whole_jobs:
-            memory.released_size[job.job_class, job.cluster] += job.size
+        memory.released_size[job.job_class, job.cluster] += job.size
+        if record.state == "running":
+            memory.running.put(job)
+        else:
+            memory.queued[job] = None
         if record.state == "queued elsewhere":
             state.elsewhere.add(job)

@@ -56,7 +56,8 @@ class Feedback(Policy):
         vcc = self.promise.vcc if self.promise else None
         situation = Situation(memory, vcc, self.looks_ahead)
         if memory.whole_jobs:
-            self._job_plan = JobPlan(memory, situation, largest=max(job.size for job in jobs))
+            largest = memory.held.columns(jobs)["size"].max()
+            self._job_plan = JobPlan(memory, situation, largest)
             return self._job_plan.add(memory, jobs)
         return self._plan_load(memory, situation, jobs)
 

@@ -16,7 +16,7 @@ from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements
 from carbonops.policies.runtimes import LONGEST, RATIOS
 from carbonops.policies.situation import Situation
-from carbonops.scheduling.job import Job, columns_of
+from carbonops.scheduling.job import Job
 
 SMOOTHING = 0.06  # tau, as a share of a cluster's usual load
 LARGEST = 200  # the most that a job's size may be, in tau, for exp to stay within range
@@ -46,7 +46,7 @@ class JobPlan:
         A job is released now if its slot is the first that has room, as the scheduler will find
         that room sooner and more surely than a plan; and if it has no room before its deadline.
         """
-        order, arrays = self._as_arrays(memory, jobs)
+        order, arrays = self._as_arrays(memory, memory.held.columns(jobs))
         found = Slots(
             hour=np.zeros(len(jobs), int),
             cluster=np.full(len(jobs), -1),
@@ -79,27 +79,23 @@ class JobPlan:
         released = memory.released_size.sum(axis=0)
         return min(memory.choices(job), key=lambda d: round(released[d] / limits[d], 9))
 
-    def _as_arrays(self, memory: Memory, jobs: list[Job]) -> tuple[np.ndarray, Jobs]:
+    def _as_arrays(self, memory: Memory, jobs: np.ndarray) -> tuple[np.ndarray, Jobs]:
         """The order in which to lay the jobs, and the jobs in that order."""
-        choices = list(map(memory.choices, jobs)) if memory.down else [job.fits_on for job in jobs]
-        kinds = {one: number for number, one in enumerate(set(choices))}
-        clusters = range(len(self._board.tau))
-        masks = np.array([[cluster in one for cluster in clusters] for one in kinds])
-        kind = np.fromiter(map(kinds.__getitem__, choices), int)
-
-        columns = columns_of(jobs, "deadline", "job_class", "size", "estimate")
-        order = np.floor(columns[0]).argsort(kind="stable")
-        deadline, job_class, size, estimate = columns.take(order, axis=1)
-        limit = _within_reach(estimate)
-        into_hour = np.array([[memory.now - memory.hour], [0]])
+        order = np.floor(jobs["deadline"]).argsort(kind="stable")
+        jobs = jobs.take(order)
+        may_use = jobs["fits_on"].copy()
+        may_use[:, list(memory.down)] = False
+        limit = _within_reach(jobs["estimate"])
+        into_hour = np.array([[memory.now - memory.hour], [0]] if memory.now % 1 else [[0]])
         hours = np.ceil(limit + into_hour).astype(int)
         owner, edge = repeats(hours[0] + 1)  # each job has only its own hours, as most are short
-        hours_run = limit[owner] * np.interp((edge - into_hour) / limit[owner], RATIOS, self._curve)
+        limit = limit[owner]
+        hours_run = limit * np.interp((edge - into_hour) / limit, RATIOS, self._curve)
         return order, Jobs(
-            job_class=job_class.astype(int),
-            size=size,
-            latest=np.maximum(np.floor(deadline), memory.hour).astype(int) - self._today,
-            allowed=masks[kind[order]],
+            job_class=jobs["job_class"].copy(),
+            size=jobs["size"].copy(),
+            latest=np.maximum(np.floor(jobs["deadline"]), memory.hour).astype(int) - self._today,
+            allowed=may_use,
             shares=hours_run[:, 1:] - hours_run[:, :-1],
             first=(edge == 0).nonzero()[0],
             hours=hours,
@@ -142,6 +138,7 @@ def _empty_board(memory: Memory, situation: Situation, largest: float) -> Board:
         vcc=situation.vcc,
         peak_weight=softmax(days, axis=1).reshape(hours, clusters),
         tau=tau,
+        rise=np.zeros(hours),
         peak_cost=situation.peak_costs / typical,
         ramp=ramp_limits(fleet),
         last_load=np.array(situation.last_load),

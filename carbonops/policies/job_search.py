@@ -33,6 +33,7 @@ class Board(NamedTuple):
     vcc: np.ndarray  # (T, D)
     peak_weight: np.ndarray  # (T, D): each hour's share of its day's sum of exp(load / tau)
     tau: np.ndarray  # (D,)
+    rise: np.ndarray  # (T,): of that weight in each hour of a job, relatively. It is scratch space.
     peak_cost: np.ndarray  # (D,)
     ramp: np.ndarray  # (2, D): the most that load may rise, and fall
     last_load: np.ndarray  # (D,)
@@ -46,9 +47,10 @@ class Jobs(NamedTuple):
     size: np.ndarray  # (J,)
     latest: np.ndarray  # (J,): the last hour in which it may be released
     allowed: np.ndarray  # (J, D)
-    shares: np.ndarray  # (2, all jobs' hours): of each that it runs, from now or from a full hour
+    # A job may start now, or on a full hour. Where those differ, S is 2.
+    shares: np.ndarray  # (S, all jobs' hours): of each that it runs
     first: np.ndarray  # (J,): where its own shares begin
-    hours: np.ndarray  # (2, J): how many it has
+    hours: np.ndarray  # (S, J): how many it has
 
 
 class Slots(NamedTuple):
@@ -67,7 +69,7 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
         size = jobs.size[j]
         first = jobs.first[j]
         from_now = jobs.shares[0, first : first + jobs.hours[0, j]]
-        from_hour = jobs.shares[1, first : first + jobs.hours[1, j]]
+        from_hour = jobs.shares[-1, first : first + jobs.hours[-1, j]]
         choices = 0
         for d in range(clusters):
             choices += jobs.allowed[j, d]
@@ -81,6 +83,11 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
                 if late > 0 and not first_room:
                     break
                 shares = from_now if start == board.now else from_hour
+                if (
+                    start <= board.now + 1 and board.peak_cost[d] > 0
+                ):  # later starts have the same shares
+                    for k in range(len(shares)):
+                        board.rise[k] = np.expm1(size * shares[k] / board.tau[d])
                 if not _fits(board, c, size, shares, start, d, choices == 1):
                     continue
                 cost = _cost(board, c, size, shares, start, d)
@@ -127,7 +134,7 @@ def _cost(board: Board, c: int, size: float, shares: np.ndarray, start: int, d: 
         cost += penalty * min(max(over, 0.0), added)
         cost += CAUTION * min(max(over + board.later[t, d], 0.0), added)
         if board.peak_cost[d] > 0:
-            growth += board.peak_weight[t, d] * np.expm1(added / board.tau[d])
+            growth += board.peak_weight[t, d] * board.rise[k]
             if k == len(shares) - 1 or t % DAY == DAY - 1:
                 cost += board.peak_cost[d] * board.tau[d] * np.log1p(growth)
                 growth = 0.0

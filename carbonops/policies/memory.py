@@ -1,9 +1,7 @@
 """All that a policy may know: the past, the jobs in hand, and the outlook for the signal."""
 
-from collections.abc import Collection, Hashable
-from copy import copy
+from collections.abc import Iterable
 from math import ceil, floor, nan
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,18 +15,13 @@ from carbonlib.model.slots import Work, load_of
 from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
-from carbonops.scheduling.job import Job, columns_of
+from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
+from carbonops.scheduling.table import JobTable
 from carbonops.work import Runs, as_times
 
 REMEMBERED = 14 * DAY  # hours of the true signal, before the present one
 USUAL_DAYS = 7  # over which a cluster's usual load is averaged
-
-
-class _Ending(NamedTuple):
-    job: Job
-    runtime: float
-    hours_seen: float  # less than the runtime, if its start was reported late
 
 
 class Memory:
@@ -76,18 +69,18 @@ class Memory:
         self.last_day = np.full((DAY, clusters), np.nan)  # load of the last day that was closed
         self.last_load = np.full(clusters, np.nan)  # in yesterday's last hour, if that is known
 
-        self.held: dict[Hashable, Job] = {}  # by id, in order of arrival
+        self.held = JobTable(clusters)  # in order of arrival
         self.queued: dict[Job, None] = {}  # in order of release
-        self.running: dict[Job, None] = {}  # whole jobs only
-        self.released_size = np.zeros(shares.shape)  # (C, D): of the whole jobs that queue or run
+        self.running = JobTable(clusters)  # whole jobs only
+        self.released_size = np.zeros(shares.shape)  # (C, D): of the work in those two
 
         # What has happened since the policy was last asked.
         self.newcomers: list[Job] = []
         self.only_newcomers = False  # if so, a plan that was made for the other jobs still holds
 
         # Booking one job at a time would be slow, so these wait until the books are read.
-        self._arrived: list[Job] = []
-        self._ended: list[_Ending] = []
+        self._arrived: list[bytes] = []  # rows
+        self._ended: list[tuple[bytes, float, float]] = []  # row, runtime, and the hours seen of it
         self._corrections: list[Runs] = []  # true runtimes, for the history
 
     @property
@@ -121,66 +114,62 @@ class Memory:
         np.copyto(self.observed[-len(signal) :], signal, where=~np.isnan(signal))
 
     def add(self, job: Job) -> None:
-        self.held[job.id] = job
+        self._arrived.append(self.held.put(job))
         self.newcomers.append(job)
-        self._arrived.append(job if self.whole_jobs else copy(job))  # a piece may shrink
 
     def release(self, job: Job, cluster: int, size: float) -> Job:
         """The job, or the part of it, that is now queued there."""
         part = job.split_off(size)
         if part is job:
-            del self.held[job.id]
+            self.held.remove(job)
+        else:
+            self.held.put(job)
         part.cluster = cluster
         part.released = self.now
         self.queued[part] = None
-        if self.whole_jobs:
-            self.released_size[job.job_class, cluster] += job.size
+        self.released_size[job.job_class, cluster] += part.size
         return part
 
     def requeue(self, job: Job) -> None:
         """A job that was taken to be running turns out to wait for room."""
-        del self.running[job]
+        self.running.remove(job)
         self.queued[job] = None
         job.started = nan
 
     def take_back(self, job: Job) -> None:
-        """A queued job is held again."""
+        """A queued job is held again, with any rest of the piece that it was part of."""
         del self.queued[job]
-        if self.whole_jobs:
-            self.released_size[job.job_class, job.cluster] -= job.size
+        self.released_size[job.job_class, job.cluster] -= job.size
         job.cluster = -1
         job.released = nan
-        if job.id in self.held:
-            self.held[job.id].size += job.size
-        else:
-            self.held[job.id] = job
+        if rest := self.held.get(job.id):
+            job.size += rest.size
+        self.held.put(job)
 
-    def start(self, job: Job, size: float) -> Job:
-        """The queued job, or the part of it, that now runs."""
+    def start(self, job: Job, size: float, at: float | None = None) -> Job:
+        """The queued job, or the part of it, that runs from now, or from that time."""
         part = job.split_off(size)
         if part is job:
             del self.queued[job]
         if self.whole_jobs:
-            part.started = self.now
-            self.running[part] = None
-        else:
+            part.started = self.now if at is None else at
+            self.running.put(part)
+        else:  # its end is known, so it is booked at once
             part.started = self.hour
-            self._ended.append(_Ending(part, part.estimate, part.estimate))
+            self.released_size[job.job_class, job.cluster] -= part.size
+            self._ended.append((self.held.row_of(part), part.estimate, part.estimate))
         return part
 
     def end(self, job: Job, runtime: float, now: float) -> None:
         """A job has ended by now, after running so long. One that had not started is withdrawn."""
-        if job.cluster >= 0:
+        if job.id in self.running:
             self.released_size[job.job_class, job.cluster] -= job.size
-        if job in self.running:
-            del self.running[job]
-            self._ended.append(_Ending(job, runtime, min(runtime, now - job.started)))
+            hours_seen = min(runtime, now - job.started)  # fewer, if its start was reported late
+            self._ended.append((self.running.remove(job), runtime, hours_seen))
             return
         if job in self.queued:
-            del self.queued[job]
-        else:
-            del self.held[job.id]
-        self._ended.append(_Ending(job, 0.0, 0.0))
+            self.take_back(job)
+        self._ended.append((self.held.remove(job), 0.0, 0.0))
 
     # What a policy asks of it.
 
@@ -235,12 +224,15 @@ class Memory:
             return JobScheduler(self.fleet, self.running)
         return LoadScheduler(self.fleet, self.hour, self.settled_load()[:, self.hour % DAY :])
 
+    def as_runs(self, jobs: Iterable[Job]) -> Runs:
+        return as_runs(self.held.read(map(self.held.row_of, jobs)))
+
     def _book_load(self) -> None:
         if not self._ended:
             return
-        ended = as_runs([ending.job for ending in self._ended])
-        ended = ended.updated(runtime=[ending.runtime for ending in self._ended])
-        observed = ended.updated(runtime=[ending.hours_seen for ending in self._ended])
+        rows, runtimes, hours_seen = zip(*self._ended, strict=True)
+        ended = as_runs(self.held.read(rows)).updated(runtime=runtimes)
+        observed = ended.updated(runtime=hours_seen)
         self.settled += self._load_today(observed)
         if self.whole_jobs:
             ran = ended.runtime > 0
@@ -251,7 +243,8 @@ class Memory:
     def _book_history(self) -> None:
         self._book_load()
         if self._arrived:
-            self.history.add(self.fleet, as_runs(self._arrived).by_the_hour())
+            arrived = as_runs(self.held.read(self._arrived))
+            self.history.add(self.fleet, arrived.by_the_hour())
         if self._corrections:
             self.history.correct(self.fleet, Runs.joined(self._corrections).by_the_hour())
         self._arrived = []
@@ -263,7 +256,7 @@ class Memory:
 
     def _close_day(self, now: float) -> None:
         self._book_history()
-        running = as_runs(self.running)
+        running = as_runs(self.running.columns())
         running = running.updated(runtime=now - running.run_hour)
         load = (self.settled_load() + self._load_today(running))[0]
         passed = DAY * floor((now - self.today) / DAY)
@@ -283,16 +276,14 @@ def _hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
     return DAY * (1 + max(ceil(reach / DAY), 2))
 
 
-def as_runs(jobs: Collection[Job]) -> Runs:
-    """Jobs as columns. Their runtimes are their estimates."""
-    fields = ["submitted", "job_class", "started", "cluster", "size", "estimate"]
-    submitted, job_class, started, cluster, size, estimate = columns_of(jobs, *fields)
+def as_runs(jobs: np.ndarray) -> Runs:
+    """From the columns of a JobTable. Their runtimes are their estimates."""
     return Runs.of(
-        submit_hour=submitted,
-        job_class=job_class,
-        run_hour=started,
-        cluster=cluster,
-        volume=size,
-        runtime=estimate,
-        estimate=estimate,
+        submit_hour=jobs["submitted"],
+        job_class=jobs["job_class"],
+        run_hour=jobs["started"],
+        cluster=jobs["cluster"],
+        volume=jobs["size"],
+        runtime=jobs["estimate"],
+        estimate=jobs["estimate"],
     )

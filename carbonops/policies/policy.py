@@ -16,7 +16,7 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.limits import Limit
 from carbonlib.model.signal import DAY, moment
 from carbonops.choices import VCC_SOURCES
-from carbonops.policies.memory import Memory, as_runs
+from carbonops.policies.memory import Memory
 from carbonops.policies.view import View, memory_behind, show
 from carbonops.work import Runs
 
@@ -208,7 +208,7 @@ def as_releases(memory: Memory, due: Placements) -> Releases:
 def placements_as_runs(memory: Memory, placements: Placements) -> Runs:
     jobs = [memory.held[job] for job, parts in placements.items() for _ in parts]
     parts = [part for parts in placements.values() for part in parts]
-    return as_runs(jobs).updated(
+    return memory.as_runs(jobs).updated(
         run_hour=[part.hour for part in parts],
         cluster=[part.cluster for part in parts],
         volume=[part.size for part in parts],

@@ -49,20 +49,22 @@ class Runtimes:
         return float(np.sqrt(max(mean_square - mean**2, 0)) / mean)
 
     def hours_run(
-        self, elapsed: np.ndarray, job: np.ndarray, age: np.ndarray, limit: np.ndarray
+        self, elapsed: np.ndarray, counts: np.ndarray | int, age: np.ndarray, limit: np.ndarray
     ) -> np.ndarray:
-        """The hours that each ``job`` is expected to have run, once so many have ``elapsed``.
+        """The hours that jobs are expected to have run, once so many have ``elapsed``.
 
-        By job, it has run for ``age`` hours already. One that has outlived its ``limit`` gets half
-        as long again.
+        Each job has its ``counts`` of those in a row, and has run for ``age`` hours already. One that
+        has outlived its ``limit`` gets half as long again.
         """
         curve = self.curve
         step = np.minimum(RATIOS.searchsorted(age / limit, "right"), len(RATIOS) - 1) - 1
-        still_runs = (np.diff(curve) / np.diff(RATIOS))[step[job]]
-        so_far = np.interp(age / limit, RATIOS, curve)[job]
-        age = age[job]
-        limit = limit[job]
+        still_runs = (np.diff(curve) / np.diff(RATIOS))[step].repeat(counts)
+        so_far = np.interp(age / limit, RATIOS, curve).repeat(counts)
+        is_overdue = (age >= limit).repeat(counts)
+        age = age.repeat(counts)
+        limit = limit.repeat(counts)
         by_then = np.interp(elapsed / limit, RATIOS, curve)
         to_come = limit * np.maximum(by_then - so_far, 0) / still_runs
-        overdue = np.clip(elapsed - age, 0, np.maximum(age / 2, 1))
-        return np.minimum(elapsed, age) + np.where(age < limit, to_come, overdue)
+        grace = np.maximum(age[is_overdue] / 2, 1)
+        to_come[is_overdue] = np.clip(elapsed[is_overdue] - age[is_overdue], 0, grace)
+        return np.minimum(elapsed, age) + to_come

@@ -7,7 +7,7 @@ import numpy as np
 from carbonlib.model.arrays import peak_costs
 from carbonlib.model.problem import Carried, Problem
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work, load_in_cells, load_of, repeats
+from carbonlib.model.slots import Schedule, Work, load_in_cells, load_of
 from carbonlib.placing.rules import at_home
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.policy import Settings
@@ -29,22 +29,25 @@ def expected_load(memory: Memory, runs: Runs) -> np.ndarray:
         return np.zeros_like(memory.settled)
     age = np.maximum(memory.now - runs.run_hour, 0)
     since_today = runs.run_hour - memory.today
-    ends = since_today + np.maximum(runs.estimate, 2 * age + 1)  # none is expected to run later
+    longest = np.where(
+        age < runs.estimate, runs.estimate, 2 * age + 1
+    )  # that it is expected to run
+    ends = since_today + longest
     first = np.clip(np.floor(since_today), 0, hours).astype(int)
     last = np.clip(np.ceil(ends), first, hours).astype(int)
 
     # Only each job's own hours are worked out, as most jobs are short.
-    job, edge = repeats(last - first + 1)
-    hour = first[job] + edge
-    elapsed = np.maximum(memory.today + hour - runs.run_hour[job], 0)
-    gains = np.diff(memory.runtimes.hours_run(elapsed, job, age, runs.estimate))
-    within = edge[1:] > 0
-    job = job[:-1][within]
-    cell = hour[:-1][within] * len(memory.fleet.clusters) + runs.cluster[job]
-    uses = memory.use[runs.job_class[job]].T * runs.volume[job] * gains[within]
+    edges = last - first + 1
+    offset = edges.cumsum() - edges
+    hour = np.arange(edges.sum()) + (first - offset).repeat(edges)
+    elapsed = np.maximum(memory.today + hour - runs.run_hour.repeat(edges), 0)
+    gains = np.diff(memory.runtimes.hours_run(elapsed, edges, age, runs.estimate), append=0)
+    gains[offset - 1] = 0  # from a job's last edge to the next one's first
+    cell = hour * len(memory.fleet.clusters) + runs.cluster.repeat(edges)
+    uses = (memory.use[runs.job_class].T * runs.volume).repeat(edges, axis=1) * gains
 
     # A dense product would round differently on each processor, and plans amplify that.
-    return load_in_cells(memory.fleet, cell, uses, hours)
+    return load_in_cells(memory.fleet, cell, uses, hours + 1)[:, :hours]
 
 
 def committed_load(memory: Memory) -> np.ndarray:
@@ -52,11 +55,12 @@ def committed_load(memory: Memory) -> np.ndarray:
 
     The queues count as if they started now, and spilt over into the room of later hours.
     """
-    started = memory.settled_load() + expected_load(memory, as_runs(memory.running))
+    running = as_runs(memory.running.columns())
+    started = memory.settled_load() + expected_load(memory, running)
     if not memory.queued:
         return started
     start = memory.now if memory.whole_jobs else memory.hour
-    offered = expected_load(memory, as_runs(memory.queued).updated(run_hour=start))
+    offered = expected_load(memory, memory.as_runs(memory.queued).updated(run_hour=start))
     room = np.clip(memory.capacity() - started, 0, offered.sum())
     surplus = (offered - room).cumsum(axis=1)
     backlog = surplus - np.minimum(np.minimum.accumulate(surplus, axis=1), 0)

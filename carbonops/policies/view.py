@@ -84,11 +84,11 @@ class View:
         """
         memory = self._memory
         memory.past()  # learns from the jobs that have ended
-        jobs = list(memory.running)
-        runs = as_runs(jobs)
+        jobs = list(memory.running.values())
+        runs = as_runs(memory.running.columns())
         hours = memory.runtimes.hours_run(
             elapsed=np.full(len(jobs), np.inf),
-            job=np.arange(len(jobs)),
+            counts=1,
             age=memory.now - runs.run_hour,
             limit=runs.estimate,
         )
@@ -133,7 +133,7 @@ class View:
         """The size of the work that runs now."""
         memory = self._memory
         if memory.whole_jobs:
-            return self._sizes(memory.running, "load")
+            return self._sizes(memory.running.values(), "load")
         running = memory.settled_load()[0, memory.hour % DAY]
         return pd.Series(running.copy(), self._clusters, name="load")
 

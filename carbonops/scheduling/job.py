@@ -2,9 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from itertools import chain
 from math import nan
-from operator import attrgetter
 
 import numpy as np
 
@@ -36,14 +34,6 @@ class Job:
             return self
         self.size -= size
         return replace(self, size=size)
-
-
-def columns_of(jobs: Iterable[Job], *fields: str) -> np.ndarray:
-    """(fields, jobs), for two fields or more. Fetching each job from memory is the slow part, so
-    it is done once.
-    """
-    values = np.fromiter(chain.from_iterable(map(attrgetter(*fields), jobs)), float)
-    return values.reshape(-1, len(fields)).T.copy()
 
 
 def as_jobs(

@@ -1,6 +1,5 @@
 """A fleet's scheduler, for whole jobs or for aggregate load. Each cluster has its own queue."""
 
-from collections.abc import Iterable
 from math import floor
 
 import numpy as np
@@ -9,7 +8,8 @@ from carbonlib.model.arrays import capacity, per_class, usage
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonops.scheduling.backfill import Backfill, Request
-from carbonops.scheduling.job import Job, columns_of
+from carbonops.scheduling.job import Job
+from carbonops.scheduling.table import JobTable
 
 Start = tuple[Job, float]  # a queued job, and how much of its size starts
 CRUMB = 1e-7  # of the capacity: what a solver's rounding may add to a full hour
@@ -18,17 +18,16 @@ CRUMB = 1e-7  # of the capacity: what a solver's rounding may add to a full hour
 class JobScheduler:
     """EASY backfill on every cluster. It is never told the end of a job that was ``running``."""
 
-    def __init__(self, fleet: Fleet, running: Iterable[Job]) -> None:
+    def __init__(self, fleet: Fleet, running: JobTable) -> None:
         limits = capacity(fleet, DAY, daily_from=0)
         self._clusters = [Backfill(limits[:, :, d]) for d in range(len(fleet.clusters))]
         use = usage(fleet)
         self._use = use.tolist()
-        fields = ["cluster", "job_class", "size", "started", "estimate"]
-        where, job_class, size, started, estimate = columns_of(running, *fields)
-        needs = size[:, None] * use[job_class.astype(int)]
-        ends = started + estimate
+        table = running.columns()
         for d, cluster in enumerate(self._clusters):
-            cluster.take_over(ends[where == d], needs[where == d])
+            jobs = table.compress(table["cluster"] == d)
+            needs = jobs["size"][:, None] * use[jobs["job_class"]]
+            cluster.take_over(jobs["started"] + jobs["estimate"], needs)
 
     def submit(self, job: Job, runtime: float = 0.0) -> None:
         """Queue a job on its cluster.

@@ -42,12 +42,10 @@ def three():
         pd.Index([2]),
         pd.Series([2]).to_numpy(),
         pd.Series([2], [0], name="job"),
-        pd.Series({2: 0.5}),
-        pd.Series([1], pd.Index([2], name="job")),
         iter([2]),
     ],
 )
-def test_finished_jobs_are_named_in_any_usual_way(three, finished):
+def test_finished_jobs_are_named_by_ids_or_by_hours(three, finished):
     three.step(START + HOUR, finished=finished)
     assert list(states(three)) == [0, 1]
 
@@ -58,6 +56,8 @@ def test_finished_jobs_are_named_in_any_usual_way(three, finished):
         ({"finished": 1}, r"list of job ids, such as \[7\]"),
         ({"finished": None}, "list of job ids"),
         ({"finished": pd.Series([1], [2])}, "either could be the ids"),
+        ({"finished": pd.Series({2: 1.0})}, r"\.to_dict\(\) if it holds hours by id"),
+        ({"finished": pd.Series([1, 1], name="runtime")}, "either could be the ids"),
         ({"finished": {0: 3600}}, "cannot have run for 3600 hours"),
         ({"finished": {0: 3}}, "released 1 hours ago"),
         ({"started": [0]}, r"Give \{job id: cluster\}"),
