@@ -24,7 +24,7 @@ def test_accounting_by_hand():
         clusters={"here": {"peak_cost": 0.1, "power": {"idle": 1, "slope": 2, "pue": 1}}}
     )
     signal = cl.read_signal(signal_of(fleet, [100, 300] * 12), fleet, unit="g/kWh")
-    result = run(fleet, days_of(fleet, np.ones((7, 24))), signal, epsilon=0)
+    result = run(fleet, days_of(fleet, np.ones((7, 24))), signal, epsilon=0, adapt=False)
     table = result.table
     assert table.signal_cost[["no_shifting", "robust", "perfect_foresight"]].tolist() == approx(
         [14400, 7200, 7200], rel=1e-5
@@ -161,7 +161,7 @@ def test_the_margin_holds_violations_at_beta_while_load_grows(policy):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [None, 0.008])
-def test_plans_leave_room_under_the_capacity_for_the_margin(epsilon):
+def test_the_margin_holds_violations_at_beta_under_a_tight_capacity(epsilon):
     fleet = one_cluster(
         capacity=1.3, max_delay=3
     )  # the plan would fill the cheap hours to the brim
