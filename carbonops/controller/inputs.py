@@ -18,7 +18,6 @@ from carbonlib.model.slots import Work
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource, Source
 from carbonops.controller.state import State
-from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.readers.clock.utc import read_moment
 from carbonops.readers.loads.reading import read_demand, read_loads
@@ -62,17 +61,16 @@ def first_memory(
             raise InputError("A controller's load forecast needs time stamps. Add them.")
         hours = pd.date_range(start + first * HOUR, max(table.index[-1], start), freq="h")
         forecast = table.reindex(hours).to_numpy()
-    history = History.of(
+    return Memory.after(
         fleet,
         work,
         range(first, 0),
         whole_jobs=whole_jobs,
+        hour_zero=start,
         days=days,
         method=method,
         forecast=forecast,
     )
-    earlier = work[work.submit_hour < 0]
-    return Memory(fleet, history, earlier, whole_jobs=whole_jobs, hour_zero=start, now=0)
 
 
 def _first_hour(loads: pd.DataFrame, start: pd.Timestamp, is_log: bool) -> int:

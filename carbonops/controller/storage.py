@@ -10,7 +10,6 @@ import pandas as pd
 from carbonlib.errors import InputError
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work
 from carbonlib.ownership import Kind, is_stored
 from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files
@@ -162,14 +161,8 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
         history.forecast = np.array(history.forecast, float).reshape(-1, classes)
 
     start = pd.Timestamp(saved.start).tz_convert("UTC")
-    memory = Memory(
-        fleet,
-        history,
-        past=Work.of(),
-        whole_jobs=saved.settings.whole_jobs,
-        hour_zero=start,
-        now=saved.now,
-    )
+    whole_jobs = saved.settings.whole_jobs
+    memory = Memory(fleet, history, whole_jobs=whole_jobs, hour_zero=start, now=saved.now)
     if saved.runtimes:
         memory.runtimes.weight = saved.runtimes.weight
         memory.runtimes.jobs = saved.runtimes.jobs

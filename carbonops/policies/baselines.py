@@ -8,13 +8,7 @@ from carbonlib.model.arrays import capacity_shares, has_ramp_limits, per_class
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.signal import DAY
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import (
-    Placement,
-    Placements,
-    Policy,
-    Releases,
-    as_releases,
-)
+from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
 from carbonops.policies.runtimes import LONGEST
 from carbonops.policies.situation import committed_load
 from carbonops.policies.view import View, memory_behind

@@ -10,13 +10,7 @@ from carbonlib.model.slots import Work
 from carbonops.policies.job_plan import JobPlan
 from carbonops.policies.load_plan import plan_load
 from carbonops.policies.memory import Memory
-from carbonops.policies.policy import (
-    Placement,
-    Placements,
-    Policy,
-    Releases,
-    as_releases,
-)
+from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
 from carbonops.policies.situation import Situation, later_arrivals
 from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
@@ -56,8 +50,7 @@ class Feedback(Policy):
         vcc = self.promise.vcc if self.promise else None
         situation = Situation(memory, vcc, self.looks_ahead)
         if memory.whole_jobs:
-            largest = memory.held.columns(jobs)["size"].max()
-            self._job_plan = JobPlan(memory, situation, largest)
+            self._job_plan = JobPlan(memory, situation, jobs)
             return self._job_plan.add(memory, jobs)
         return self._plan_load(memory, situation, jobs)
 

@@ -1,7 +1,6 @@
 """The load that has arrived so far, from which scenarios and forecasts are drawn."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -27,25 +26,6 @@ class History:
     days: int  # the most scenarios
     method: str
     forecast: np.ndarray | None  # (hours from ``first_hour``, C): the user's, if any
-
-    @classmethod
-    def of(
-        cls,
-        fleet: Fleet,
-        work: Work,
-        hours: range,
-        *,
-        whole_jobs: bool,
-        days: int,
-        method: str,
-        forecast: np.ndarray | None,
-    ) -> Self:
-        """From the work that was submitted in these hours."""
-        demand = np.zeros((len(hours), len(fleet.classes), DAY if whole_jobs else 1))
-        history = cls(hours.start, demand, days, method, forecast)
-        history.add(fleet, work[work.submit_hour < hours.stop])
-        history.move_to(hours.stop)
-        return history
 
     def move_to(self, hour: int) -> None:
         """Make room for this hour's arrivals, and forget what no scenario reaches."""

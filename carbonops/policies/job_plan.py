@@ -30,7 +30,9 @@ HASTE = 0.004  # typical hourly costs for each hour of waiting, on a cluster tha
 class JobPlan:
     """One hour's plan."""
 
-    def __init__(self, memory: Memory, situation: Situation, largest: float) -> None:
+    def __init__(self, memory: Memory, situation: Situation, jobs: list[Job]) -> None:
+        """It is empty, and able to take these jobs."""
+        largest = memory.held.columns(jobs)["size"].max()
         self._board = _empty_board(memory, situation, largest)
         self._curve = memory.runtimes.curve
         self._today = memory.today

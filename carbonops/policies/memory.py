@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from math import ceil, floor, nan
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -34,13 +35,11 @@ class Memory:
         self,
         fleet: Fleet,
         history: History,
-        past: Work,
         *,
         whole_jobs: bool,
         hour_zero: pd.Timestamp,
         now: float,
     ) -> None:
-        """``past`` is the work that was submitted before."""
         self.fleet = fleet
         self.whole_jobs = whole_jobs
         self.hour_zero = hour_zero
@@ -48,8 +47,6 @@ class Memory:
         self.history = history  # read it through ``past()``
         self.use = usage(fleet)
         self.runtimes = Runtimes()
-        if (past.estimate != past.runtime).any():  # a log without limits says nothing of them
-            self.runtimes.learn(past.volume, past.estimate, past.runtime)
 
         clusters = len(fleet.clusters)
         self.signal = Outlook(self.hour, clusters)
@@ -82,6 +79,30 @@ class Memory:
         self._arrived: list[bytes] = []  # rows
         self._ended: list[tuple[bytes, float, float]] = []  # row, runtime, and the hours seen of it
         self._corrections: list[Runs] = []  # true runtimes, for the history
+
+    @classmethod
+    def after(
+        cls,
+        fleet: Fleet,
+        work: Work,
+        hours: range,
+        *,
+        whole_jobs: bool,
+        hour_zero: pd.Timestamp,
+        days: int,
+        method: str,
+        forecast: np.ndarray | None,
+    ) -> Self:
+        """At the end of these hours, knowing the work that was submitted until then."""
+        past = work[work.submit_hour < hours.stop]
+        demand = np.zeros((len(hours), len(fleet.classes), DAY if whole_jobs else 1))
+        history = History(hours.start, demand, days, method, forecast)
+        history.add(fleet, past)
+        history.move_to(hours.stop)
+        memory = cls(fleet, history, whole_jobs=whole_jobs, hour_zero=hour_zero, now=hours.stop)
+        if (past.estimate != past.runtime).any():  # a log without limits says nothing of them
+            memory.runtimes.learn(past.volume, past.estimate, past.runtime)
+        return memory
 
     @property
     def hour(self) -> int:
@@ -142,8 +163,8 @@ class Memory:
         self.released_size[job.job_class, job.cluster] -= job.size
         job.cluster = -1
         job.released = nan
-        if rest := self.held.get(job.id):
-            job.size += rest.size
+        if job.id in self.held:
+            job.size += self.held[job.id].size
         self.held.put(job)
 
     def start(self, job: Job, size: float, at: float | None = None) -> Job:

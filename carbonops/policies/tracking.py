@@ -29,11 +29,7 @@ from carbonops.policies.policy import (
     as_releases,
     placements_as_runs,
 )
-from carbonops.policies.situation import (
-    committed_load,
-    problem_ahead,
-    usual_schedule,
-)
+from carbonops.policies.situation import committed_load, problem_ahead, usual_schedule
 from carbonops.policies.view import View, memory_behind
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import part_that_fits

@@ -196,7 +196,8 @@ def show(memory: Memory, function: Callable[[View], object]) -> object:
         # Making every table is slow, so it is done only for a view that outlives the call.
         reference = weakref.ref(view)
         del view
-        if kept := reference():
+        kept = reference()
+        if kept is not None:
             _detach(kept)
 
 

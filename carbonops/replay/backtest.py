@@ -11,11 +11,7 @@ from carbonlib.text import FilePath
 from carbonops.choices import PAST_ALONE
 from carbonops.policies.gate import Gate
 from carbonops.policies.policy import Settings
-from carbonops.replay.entrants import (
-    Entrant,
-    Policies,
-    read_entrants,
-)
+from carbonops.replay.entrants import Entrant, Policies, read_entrants
 from carbonops.replay.forecasts import Forecasting, ForecastSource
 from carbonops.replay.foresight import Foresight
 from carbonops.replay.inputs import Inputs
@@ -136,5 +132,5 @@ def _replay(entrant: Entrant, inputs: Inputs) -> Replay:
     demand = inputs.demand
     if isinstance(entrant.policy, Foresight):
         demand = entrant.policy.foresee(inputs)
-    memory = inputs.first_memory(demand)
+    memory = inputs.memory_at(demand.hours.start, demand)
     return Replay(World(Gate(entrant.policy, memory)), demand, entrant.signals.news)

@@ -40,7 +40,7 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs) -> str:
         f"Re-planned every {shared.forecasting.replan_every} h with beta = {settings.beta:g}{radius}; "
         f"the VCC is {cap}{margin}.",
         f"Planned with {shared.signal.forecast.words}; scored on the actual signal. "
-        f"{inputs.signal.signal.label}.",
+        f"{inputs.signal.source.label}.",
         _forecast_quality(shared),
         f"Prices are planned with {shared.price.forecast.words}." if shared.price else "",
         f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
@@ -66,7 +66,7 @@ def describe(entrants: dict[str, Entrant], inputs: Inputs) -> str:
         shown = _runtimes_shown(inputs.log, inputs.demand.work.job)
         lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
     for name, series in inputs.measures.items():
-        label = series.signal.label
+        label = series.source.label
         lines.append(f"{name!r} is a signal that only scores: no policy sees it. {label}.")
     return "\n".join(filter(None, lines))
 
@@ -109,8 +109,8 @@ def provenance(entrants: dict[str, Entrant], inputs: Inputs) -> dict[str, Any]:
     shared = entrants[BASELINE].signals
     tables = {
         "demand": inputs.loads if inputs.log is None else inputs.log,
-        "signal": inputs.signal.signal,
-        "price": inputs.price and inputs.price.signal,
+        "signal": inputs.signal.source,
+        "price": inputs.price and inputs.price.source,
         "load_forecast": inputs.load_forecast,
         "forecast": np.vstack(list(shared.signal.issued.values())),
     }
@@ -118,7 +118,7 @@ def provenance(entrants: dict[str, Entrant], inputs: Inputs) -> dict[str, Any]:
         if one.signals is not shared:
             tables[f"forecast of {label}"] = np.vstack(list(one.signals.signal.issued.values()))
     for name, series in inputs.measures.items():
-        tables[f"score_on {name}"] = series.signal
+        tables[f"score_on {name}"] = series.source
     hashes = {name: _hash(table) for name, table in tables.items() if table is not None}
     fleet = hashlib.sha256(inputs.demand.fleet.model_dump_json().encode()).hexdigest()
 

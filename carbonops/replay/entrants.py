@@ -98,11 +98,13 @@ def _entrant(
         check_choice("setting for one policy", name, vars(settings) | vars(forecasting))
     try:
         policy = _policy(choice, label, replace(settings, **_fields_of(settings, own)))
-        if changes := _fields_of(forecasting, own):
+        changes = _fields_of(forecasting, own)
+        if changes:
             signals = Signals(signals.inputs, replace(forecasting, **changes))
     except InputError as error:
         raise InputError(f"For the policy {label!r}: {error}") from None
-    if limit := policy.ignored_limit(signals.inputs.demand.fleet):
+    limit = policy.ignored_limit(signals.inputs.demand.fleet)
+    if limit:
         raise InputError(
             f"The policy {label!r} cannot keep {limit}. Leave out one or the other, or choose from "
             f"{listing(PLANNERS)}, which can."
@@ -123,18 +125,16 @@ def _policy(choice: Choice, label: str, settings: Settings) -> Policy:
 def _check_history(policies: list[Policy], inputs: Inputs) -> None:
     """Refuse past days that will not do for these policies."""
     planning = [policy for policy in policies if policy.plans_days]
-    if not inputs.history:
-        if planning:
-            others = [name for name in BUILT_IN if not KINDS.get(name, Foresight).plans_days]
-            raise InputError(
-                f"history is 0, which leaves {listing(policy.label for policy in planning)} no past "
-                "days to plan on. Give 1 or more, or choose with --policy (policies=) from "
-                f"{listing(others)}."
-            )
-        return
+    if planning and not inputs.history:
+        others = [name for name in KINDS if not KINDS[name].plans_days]
+        raise InputError(
+            f"history is 0, which leaves {listing(policy.label for policy in planning)} no past days "
+            f"to plan on. Give 1 or more, or choose with --policy (policies=) from "
+            f"{listing([*others, BOUND])}."
+        )
     if any(policy.name in PLANNERS for policy in planning):
         inputs.check_load_forecast()
-    days = len(inputs.first_scenarios())
+    days = len(inputs.first_scenarios()) if inputs.history else 0
     for policy in planning:
         if policy.settings.uncertainty == "deviation":
             held_out_count(days, policy.settings.beta)  # refuses too few days

@@ -122,7 +122,7 @@ def _asking(
 
 def _read(source: SignalSource, truth: Series) -> Signal:
     forecast = read_signal(source, truth.fleet)
-    unit = truth.signal.unit
+    unit = truth.source.unit
     if unit and forecast.unit and unit != forecast.unit:
         raise InputError(
             f"The signal is in {unit} and its forecast in {forecast.unit}. Use one kind."

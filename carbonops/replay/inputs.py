@@ -19,7 +19,6 @@ from carbonlib.model.slots import Work
 from carbonlib.notices import collecting, notify
 from carbonlib.sources import SignalSource, Source, as_signal
 from carbonops.choices import SCENARIO_METHODS
-from carbonops.policies.history import History
 from carbonops.policies.memory import Memory
 from carbonops.readers.clock.utc import read_start
 from carbonops.readers.loads.reading import read_demand, read_loads
@@ -85,29 +84,18 @@ class Inputs:
 
     def tariff(self, hours: range) -> Tariff:
         """What load truly costs in these hours."""
-        signal = self.signal.signal
-        price = self.clock.filled(self.price.signal, hours) if self.price else None
+        signal = self.signal.source
+        price = self.clock.filled(self.price.source, hours) if self.price else None
         values = self.clock.filled(signal, hours)
         return Tariff(self.demand.fleet, values, price, carbon=signal.kind == "carbon")
 
-    def first_memory(self, demand: Demand) -> Memory:
-        """What a policy knows as the warm-up begins."""
-        first = demand.hours.start
-        return Memory(
-            demand.fleet,
-            self._history_until(first, demand),
-            demand.past,
-            whole_jobs=demand.whole_jobs,
-            hour_zero=self.clock.hour_zero,
-            now=first,
-        )
-
-    def _history_until(self, hour: int, demand: Demand) -> History:
-        return History.of(
+    def memory_at(self, hour: int, demand: Demand) -> Memory:
+        return Memory.after(
             demand.fleet,
             Work.joined([demand.past, demand.work.by_the_hour()]),
             range(-self.clock.first, hour),
             whole_jobs=demand.whole_jobs,
+            hour_zero=self.clock.hour_zero,
             days=self.history,
             method=self.scenarios,
             forecast=self.load_forecast,
@@ -115,7 +103,7 @@ class Inputs:
 
     def first_scenarios(self) -> np.ndarray:
         """Those of the first scored day, or an error that says why there are none."""
-        return self._history_until(0, self.demand).scenarios(self.demand.fleet, 0)
+        return self.memory_at(0, self.demand).past().scenarios(self.demand.fleet, 0)
 
     def check_load_forecast(self) -> None:
         if self.load_forecast is not None:

@@ -92,14 +92,15 @@ def _hours_to_score(fleet: Fleet, clock: Clock, outcomes: list[Outcome]) -> int:
 def _ledger(inputs: Inputs, hours: range) -> Ledger:
     clock = inputs.clock
     for series in filter(None, [inputs.signal, inputs.price, *inputs.measures.values()]):
-        if lacking := np.isnan(clock.values(series.signal, hours)).any(axis=1).sum():
+        lacking = np.isnan(clock.values(series.source, hours)).any(axis=1).sum()
+        if lacking:
             notify(
                 f"The last jobs run on through {lacking} h that the signal lacks, so it was "
                 "extended by repeating the day before."
             )
     unweighted = inputs.demand.fleet.updated(weights={"signal": 1})
     measures = {
-        name: Tariff(unweighted, clock.filled(series.signal, hours))
+        name: Tariff(unweighted, clock.filled(series.source, hours))
         for name, series in inputs.measures.items()
     }
     return Ledger(

@@ -13,7 +13,7 @@ class Series:
 
     def __init__(self, signal: Signal, fleet: Fleet, clock: Clock, hours: range) -> None:
         clock.check_covers(signal, range(fleet.horizon(clock.days * DAY)))
-        self.signal = signal
+        self.source = signal
         self.fleet = fleet
         self.clock = clock
         self.hours = hours

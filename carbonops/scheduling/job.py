@@ -35,6 +35,10 @@ class Job:
         self.size -= size
         return replace(self, size=size)
 
+    def __deepcopy__(self, memo: dict) -> "Job":
+        """No field has parts that change, and the usual way is several times slower."""
+        return replace(self)
+
 
 def as_jobs(
     fleet: Fleet, ids: Iterable[Hashable], work: Work, fits_on: list[tuple[int, ...]]

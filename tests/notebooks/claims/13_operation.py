@@ -31,16 +31,19 @@ power = result.table.peak_kw
 says("the fleet's peak power, by 4%", round(power["robust"] / power["no_shifting"], 2) == 1.04)
 says("others can beat it on emissions", saved.emissions_kg.idxmax() != "perfect_foresight")
 
-n = np.arange(1, len(scores) + 1)
-fixed, adapted = ((scores > list(margins(scores, step))).cumsum() / n for step in (0, 0.1))
-says("is then at most", (adapted <= beta + (beta + 0.1) / (0.1 * n)).all())
-says("We try it on made-up scores", agrees, abs(adapted[-1] - beta) < 0.02)
-says("Without the correction, the margin lags behind the drift", fixed[-1] > 2 * beta)
-without_drift = scores - np.arange(300) / 30
-says("lags behind the drift", (without_drift > list(margins(without_drift, 0))).mean() < 1.2 * beta)
+fixed, adapted = (np.array(list(factors(loads, step))) for step in (0, 0.1))
+n = np.arange(1, len(loads))
+so_far = (loads > adapted).cumsum()[:-1] / n
+says("is then exactly", np.allclose(so_far, beta + np.log(adapted[1:] / adapted[0]) / (0.1 * n)))
 says(
-    "broken on 13 of the 14 days, and with the margin on 3",
-    (days.violated_without_margin.sum(), len(days), days.violated.sum()) == (13, 14, 3),
+    "by 8%, and any other day lowers it by 2%",
+    set(np.round(adapted[1:] / adapted[:-1], 2)) == {1.08, 0.98},
+)
+says("We try it on made-up days", agrees, abs(so_far[-1] - beta) < 0.03)
+says("A fixed margin falls behind the drift", (loads > fixed).mean() > 3 * beta)
+says(
+    "broken on 13 of the 14 days, and with the margin on 2",
+    (days.violated_without_margin.sum(), len(days), days.violated.sum()) == (13, 14, 2),
 )
 says("stay over 30% above perfect foresight", weeks.Strong.iloc[1:].min() > 30)
 says("planning gains nearly as much as in one day", weeks.Strong["Robust plan"] < 4)

@@ -40,24 +40,11 @@ says("Best window saves the most carbon", runnable.emissions_kg.idxmax() == "bes
 says("its peaks are the highest", saved.peak.idxmin() == "best_window")
 loose, broken = result.table.vcc_above_load, result.table.violating_days
 says("lies several times closer to the load", 3 * loose["feedback"] < loose["robust"])
-says(
-    "both looser and more often broken than the sample average",
-    loose["robust"] > loose["sample_average"],
-    broken["robust"] > broken["sample_average"],
-)
-both = ["robust", "sample_average"]
-without_margin = settings | {"policies": both, "adapt": False}
-bare = cl.backtest(fleet, demand, examples.carbon(dataset), **without_margin).table.loc[both]
-says(
-    "without it, both are broken every day, and are about equally tight",
-    (bare.violating_days == 1).all(),
-    np.ptp(bare.vcc_above_load) < 0.03,
-)
-says(
-    "its VCC is the capacity on five days",
-    at_capacity["robust"] == 0.5,
-    at_capacity["sample_average"] == 0,
-)
+tracking = ["robust", "sample_average"]
+says("is broken half as often", np.allclose(broken[tracking], 2 * broken["feedback"]))
+bare = result.table.violating_days_without_margin[["feedback", *tracking]]
+says("Without the margin, all three are broken every day", (bare == 1).all())
+says("still catching up with these bursts", (broken[tracking] > 2 * beta).all())
 says(
     "gets most of what perfect foresight could save",
     saved.cost["feedback"] > 0.8 * saved.cost.max(),
