@@ -76,7 +76,7 @@ def test_no_decision_sees_its_future(fleet, every, hard_cap):
             .equals(getattr(second, curves).query(f"hour < {now}"))
         )
     for policy in policies:
-        assert not np.allclose(first.load.loc[policy][now:], second.load.loc[policy][now:])
+        assert not np.allclose(first.load.loc[policy][now:48], second.load.loc[policy][now:48])
 
 
 def test_deferred_work_shares_the_next_days_capacity():
@@ -87,6 +87,7 @@ def test_deferred_work_shares_the_next_days_capacity():
         days_of(fleet, np.ones((8, 24))),
         cheap_after_midnight,
         epsilon=0,
+        adapt=False,
         policies=["robust"],
     )
     assert result.load.loc["robust", "here"][24:30].tolist() == approx([1.5] * 6, abs=1e-4)
@@ -102,6 +103,7 @@ def test_hours_after_midnight_are_not_taken_as_empty():
         days_of(fleet, np.ones((8, 24))),
         signal_of(fleet, [1] * 24),
         epsilon=0,
+        adapt=False,
         policies=["robust"],
     )
     assert result.vcc.loc["robust", "here"].max() == approx(
@@ -168,6 +170,17 @@ def test_the_margin_holds_violations_at_beta_under_a_tight_capacity(epsilon):
     loads, signal = random_days(fleet, days=44, hours=24), signal_of(fleet, [1, 5, 5, 5] * 6)
     table = run(fleet, loads, signal, policies=["robust"], epsilon=epsilon).table
     assert 0.1 < table.violating_days["robust"] < 0.26
+
+
+def test_a_tracked_plan_has_the_margin_of_feedback():
+    fleet = one_cluster(99)
+    loads = days_of(fleet, np.array([1, 3, 1, 3, 9, 1, 1])[:, None] + np.zeros(24))
+    result = run(fleet, loads, signal_of(fleet, [1] * 24), history=4, policies=["percentile"])
+    vcc = result.vcc.loc["percentile", "here"][::24]
+    planned = [np.percentile(days, 97) for days in ([1, 3, 1, 3], [3, 1, 3, 9], [1, 3, 9, 1])]
+    first = 1 + np.std([1, 3, 1]) / np.mean([1, 3, 1])  # from the days before the warm-up
+    factors = first * np.exp(0.1 * np.cumsum([-0.2, 1 - 0.2, -0.2]))
+    assert vcc.tolist() == approx(planned * factors, rel=1e-4)
 
 
 def test_plans_follow_the_forecast_and_are_scored_on_the_truth():
