@@ -10,7 +10,7 @@ from helpers import days_of, one_cluster, random_days, random_log, random_signal
 from pytest import approx
 
 import carbonlib as cl
-from carbonops.replay import demand
+from carbonops.replay import inputs
 
 FLEET = one_cluster(max_delay=3)
 LOG = random_log(FLEET, days=3, per_hour=1)
@@ -152,14 +152,14 @@ def test_a_job_pays_for_moving_once_for_each_runtime_of_its_class(class_runtime,
 
 
 def test_the_jobs_carry_the_logs_own_rows_and_ids(monkeypatch):
-    read = demand.read_demand
+    read = inputs.read_demand
 
     def with_names(*given, **options):
         found = read(*given, **options)
         log = found.log
         return found._replace(log=log.assign(log_row=100 - log.index, log_id=log["size"].map(repr)))
 
-    monkeypatch.setattr(demand, "read_demand", with_names)
+    monkeypatch.setattr(inputs, "read_demand", with_names)
     jobs = run(LOG.assign(runtime=LOG.runtime.mask(LOG.index == 3, 0))).jobs.loc["greedy"]
     assert jobs.log_id.tolist() == jobs["size"].map(repr).tolist()
     assert jobs.log_row.tolist() == (100 - jobs.index).tolist()
