@@ -8,12 +8,13 @@ they had no say in the schedule, in v or in the scale.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
-from carbonlib.dro.deviation import moments
+from carbonlib.dro.deviation import generous_k, moments
 from carbonlib.dro.fast.solvers import SOLVED, run
 from carbonlib.dro.program import Program
 from carbonlib.dro.solution import NOISE, Solution, own_cost, schedule_stays
@@ -21,12 +22,15 @@ from carbonlib.errors import InputError
 from carbonlib.model.arrays import allowed
 from carbonlib.model.problem import Problem
 from carbonlib.model.scores import Calibration, excess_over
-from carbonlib.model.slots import Schedule, loads_of
+from carbonlib.model.slots import Schedule
 
 IDLE_SHARE = 0.05
 LEAST_SHARE = 0.1  # of the margin, which even the steadiest cluster gets
 ROOM = 2.0  # deviations of the arriving load, which the paper's plan leaves free under the capacity
+MORE_ROOM = (1.3, 1.7, 2.2, 3.0)  # multiples of the room that is wanted at first
 FEWEST_TRAINING_DAYS = 2
+
+Solve = Callable[..., Solution | None]  # gives the optimum, or None if there is none
 
 
 def margin_scale(problem: Problem, schedule: Schedule, vcc: np.ndarray) -> np.ndarray:
@@ -35,7 +39,7 @@ def margin_scale(problem: Problem, schedule: Schedule, vcc: np.ndarray) -> np.nd
     The cluster whose load varies most, for its size, gets its whole VCC again, and a steadier one
     less in proportion. An idle hour counts as IDLE_SHARE of its own cluster's mean.
     """
-    load = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
+    load = problem.loads(schedule)
 
     # These are (R, 1, D).
     mean_vcc = vcc.mean(axis=1, keepdims=True)
@@ -82,7 +86,46 @@ def held_out_count(days: int, beta: float) -> int:
     return min(counts, key=lambda n: round(conformal_rank(n, beta) / (n + 1), 9))
 
 
-def room_wanted(problem: Problem) -> np.ndarray:
+def training_part(problem: Problem) -> Problem:
+    """Without the latest days, which are held out if there are enough to calibrate on."""
+    days = len(problem.samples)
+    held_out = held_out_count(days, problem.beta) if days >= fewest_days(problem.beta) else 0
+    return replace(problem, samples=problem.samples[: days - held_out])
+
+
+def calibrated_optimum(
+    solve: Solve, problem: Problem, penalty: float | None, *, by_deviations: bool
+) -> Solution | None:
+    """Plan on the first days, with room under the capacity; then set the margin on the others."""
+    training = training_part(problem)
+
+    def with_room(shares: np.ndarray, penalty: float | None = None) -> Solution | None:
+        """Each cluster leaves this share of the room that a margin wants."""
+        terms = {"penalty": penalty, "may_stall": shares.any()}
+        if by_deviations:
+            return solve(training, deviations=shares * generous_k(training), **terms)
+        room = shares * _room_wanted(training)
+        return solve(replace(training, capacity=training.capacity / (1 + room)), room=room, **terms)
+
+    shares = np.full(len(problem.fleet.clusters), float(penalty is None))
+    while not (solution := with_room(shares, penalty)):
+        if not shares.any():
+            return None
+        shares = _less_room(shares, closest=with_room(shares, penalty=np.inf))
+
+    # Loads with a heavy tail need more deviations under the capacity, if they can be had.
+    for factor in MORE_ROOM if by_deviations and shares.any() else ():
+        roomier = _often_overloads(solution) and with_room(factor * shares)
+        if not roomier:
+            break
+        solution = roomier
+
+    if len(training.samples) == len(problem.samples) or penalty == np.inf:
+        return solution
+    return _calibrated(solution, problem, training, by_deviations=by_deviations)
+
+
+def _room_wanted(problem: Problem) -> np.ndarray:
     """(D,): the share of itself by which the paper's VCC should be free to rise."""
     may_use = allowed(problem.fleet)
     deviation = problem.samples.std(axis=0).mean(axis=0) @ may_use
@@ -90,30 +133,39 @@ def room_wanted(problem: Problem) -> np.ndarray:
     return ROOM * deviation / np.where(mean > 0, mean, 1)
 
 
-def often_overloads(program: Program, schedule: Schedule) -> bool:
+def _less_room(shares: np.ndarray, closest: Solution | None) -> np.ndarray:
+    """A quarter less at the clusters that fall short. None at all, if they have none to give."""
+    if closest is None:
+        return 0 * shares
+    limits = closest.program.limits
+    short = limits.cluster[limits.shortfall.value > NOISE]
+    can_give = np.isin(range(len(shares)), short) & (shares > 0)
+    return shares - 0.25 * can_give if can_give.any() else 0 * shares
+
+
+def _often_overloads(solution: Solution) -> bool:
     """Whether the capacity alone takes half of beta, on the days that the program had."""
-    problem = program.problem
-    excess = excess_over(problem.capacity, _loads(problem, program, schedule))
+    problem = solution.program.problem
+    excess = excess_over(problem.capacity, _loads(problem, solution))
     return bool(excess.any(axis=(1, 2, 3)).mean() > problem.beta / 2)
 
 
-def _loads(problem: Problem, program: Program, schedule: Schedule) -> np.ndarray:
-    own = loads_of(problem.fleet, schedule, schedule.volumes(problem.samples), problem.hours)
-    return own + program.carried.value
+def _loads(problem: Problem, solution: Solution) -> np.ndarray:
+    return problem.loads(solution.schedule) + solution.program.carried.value
 
 
-def calibrated(
-    problem: Problem, program: Program, solution: Solution, *, by_deviations: bool
+def _calibrated(
+    solution: Solution, problem: Problem, training: Problem, *, by_deviations: bool
 ) -> Solution:
-    """The solution with the VCC ``curve + m * scale``. The program had only the first of the days.
+    """The solution with the VCC ``curve + m * scale``. The days after the training days choose m.
 
-    The others choose m. It is raised if it would leave more than beta of all the days uncovered,
-    which keeps the bound, and keeps a plan from claiming what its own days deny.
+    It is raised if it would leave more than beta of all the days uncovered, which keeps the bound,
+    and keeps a plan from claiming what its own days deny.
     """
     schedule = solution.schedule
-    first = len(program.problem.samples)
-    training = replace(problem, samples=problem.samples[:first])
-    seen = _loads(problem, program, schedule)
+    program = solution.program
+    first = len(training.samples)
+    seen = _loads(problem, solution)
     load = problem.true_load(schedule, seen) if problem.true_load else seen
     if by_deviations:
         curve, scale = moments(training, schedule, load[:first])

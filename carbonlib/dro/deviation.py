@@ -24,7 +24,7 @@ import scipy.sparse as sp
 
 from carbonlib.dro.pieces import Pieces
 from carbonlib.model.problem import Problem
-from carbonlib.model.slots import Schedule, loads_of, summing
+from carbonlib.model.slots import Schedule, summing
 
 
 def generous_k(problem: Problem) -> float:
@@ -87,8 +87,7 @@ def moments(
     total = np.zeros((len(problem.samples), *problem.capacity.shape))
     apart = np.zeros(problem.capacity.shape)  # the variance if classes were independent
     for c in np.unique(schedule.job_class):
-        own = schedule[schedule.job_class == c]
-        of_class = loads_of(problem.fleet, own, own.volumes(problem.samples), problem.hours)
+        of_class = problem.loads(schedule[schedule.job_class == c])
         total += of_class
         apart += of_class.var(axis=0)
     chance = noise_share(problem.samples) * (total.var(axis=0) - apart)

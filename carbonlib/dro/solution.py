@@ -1,5 +1,6 @@
-"""From the values that a solver leaves in a Program to a checked Solution."""
+"""Solving one Program, and checking what the solver leaves in it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,17 +9,24 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from carbonlib.dro import SOLVERS
+from carbonlib.dro.fast.on_demand import solve_on_demand
 from carbonlib.dro.fast.solvers import SOLVED, run
 from carbonlib.dro.program import Program
+from carbonlib.errors import SolverError
 from carbonlib.model.limits import Limit
 from carbonlib.model.scores import Calibration
 from carbonlib.model.slots import Schedule, Work
+from carbonlib.notices import notify, progress, ticking
 
 NOISE = 1e-6  # a smaller fraction is the solver's rounding, not a decision
+TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
+DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
+    program: Program
     schedule: Schedule  # the positive fractions of Y
     vcc: np.ndarray  # (R, T, D), in load units
     requeued: Work  # when each carried queue starts; ``job`` is its position among them
@@ -30,7 +38,47 @@ class Solution:
     calibration: Calibration | None = None
 
 
-def remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
+def optimum(
+    program: Program, *, solver: str, time_limit: float | None, may_stall: bool
+) -> Solution | None:
+    """None if it is infeasible; or if it may stall and does, as at the edge of feasibility.
+
+    The named solver goes first, and the other is the fallback.
+    """
+    deadline = time.monotonic() + float(time_limit or np.inf)
+    failures: list[str] = []
+    able = SOLVERS if program.lp().is_lp() else ("clarabel",)  # HiGHS takes no cones
+    names = sorted(able, key=lambda name: name != solver)
+    for name in names:
+        bar = progress(f"Solving with {name}", bar_format="{desc}: {elapsed}")
+        with bar, ticking(bar.update):
+            status = solve_on_demand(program, solver=name, deadline=deadline)
+        if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
+            return None
+        if status in SOLVED:
+            _remove_noise(program.y, group=program.problem.stream)
+            _remove_noise(program.carried.fraction, group=program.carried.slots.job)
+            error = _largest_violation(program)
+            if error <= TOLERANCE:
+                if failures:
+                    notify(f"{failures[0]}, so {name} solved the problem.")
+                return _solution(program, solver=name)
+            status = f"a solution that misses a constraint by {error:.1e}"
+        if time.monotonic() >= deadline:
+            raise SolverError(
+                f"No optimum was found within the time limit of {time_limit} s. "
+                "Raise the limit, or plan on fewer days."
+            )
+        failures.append(f"{name} ended with {status}")
+    if may_stall:
+        return None
+    raise SolverError(
+        f"{'; '.join(failures)}. Look for loads, capacities or costs that lie many orders of "
+        "magnitude apart, or an added cost that has no minimum."
+    )
+
+
+def _remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
     """Drop the tiny fractions, and make the rest of each group sum to one again."""
     if fractions is not None:
         kept = np.where(fractions.value > NOISE, fractions.value, 0)
@@ -38,11 +86,9 @@ def remove_noise(fractions: cp.Variable | None, group: np.ndarray) -> None:
         fractions.value = kept / sums[group]
 
 
-def largest_violation(program: Program) -> float:
+def _largest_violation(program: Program) -> float:
     """Of any constraint, relative to the highest VCC."""
-    in_load_units = {
-        id(constraint) for constraint in [*program.added.constraints, *program.own_model]
-    }
+    in_load_units = set(map(id, [*program.added.constraints, *program.own_model]))
     violations = []
     for constraint in program.constraints:
         unit = max(1.0, program.problem.unit) if id(constraint) in in_load_units else 1
@@ -52,9 +98,10 @@ def largest_violation(program: Program) -> float:
     return float(np.max(violations) / max(1.0, program.v.value.max()))
 
 
-def solution_of(program: Program, solver: str) -> Solution:
+def _solution(program: Program, solver: str) -> Solution:
     schedule = Schedule.of(**vars(program.problem.slots), fraction=program.y.value)
     return Solution(
+        program=program,
         schedule=schedule[schedule.fraction > 0],
         vcc=_curves(program),
         requeued=program.carried.started(),

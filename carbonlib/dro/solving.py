@@ -1,33 +1,23 @@
-"""From a Problem to a checked Solution, or to an error that explains why there is none.
+"""From a Problem to a Solution by the chosen method, or to an error that explains why there is none.
 
 The baselines that solve the same LP, each for a changed problem, are at the end.
 """
 
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from carbonlib.dro import SOLVERS
-from carbonlib.dro.calibration import (
-    calibrated,
-    fewest_days,
-    held_out_count,
-    often_overloads,
-    room_wanted,
-)
-from carbonlib.dro.deviation import generous_k
-from carbonlib.dro.fast import solvers
-from carbonlib.dro.fast.on_demand import solve_on_demand
+from carbonlib.dro.calibration import calibrated_optimum, training_part
 from carbonlib.dro.fast.small_form import small_form
 from carbonlib.dro.hooks import Extension, Uncertainty
 from carbonlib.dro.program import Program
 from carbonlib.dro.proposition import printed_form
-from carbonlib.dro.solution import NOISE, Solution, largest_violation, remove_noise, solution_of
+from carbonlib.dro.solution import Solution, optimum
 from carbonlib.errors import (
     InfeasibleError,
     InputError,
@@ -39,14 +29,10 @@ from carbonlib.errors import (
 )
 from carbonlib.model.arrays import home_shares
 from carbonlib.model.problem import Problem, check_problem_size
-from carbonlib.notices import notify, progress, ticking
 
 DEVIATION = "deviation"
 FORMS = {"small": small_form, "printed": printed_form}
-TOLERANCE = 2e-5  # largest violation accepted, relative to the highest VCC
 OVERLOAD_PENALTY = 200.0  # typical hourly costs; far above what a unit of VCC can cost
-MORE_ROOM = (1.3, 1.7, 2.2, 3.0)  # multiples of the room that calibration wants at first
-DOUBTFUL = (cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 PLANNERS = ("robust", "sample_average", "percentile")
 PERCENTILE = 97
@@ -54,7 +40,7 @@ PERCENTILE = 97
 
 @dataclass(frozen=True)
 class Solver:
-    """How to solve. The named solver goes first, and the other is the fallback."""
+    """How to plan. ``plan_day`` describes these settings."""
 
     name: str = SOLVERS[0]
     form: str = "small"
@@ -98,7 +84,7 @@ class Solver:
         remedy = ""
         if not self.uncertainty:
             when = f"at beta = {problem.beta:g} and epsilon = {problem.epsilon:g}"
-            remedy = f"\n{replace(self, calibrate=False)._remedy(self._split(problem)[0])}"
+            remedy = f"\n{self._remedy(training_part(problem) if self.calibrate else problem)}"
         raise InfeasibleError(
             f"No plan keeps within the limits {when}. This much extra room would do, in load "
             f"units:\n{_describe(closest.shortfall)}{remedy}",
@@ -115,108 +101,20 @@ class Solver:
     def attempt(self, problem: Problem, penalty: float | None = None) -> Solution | None:
         """The optimum, or None if the problem is infeasible."""
         check_problem_size(problem.fleet, *problem.samples.shape[:2])
-        training, held_out = self._split(problem)
-        wants_room = self._calibrates and penalty is None
-        shares = np.full(len(problem.fleet.clusters), float(wants_room))  # of the room wanted
-        while True:
-            program = self._program(training, shares, penalty)
-            solution = self._optimum(program, may_stall=bool(shares.any()))
-            if solution or not shares.any():
-                break
-            shares = self._less_room(training, shares)
-        if solution and wants_room and self.uncertainty == DEVIATION:
-            program, solution = self._with_room_for_bursts(program, solution, shares)
-        if not (solution and len(held_out)) or penalty == np.inf:
-            return solution
-        return calibrated(problem, program, solution, by_deviations=self.uncertainty == DEVIATION)
+        by_deviations = self.uncertainty == DEVIATION
+        if self.calibrate or by_deviations:
+            return calibrated_optimum(self._optimum, problem, penalty, by_deviations=by_deviations)
+        return self._optimum(problem, uncertainty=self.uncertainty, penalty=penalty)
 
-    @property
-    def _calibrates(self) -> bool:
-        return self.calibrate or self.uncertainty == DEVIATION
-
-    def _split(self, problem: Problem) -> tuple[Problem, np.ndarray]:
-        """The problem on the training days, and the latest days, which are held out of it."""
-        days = len(problem.samples)
-        is_enough = days >= fewest_days(problem.beta)
-        count = held_out_count(days, problem.beta) if self._calibrates and is_enough else 0
-        training, held_out = np.split(problem.samples, [len(problem.samples) - count])
-        return replace(problem, samples=training), held_out
-
-    def _program(self, problem: Problem, shares: np.ndarray, penalty: float | None) -> Program:
-        is_deviation = self.uncertainty == DEVIATION
-        room = 0 if is_deviation else shares * room_wanted(problem)
-        return Program(
-            replace(problem, capacity=problem.capacity / (1 + room)),
-            room=room,
-            form=FORMS[self.form],
-            extend=self.extend,
-            uncertainty=self.uncertainty if callable(self.uncertainty) else None,
-            deviations=shares * generous_k(problem) if is_deviation else None,
-            penalty=penalty,
-        )
-
-    def _with_room_for_bursts(
-        self, program: Program, solution: Solution, shares: np.ndarray
-    ) -> tuple[Program, Solution]:
-        """Loads with a heavy tail need more deviations under the capacity, if they can be had."""
-        for factor in MORE_ROOM:
-            if not often_overloads(program, solution.schedule):
-                break
-            roomier = self._program(program.problem, factor * shares, penalty=None)
-            found = self._optimum(roomier, may_stall=True)
-            if found is None:
-                break
-            program, solution = roomier, found
-        return program, solution
-
-    def _less_room(self, problem: Problem, shares: np.ndarray) -> np.ndarray:
-        """A quarter less at the clusters that fall short. None at all, if they have none to give."""
-        closest = self._program(problem, shares, penalty=np.inf)
-        if self._optimum(closest, may_stall=True) is None:
-            return 0 * shares
-        is_short = closest.limits.shortfall.value > NOISE
-        can_give = np.isin(range(len(shares)), closest.limits.cluster[is_short]) & (shares > 0)
-        return shares - 0.25 * can_give if can_give.any() else 0 * shares
-
-    def _optimum(self, program: Program, may_stall: bool) -> Solution | None:
-        """None if it is infeasible; or if it may stall and does, as at the edge of feasibility."""
-        problem = program.problem
-        deadline = time.monotonic() + float(self.time_limit or np.inf)
-        failures: list[str] = []
-        able = SOLVERS if program.lp().is_lp() else ("clarabel",)  # HiGHS takes no cones
-        names = sorted(able, key=lambda name: name != self.name)
-        for name in names:
-            bar = progress(f"Solving with {name}", bar_format="{desc}: {elapsed}")
-            with bar, ticking(bar.update):
-                status = solve_on_demand(program, solver=name, deadline=deadline)
-            if status == cp.INFEASIBLE or (status in DOUBTFUL and name == names[-1]):
-                return None
-            if status in solvers.SOLVED:
-                remove_noise(program.y, group=problem.stream)
-                remove_noise(program.carried.fraction, group=program.carried.slots.job)
-                error = largest_violation(program)
-                if error <= TOLERANCE:
-                    if failures:
-                        notify(f"{failures[0]}, so {name} solved the problem.")
-                    return solution_of(program, solver=name)
-                status = f"a solution that misses a constraint by {error:.1e}"
-            if time.monotonic() >= deadline:
-                raise SolverError(
-                    f"No optimum was found within the time limit of {self.time_limit} s. "
-                    "Raise the limit, or plan on fewer days."
-                )
-            failures.append(f"{name} ended with {status}")
-        if may_stall:
-            return None
-        raise SolverError(
-            f"{'; '.join(failures)}. Look for loads, capacities or costs that lie many orders of "
-            "magnitude apart, or an added cost that has no minimum."
-        )
+    def _optimum(self, problem: Problem, may_stall: bool = False, **terms: Any) -> Solution | None:
+        """Of the one Program that has these terms."""
+        program = Program(problem, form=FORMS[self.form], extend=self.extend, **terms)
+        return optimum(program, solver=self.name, time_limit=self.time_limit, may_stall=may_stall)
 
     def _remedy(self, problem: Problem) -> str:
         def feasible(beta: float, epsilon: float) -> bool:
             changed = (beta, epsilon) != (problem.beta, problem.epsilon)
-            return changed and bool(self.attempt(replace(problem, beta=beta, epsilon=epsilon)))
+            return changed and bool(self._optimum(replace(problem, beta=beta, epsilon=epsilon)))
 
         if not feasible(beta=1.0, epsilon=0.0):
             return (

@@ -15,7 +15,7 @@ from carbonlib.model.fleet import Fleet
 from carbonlib.model.history import TrueLoad
 from carbonlib.model.limits import Horizon
 from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Slots, Work, allowed_slots, occupancy
+from carbonlib.model.slots import Schedule, Slots, Work, allowed_slots, loads_of, occupancy
 
 _SMALLER = "Use fewer days, merge classes, shorten max_delay, or plan unconnected clusters apart."
 LARGEST = {
@@ -133,6 +133,10 @@ class Problem:
     @cached_property
     def occupancy(self) -> sp.csr_array:
         return occupancy(self.fleet, self.slots, self.hours)
+
+    def loads(self, schedule: Schedule) -> np.ndarray:
+        """(N, R, T, D): the load that the schedule makes of each day."""
+        return loads_of(self.fleet, schedule, schedule.volumes(self.samples), self.hours)
 
 
 def check_size(what: str, size: int) -> None:

@@ -145,7 +145,7 @@ def test_a_solver_that_stalls_for_want_of_room_is_given_less(fleet, monkeypatch)
     def stalling_once(program, **settings):
         return next(stalls, None) or solve_on_demand(program, **settings)
 
-    monkeypatch.setattr("carbonlib.dro.solving.solve_on_demand", stalling_once)
+    monkeypatch.setattr("carbonlib.dro.solution.solve_on_demand", stalling_once)
     plan = cl.plan_day(fleet, random_days(fleet, days=30), random_signal(fleet), **DEVIATION)
     assert plan.calibration.risk == approx(0.2)
 
