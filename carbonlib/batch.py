@@ -4,29 +4,28 @@ import json
 import logging
 import os
 import re
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import as_completed
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import joblib
+import papermill
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_core.utils import run_sync
+from nbclient.exceptions import DeadKernelError
 
 from carbonlib.day.storage import PLAN, PLAN_FILES
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.notices import notify, progress
 from carbonlib.ownership import MARKS, Kind, kind_in, marks_of
-from carbonlib.parameters import check_value, literals, typed
+from carbonlib.parameters import checked, literals, typed
 from carbonlib.processes import in_processes
 from carbonlib.text import FilePath
-from carbonlib.variants import changed, folder_for, published
-from carbonlib.writing import NOTEBOOKS, check_folder, write_files
-
-if TYPE_CHECKING:
-    from jupyter_client import AsyncKernelManager
+from carbonlib.variants import changed, folder_for, notebooks, own_metadata
+from carbonlib.writing import check_folder, write_files
 
 TIME_LIMIT = 1800  # seconds for a cell
 PATIENCE = 120  # seconds for a kernel to answer, on a machine that may be busy
@@ -45,71 +44,61 @@ def run_notebooks(
     for other parameters. Each parameter goes to the notebooks that have it; one that none has is
     refused. The notebooks themselves are not changed.
     """
-    settings = _settings(_chosen(numbers), parameters or {})
+    defaults = {path: _defaults(path) for path in _chosen(numbers)}
+    settings = _settings(defaults, parameters or {})
     check_folder(out)
     changes: dict[str, object] = {}
-    for path, given in settings.items():
-        changes |= changed(_defaults(path) | given, published(path) or _defaults(path))
+    for path, own in defaults.items():
+        changes |= changed(own | settings[path], own_metadata(path).get("parameters", own))
     folder = folder_for(out, changes).resolve()
     cores = joblib.cpu_count()
     at_once = min(cores, len(settings))
-    longest_first = sorted(settings.items(), key=lambda item: -_seconds(item[0]))  # no core idles
+    longest_first = sorted(settings, key=lambda path: -own_metadata(path).get("seconds", 0))
     notify(f"Running {len(settings)} of the notebooks, {at_once} at a time.")
-    run = partial(_run, folder, cores // at_once)
-    runs = in_processes(run, longest_first, at_once, purpose="notebooks", order=as_completed)
+    runs = in_processes(partial(_run, settings, folder, cores // at_once), longest_first, at_once)
     failures = list(filter(None, progress("Running notebooks", iterable=runs, total=len(settings))))
     if failures:
         raise CarbonlibError("\n".join(sorted(failures)))
     return [folder / "executed" / path.name for path in settings]
 
 
-def _settings(notebooks: list[Path], given: Mapping[str, object]) -> dict[Path, dict[str, object]]:
+def _settings(defaults: Mapping[Path, dict], given: Mapping[str, object]) -> dict[Path, dict]:
     """For each notebook, those of the given parameters that it has, checked."""
-    defaults = {path: _defaults(path) for path in notebooks}
-    names = sorted(set().union(*defaults.values()) - {"out"})
     for name in given:
-        check_choice("parameter", name, names)
-    settings: dict[Path, dict[str, object]] = {path: {} for path in notebooks}
-    for path, own in defaults.items():
-        for name, value in given.items():
-            if name in own:
-                settings[path][name] = typed(name, value, own[name])
-                check_value(name, settings[path][name])
-    return settings
-
-
-def _seconds(path: Path) -> float:
-    """About how long the notebook takes, if its metadata says."""
-    return json.loads(path.read_bytes())["metadata"].get("carbonlib", {}).get("seconds", 0)
+        check_choice("parameter", name, sorted(set().union(*defaults.values()) - {"out"}))
+    return {
+        path: {
+            name: checked(name, typed(name, given[name], own[name]))
+            for name in given
+            if name in own
+        }
+        for path, own in defaults.items()
+    }
 
 
 def _chosen(numbers: Iterable[int | str]) -> list[Path]:
-    notebooks = {path.name[:2]: path for path in sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))}
+    known = {path.name[:2]: path for path in notebooks()}
     wanted = [str(number).split("_")[0].removesuffix(".0").zfill(2) for number in numbers]
-    unknown = [number for number in wanted if number not in notebooks]
+    unknown = [number for number in wanted if number not in known]
     if unknown:
-        raise InputError(
-            f"There is no notebook {listing(unknown)}. Choose from 0 to {max(notebooks)}."
-        )
-    return [path for number, path in notebooks.items() if number in wanted or not wanted]
+        raise InputError(f"There is no notebook {listing(unknown)}. Choose from 0 to {max(known)}.")
+    return [path for number, path in known.items() if number in wanted or not wanted]
 
 
 def _defaults(path: Path) -> dict[str, object]:
     """The literals in the notebook's parameters cell."""
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    source = "".join(
-        "".join(c["source"]) for c in cells if "parameters" in c["metadata"].get("tags", ())
-    )
-    return literals(source)
+    cells = json.loads(path.read_bytes())["cells"]
+    tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+    return literals("".join(line for cell in tagged for line in cell["source"]))
 
 
-def _run(folder: Path, cores: int, task: tuple[Path, dict[str, object]]) -> str | None:
+def _run(settings: Mapping[Path, dict], folder: Path, cores: int, path: Path) -> str | None:
     """Run one notebook and return what failed, if anything did. Its earlier figures then stay."""
-    path, parameters = task
+    os.environ.update(CARBONLIB_BATCH="1", TQDM_DISABLE="1", LOKY_MAX_CPU_COUNT=str(cores))
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch, "executed", path.name)
         copy.parent.mkdir()
-        failure = _execute(path, copy, {**parameters, "out": scratch}, cores)
+        failure = _execute(path, copy, {**settings[path], "out": scratch})
         _hand_over(copy.parent if failure else Path(scratch), Path(scratch), folder)
         see = f" (see {folder / 'executed' / path.name})" if copy.exists() else ""
     return failure and f"{path.name} failed in {failure}{see}"
@@ -127,20 +116,18 @@ def _hand_over(part: Path, scratch: Path, folder: Path) -> None:
         write_files(folder, files, kind)
 
 
-def _execute(path: Path, copy: Path, parameters: dict[str, object], cores: int) -> str | None:
-    import papermill
-    from nbclient.exceptions import DeadKernelError
-
+def _execute(path: Path, copy: Path, parameters: dict[str, object]) -> str | None:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     templates = [str(file).replace("{", "{{").replace("}", "}}") for file in (path, copy)]
     for _ in range(STARTS):
         try:
-            with _kernel(cores) as manager:
+            with _kernel() as manager:
                 papermill.execute_notebook(
                     *templates,
                     parameters,
                     kernel_name="python3",
                     km=manager,
+                    extra_arguments=["--log-level=CRITICAL"],
                     progress_bar=False,
                     request_save_on_cell_execute=False,
                     execution_timeout=TIME_LIMIT,
@@ -159,24 +146,14 @@ def _execute(path: Path, copy: Path, parameters: dict[str, object], cores: int) 
 
 
 @contextmanager
-def _kernel(cores: int) -> Iterator["AsyncKernelManager"]:
+def _kernel() -> Iterator[AsyncKernelManager]:
     """One of this interpreter, whatever kernels the user has. Where it can, it needs no ports."""
-    from jupyter_client import AsyncKernelManager
-    from jupyter_client.kernelspec import KernelSpecManager
-    from jupyter_core.utils import run_sync
-
-    options = ["-f", "{connection_file}", "--log-level=CRITICAL", "--HistoryManager.enabled=False"]
-    spec = {
-        "argv": [sys.executable, "-m", "ipykernel_launcher", *options],
-        "env": {"CARBONLIB_BATCH": "1", "TQDM_DISABLE": "1", "LOKY_MAX_CPU_COUNT": str(cores)},
-    }
     with tempfile.TemporaryDirectory() as scratch:
-        write_files(scratch, {"python3/kernel.json": json.dumps(spec).encode()})
         socket = str(Path(scratch, "k"))
         has_sockets = os.name == "posix" and len(os.fsencode(socket)) < LONGEST_SOCKET
         manager = AsyncKernelManager(
             kernel_name="python3",
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[scratch]),
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
             connection_file=f"{socket}.json",
             **{"transport": "ipc", "ip": socket} if has_sockets else {},
         )

@@ -58,11 +58,8 @@ class Kind:
             return "has been changed since carbonlib wrote it"
         if kinds:
             return f"is the result of another kind of run ({min(kinds)})"
-        return (
-            ""
-            if self.recognises(file, content)
-            else "was changed, or was not written by this kind of run"
-        )
+        is_ours = self.recognises(file, content)
+        return "" if is_ours else "was changed, or was not written by this kind of run"
 
 
 def marks_of(file: Path) -> list[Path]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, cast
 from pydantic import TypeAdapter, conlist
 
 from carbonlib.errors import InputError, check_choice
-from carbonlib.variants import all_published, changed, folder_for
+from carbonlib.variants import changed, folder_for, notebooks, own_metadata
 
 if TYPE_CHECKING:
     from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
@@ -57,11 +57,12 @@ def typed(name: str, value: object, default: object) -> object:
     raise InputError(f"Parameter {name} cannot be {value!r}. Give a value like {default!r}.")
 
 
-def check_value(name: str, value: object) -> None:
+def checked(name: str, value: object) -> object:
     is_right, wanted = RULES.get(name, (lambda item: True, "a number of 0 or more"))
     for item in value if isinstance(value, list) else [value]:
         if (isinstance(item, int | float) and not 0 <= item < float("inf")) or not is_right(item):
             raise InputError(f"Parameter {name} cannot be {item!r}. Give {wanted}.")
+    return value
 
 
 def check_parameters(namespace: MutableMapping[str, object]) -> None:
@@ -81,7 +82,7 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
         check_choice("parameter", name, defaults)
         namespace[name] = typed(name, given[name], defaults[name])
     for name in defaults:
-        check_value(name, namespace[name])
+        checked(name, namespace[name])
     elsewhere = Path.cwd().name != "notebooks"
     if elsewhere and "out" not in given and namespace.get("out") == BESIDE_NOTEBOOKS:
         namespace["out"] = "figures"
@@ -94,7 +95,8 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
 def _choose_folder(namespace: MutableMapping[str, object], defaults: dict[str, object]) -> None:
     """An edited cell no longer has the published values, so those are looked up by their names."""
     values = {name: namespace[name] for name in defaults}
-    alike = [one for one in all_published() if one.keys() == values.keys() - {"out"}]
+    published = [own_metadata(path).get("parameters", {}) for path in notebooks()]
+    alike = [one for one in published if one.keys() == values.keys() - {"out"}]
     changes = min((changed(values, usual) for usual in alike or [defaults]), key=len)
     folder = folder_for(str(namespace["out"]), changes)
     if folder != Path(str(namespace["out"])).expanduser():

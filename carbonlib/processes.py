@@ -1,6 +1,9 @@
-"""Work in other processes: on this machine, where Ctrl-C ends it at once, or on a Dask cluster."""
+"""Work in other processes: on this machine, where Ctrl-C ends it at once, or on a Dask cluster.
 
-import operator
+``joblib.Parallel`` has one pool for all callers, which would start afresh between a solve and a
+sweep. So each caller keeps its own of joblib's executors.
+"""
+
 import os
 import signal
 import threading
@@ -10,16 +13,14 @@ from concurrent.futures import BrokenExecutor, Executor, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import joblib
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
 from carbonlib.errors import CarbonlibError, InputError, whole_number
-from carbonlib.notices import notify, progress, quietly
+from carbonlib.notices import progress, quietly
 
-Result = TypeVar("Result")
 Workers = int | str | None  # a number of local processes, or a Dask scheduler's address
 Mapper = Callable[[Callable, list], Iterable]
 
@@ -28,8 +29,7 @@ ONE_CORE = dict.fromkeys(THREAD_COUNTS, "1")
 IDLE_LIMIT = 600  # seconds, after which a process that has no work ends
 WORKERS_WAIT = 60  # seconds
 
-# Kept for the next call. By process id too, as a forked child must not use its parent's.
-_idle: dict[tuple[int, int, str], list[ProcessPoolExecutor]] = {}
+_kept: dict[tuple[int, int, int], ProcessPoolExecutor] = {}  # by process, thread and size
 
 
 class KilledError(CarbonlibError):
@@ -37,23 +37,17 @@ class KilledError(CarbonlibError):
         return "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
 
 
-def in_processes(
-    function: Callable, items: list, count: int, *, purpose: str = "", order: Callable = iter
-) -> Iterator:
-    """``map`` on so many processes. Any error or interruption ends them, as does our own end.
-
-    With ``order=as_completed``, results come as they are ready.
-    """
-    idle = _idle.setdefault((os.getpid(), count, purpose), [])
+def in_processes(function: Callable, items: list, count: int = 1) -> Iterator:
+    """``map`` on so many processes. Any error or interruption ends them, as does our own end."""
+    caller = (os.getpid(), threading.get_ident(), count)
     task = partial(_as_if_here, Path.cwd(), dict(os.environ), function)
-    executor = idle.pop() if idle else None
+    executor = _kept.pop(caller, None)
     if executor is None or not _answers(executor):
         executor = ProcessPoolExecutor(
             count, timeout=IDLE_LIMIT, env=ONE_CORE, initializer=_obey, initargs=[os.getpid()]
         )
     try:
-        futures = [executor.submit(task, item) for item in items]
-        for future in order(futures):
+        for future in [executor.submit(task, item) for item in items]:
             while not wait([future], timeout=1).done:  # on Windows, an endless wait misses Ctrl-C
                 pass
             yield future.result()
@@ -62,13 +56,7 @@ def in_processes(
         if isinstance(error, BrokenExecutor):
             raise KilledError from None
         raise
-    idle.append(executor)
-
-
-def killable(call: Callable[[], Result], purpose: str = "") -> Result:
-    """``call()``, in a process of its own."""
-    (result,) = in_processes(operator.call, [call], count=1, purpose=purpose)
-    return result
+    _kept[caller] = executor
 
 
 def _answers(executor: ProcessPoolExecutor) -> bool:
@@ -137,18 +125,15 @@ def _dask(address: str) -> Iterator[Executor]:
         raise InputError("A scheduler address needs Dask. Install the extra 'dask'.") from None
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
-    scheduler = f"The Dask scheduler at {address}"
     with client:
         try:
-            if not client.nthreads():
-                notify(f"{scheduler} has no workers. Waiting {WORKERS_WAIT} s for one.")
-                client.wait_for_workers(1, WORKERS_WAIT)
+            client.wait_for_workers(1, WORKERS_WAIT)
             for run in (client.run_on_scheduler, client.run):
                 run(lambda: bool(__import__("carbonlib")))
-        except TimeoutError:
-            raise InputError(f"{scheduler} needs a worker. Add one.") from None
-        except ImportError:
-            raise InputError(f"{scheduler} needs carbonlib, as do its workers. Add it.") from None
+        except (TimeoutError, ImportError) as error:
+            raise InputError(
+                f"The Dask scheduler at {address} needs a worker, and both need carbonlib: {error}"
+            ) from None
         try:
             yield client.get_executor(pure=False)
         except KilledWorker:

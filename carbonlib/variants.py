@@ -18,23 +18,22 @@ RECORD = "parameters.json"  # in a folder whose figures were not drawn with the 
 LONGEST_NAME = 60
 
 
-def published(notebook: Path) -> dict[str, object]:
-    """The parameters that a notebook came with. Its metadata keeps them when the cell is edited."""
-    return json.loads(notebook.read_bytes())["metadata"].get("carbonlib", {}).get("parameters", {})
+def notebooks() -> list[Path]:
+    return sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
 
 
-def all_published() -> list[dict[str, object]]:
-    return [published(notebook) for notebook in NOTEBOOKS.glob("[0-9][0-9]_*.ipynb")]
+def own_metadata(notebook: Path) -> dict[str, Any]:
+    """Its ``seconds``; and the ``parameters`` that it came with, which outlast an edit of the cell."""
+    return json.loads(notebook.read_bytes())["metadata"].get("carbonlib", {})
 
 
 def changed(values: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, object]:
     """Those that differ, as text."""
-    names = [
-        name
-        for name in values
-        if name != "out" and not np.array_equal(values[name], usual.get(name, ()))
-    ]
-    return {name: str(values[name]) for name in names}
+    return {
+        name: str(value)
+        for name, value in values.items()
+        if name != "out" and not np.array_equal(value, usual.get(name, ()))
+    }
 
 
 def folder_for(out: FilePath, changes: Mapping[str, object]) -> Path:

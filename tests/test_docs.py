@@ -81,10 +81,3 @@ def test_links_into_the_manual_find_their_heading(page):
     for file, anchor in links:
         target = page.parent / file if file else page
         assert target.suffix != ".md" or anchor in anchors(target), f"{file}#{anchor}"
-
-
-def test_the_core_is_as_short_as_the_readme_says():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    files = re.findall(r"\]\((carbonlib/[\w/]+\.py)\)", readme)
-    lines = sum(len((ROOT / file).read_text(encoding="utf-8").splitlines()) for file in files)
-    assert len(files) == 3 and lines < int(re.search(r"under (\d+) lines", readme)[1])

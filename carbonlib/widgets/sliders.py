@@ -1,11 +1,13 @@
 """Sliders that call a function, and work out their next steps in processes that yield to others."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from copy import copy
 from functools import partial
+from types import ModuleType
 
 import cloudpickle
 import ipywidgets as ui
@@ -13,8 +15,8 @@ import joblib
 import matplotlib
 from IPython.display import HTML, Image, Markdown, display
 
-from carbonlib.processes import killable
-from carbonlib.widgets.answers import OURS, Answer, message, own_modules
+from carbonlib.processes import in_processes
+from carbonlib.widgets.answers import Answer, is_users, message
 from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls, render
 
 Values = tuple[tuple[str, object], ...]  # a function's arguments, by name
@@ -30,8 +32,7 @@ def explore(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | 
     Each keyword names an argument. Numbers give a slider and words a menu, starting at the
     argument's default; a bool gives a checkbox and a string a text box. A slider's next steps are
     worked out in the background, so the function should do nothing but return its answer. Answers
-    are kept until a cell runs, a module or a file that was read is edited, or Refresh is pressed.
-    A batch run shows the first answer, without controls.
+    are kept until a cell runs or Refresh is pressed. A batch run shows the first, without controls.
     """
     controls = make_controls(function, choices)
     if is_batch():
@@ -80,25 +81,33 @@ def work_ahead(function: Callable, steps: list[Values], answers: dict[Values, An
 
     def send(values: Values) -> None:
         answer = answers[values] = copy(empty)
-        filled = killable(partial(_run, answer, task, values), purpose="ahead")
+        (filled,) = in_processes(partial(_run, answer, task), [values])
         vars(answer).update(vars(filled))
 
     empty = Answer()
     look = {name: value for name, value in matplotlib.rcParams.items() if name != "backend"}
     with suppress(Exception), ExitStack() as stack:
-        for file, module in own_modules().items():
-            if not file.startswith(OURS):  # sent whole, as a cell may have changed or reloaded it
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        for module in _users_modules():  # sent whole, as a cell may have changed or reloaded it
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
         task = cloudpickle.dumps((function, look))
         for values in steps:
             _queue.append(partial(send, values))
             _threads.submit(lambda: _queue.pop(0)())
 
 
+def _users_modules() -> Iterator[ModuleType]:
+    for module in list(sys.modules.values()):
+        file = str(getattr(getattr(module, "__spec__", None), "origin", ""))
+        if file.endswith(".py") and is_users(file):
+            yield module
+
+
 def _run(answer: Answer, task: bytes, values: Values) -> Answer:
     if hasattr(os, "nice"):
         os.nice(19)
+    for module in _users_modules():  # that an earlier step imported
+        sys.modules.pop(module.__name__, None)
     function, look = cloudpickle.loads(task)
     matplotlib.rcParams.update(look)
     return answer.work_out(partial(function, **dict(values)))

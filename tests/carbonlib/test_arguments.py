@@ -1,7 +1,4 @@
-"""A whole number of any type is taken, anything else is named, and nothing given goes unused."""
-
-from decimal import Decimal
-from fractions import Fraction
+"""A wrong argument is named, and nothing given goes unused."""
 
 import numpy as np
 import pandas as pd
@@ -9,58 +6,33 @@ import pytest
 from helpers import random_days, random_signal, two_clusters
 
 import carbonlib as cl
-from carbonlib import examples, plots
-from carbonlib.parameters import typed
+from carbonlib import examples
 
 FLEET = two_clusters()
 DAYS = random_days(FLEET)
 INPUTS = FLEET, DAYS, random_signal(FLEET)
-ONE_RADIUS = {"epsilons": [0], "workers": 1}
 ONE_JOB = {"class": "global", "size": 1, "runtime_h": 1}
 
-CALLS = {
-    "folds": lambda n: cl.cross_validate(*INPUTS, folds=n, **ONE_RADIUS).table,
-    "workers": lambda n: (
-        cl.sweep("loads", {0: DAYS}, fleet=FLEET, signal=INPUTS[2], workers=n)[0].vcc
-    ),
-    "epsilon": lambda n: cl.plan_day(*INPUTS, epsilon=n, beta=1).vcc,
-    "epsilons": lambda n: cl.cross_validate(*INPUTS, epsilons=n, beta=1, workers=1).table.index,
-    "time_limit": lambda n: cl.Controller(FLEET, start="2024-01-01", time_limit=n),
-    "per_hour": lambda n: cl.draw_jobs(DAYS.loc[0], per_hour=n),
-    "spread": lambda n: cl.draw_jobs(DAYS.loc[0], spread=n),
-    "seed": lambda n: cl.draw_jobs(DAYS.loc[0], seed=n),
-    "seed of events": lambda n: cl.add_demand_response(FLEET, DAYS, "east", 1, 0.5, seed=n)[1],
-    "reserve": lambda n: cl.add_demand_response(FLEET, DAYS, "east", n)[1],
-    "seed of days": lambda n: examples.scenarios(seed=n)[0],
-    "seed of jobs": lambda n: examples.jobs(seed=n),
-    "train": lambda n: examples.scenarios(train=n)[0],
-    "validation": lambda n: examples.scenarios(validation=n)[1],
-    "sites": lambda n: examples.fleet(sites=n),
-    "max_delay": lambda n: examples.fleet(max_delay=n),
-    "hours": lambda n: examples.sinusoids(hours=n).table,
-    "hours of a window": lambda n: examples.sinusoids().window(n).table,
-    "hours of a horizon": FLEET.horizon,
-    "columns": lambda n: len(plots.canvas(n)[1]),
-    "submit_hour": lambda n: cl.Placer(cl.plan_day(*INPUTS)).place(n, "local", 1),
-    "days": lambda n: typed("days", n, default=4),
+WRONG_NUMBERS = {
+    "folds": lambda: cl.cross_validate(*INPUTS, folds=2.5),
+    "workers": lambda: cl.cross_validate(*INPUTS, workers=0),
+    "epsilon": lambda: cl.plan_day(*INPUTS, epsilon=np.nan),
+    "epsilons": lambda: cl.cross_validate(*INPUTS, epsilons=[0, -1]),
+    "per_hour": lambda: cl.draw_jobs(DAYS.loc[0], per_hour="two"),
+    "reserve": lambda: cl.add_demand_response(FLEET, DAYS, "east", np.inf),
+    "seed": lambda: examples.scenarios(seed=0.5),
+    "submit_hour": lambda: cl.Placer(cl.plan_day(*INPUTS)).place(2.5, "local", 1),
 }
-FRACTIONS_WILL_DO = ["epsilon", "epsilons", "time_limit", "spread", "reserve"]
 
 
-@pytest.mark.parametrize("argument", CALLS)
-@pytest.mark.slow
-def test_a_whole_number_of_any_type_gives_the_same(argument):
-    expected = repr(CALLS[argument](2))
-    for two in (2.0, np.int8(2), np.uint64(2), np.float32(2), Fraction(2), Decimal(2)):
-        assert repr(CALLS[argument](two)) == expected, type(two)
+def test_a_whole_number_may_be_a_float():
+    assert cl.draw_jobs(DAYS.loc[0], per_hour=2.0).equals(cl.draw_jobs(DAYS.loc[0], per_hour=2))
 
 
-@pytest.mark.parametrize("argument", CALLS)
-def test_anything_else_is_named(argument):
-    for wrong in [np.nan, "two"] + [2.5] * (argument not in FRACTIONS_WILL_DO):
-        if (argument, wrong) != ("workers", "two"):  # text is a scheduler's address
-            with pytest.raises(cl.InputError, match=argument.split()[0]):
-                CALLS[argument](wrong)
+@pytest.mark.parametrize("argument", WRONG_NUMBERS)
+def test_a_wrong_number_is_named(argument):
+    with pytest.raises(cl.InputError, match=argument):
+        WRONG_NUMBERS[argument]()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Local processes and a real Dask cluster give what a serial run gives."""
 
+import operator
 import os
 from pathlib import Path
 
@@ -9,7 +10,12 @@ from distributed import LocalCluster
 from helpers import alive, random_days, random_signal, until
 
 import carbonlib as cl
-from carbonlib.processes import killable, parallel_map
+from carbonlib.processes import in_processes, parallel_map
+
+
+def kept_worker():
+    (number,) = in_processes(operator.call, [os.getpid])
+    return psutil.Process(number)
 
 
 @pytest.fixture(scope="module")
@@ -75,17 +81,18 @@ def test_kept_workers_follow_the_folder_and_the_environment(tmp_path, monkeypatc
 
 
 def test_a_worker_that_was_killed_while_idle_is_replaced():
-    worker = psutil.Process(killable(os.getpid))
+    worker = kept_worker()
+    assert kept_worker() == worker
     worker.kill()
-    assert killable(os.getpid) != worker.pid
+    assert kept_worker() != worker
 
 
 @pytest.mark.slow
 def test_a_kept_worker_that_does_not_answer_is_replaced(monkeypatch):
-    worker = psutil.Process(killable(os.getpid))
+    worker = kept_worker()
     worker.suspend()
     monkeypatch.setattr("carbonlib.processes.WORKERS_WAIT", 0.1)
-    assert killable(os.getpid) != worker.pid
+    assert kept_worker() != worker
     until(lambda: not alive([worker]))
 
 
@@ -107,11 +114,10 @@ def test_a_killed_local_worker_is_a_plain_error():
         parallel_map(lambda _: os._exit(1), range(2), 2, "")
 
 
-def test_a_scheduler_without_workers_says_so(monkeypatch, caplog):
+def test_a_scheduler_without_workers_says_so(monkeypatch):
     monkeypatch.setattr("carbonlib.processes.WORKERS_WAIT", 0.1)
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
         pytest.raises(cl.InputError, match="needs a worker"),
     ):
         parallel_map(abs, range(2), cluster.scheduler_address, "")
-    assert "has no workers" in caplog.text

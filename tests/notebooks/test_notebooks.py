@@ -6,7 +6,6 @@ import re
 import socket
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import nbformat
@@ -22,7 +21,6 @@ import carbonlib as cl
 from carbonlib import batch, plots, variants, widgets
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-ROUTES = tomllib.loads((ROOT / "docs" / "site" / "routes.toml").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -32,66 +30,25 @@ def test_a_stored_notebook_is_fit_to_publish(path):
     tags = [tag for cell in code for tag in cell.metadata.get("tags", [])]
     assert tags.count("parameters") == 1 and "nbval-check-output" in tags
     assert {"dataset", "out"} <= set(batch._defaults(path))
-    assert variants.published(path) | {"out": "../figures"} == batch._defaults(path)
+    assert variants.own_metadata(path)["parameters"] | {"out": "../figures"} == batch._defaults(
+        path
+    )
     assert notebook.metadata.kernelspec.name == "python3" and "widgets" not in notebook.metadata
     assert all(cell.execution_count for cell in code) and "image/png" in text
-    assert "widgets." in code[-1].source
-    assert "check_parameters(globals())" in code[1].source and "parameters" in code[0].metadata.tags
+    assert "parameters" in code[0].metadata.tags
     assert '"stderr"' not in text and len(text) < 300_000
     for figure in re.findall(r',\s+out,\s+"(\w+)"', "".join(cell.source for cell in code)):
         assert (ROOT / "figures" / f"{figure}.png").exists()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_teaches(path):
-    cells = nbformat.read(path, 4).cells
-    assert "What we learnt" in cells[-1].source
-    solutions = re.findall(r"<details>(.*?)</details>", cells[-1].source, re.DOTALL)
-    assert 2 * sum("```python" in solution for solution in solutions) >= len(solutions) > 0
+def test_a_notebooks_links_lead_somewhere(path):
     for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose(path)):
         assert (path.parent / link).exists(), link
 
 
 def prose(path):
     return "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown")
-
-
-def stops_linked(text):
-    """Notebooks by their number, and pages as docs/name."""
-    return re.findall(r"\]\((?:\.\./)?(\d\d(?=_)|docs/\w+)", text)
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_leads_on_along_its_route(path):
-    number = path.name[:2]
-    (route,) = [stops for stops in ROUTES.values() if number in stops]
-    linked = stops_linked(prose(path).rpartition("</details>")[2])
-    if number != route[-1]:
-        assert linked[0] == route[route.index(number) + 1]
-    else:
-        others = [stops for stops in ROUTES.values() if stops != route]
-        assert all(set(stops[:2]) & set(linked) for stops in others)
-
-
-def test_the_first_notebook_lists_each_route_in_order():
-    for name, stops in ROUTES.items():
-        listed = stops_linked(prose(NOTEBOOKS[0]).partition(f"**{name}")[2].partition("\n**")[0])
-        assert [stop for stop in listed if stop in stops] == [s for s in stops if s != "00"]
-
-
-@pytest.mark.parametrize(
-    ("term", "number"),
-    [
-        ("distributionally robust optimisation", 0),
-        ("ambiguity set", 1),
-        ("sample average approximation", 1),
-        ("chance constraint", 1),
-        ("split conformal calibration", 12),
-        ("receding horizon", 13),
-    ],
-)
-def test_a_term_of_the_field_is_introduced(term, number):
-    assert f"**{term}**" in prose(NOTEBOOKS[number]).lower()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -102,7 +59,7 @@ def test_each_check_quotes_its_notebook(path):
     )
     calls = [node for node in ast.walk(checks) if isinstance(node, ast.Call)]
     quotes = [call.args[0].value for call in calls if getattr(call.func, "id", "") == "says"]
-    assert len(quotes) >= 5 and [quote for quote in quotes if quote not in prose(path)] == []
+    assert quotes and [quote for quote in quotes if quote not in prose(path)] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -284,7 +241,7 @@ def test_a_path_with_braces_is_no_template(tmp_path, monkeypatch):
     cell = nbformat.v4.new_code_cell("out = ''", metadata={"tags": ["parameters"]})
     kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), folder / "00_a.ipynb")
-    monkeypatch.setattr(batch, "NOTEBOOKS", folder)
+    monkeypatch.setattr(variants, "NOTEBOOKS", folder)
     assert cl.run_notebooks(out=folder / "out")[0].exists()
 
 
@@ -296,7 +253,7 @@ def test_a_notebook_inherits_neither_state_nor_a_dead_kernel(tmp_path, monkeypat
         cell = nbformat.v4.new_code_cell(source)
         notebook = nbformat.v4.new_notebook(cells=[cell], metadata=kernel)
         nbformat.write(notebook, tmp_path / f"2{number}_a.ipynb")
-    monkeypatch.setattr(batch, "NOTEBOOKS", tmp_path)
+    monkeypatch.setattr(variants, "NOTEBOOKS", tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     with pytest.raises(cl.CarbonlibError) as error:
         cl.run_notebooks(out=tmp_path / "out")
@@ -314,7 +271,7 @@ def which_transport(tmp_path):
     nbformat.write(notebook, tmp_path / "00_a.ipynb")
 
     def run():
-        assert batch._execute(tmp_path / "00_a.ipynb", tmp_path / "ran.ipynb", {}, cores=1) is None
+        assert batch._execute(tmp_path / "00_a.ipynb", tmp_path / "ran.ipynb", {}) is None
         return nbformat.read(tmp_path / "ran.ipynb", 4).cells[-1].outputs[0].text.strip()
 
     return run

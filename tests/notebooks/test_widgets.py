@@ -7,7 +7,10 @@ import shlex
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import cloudpickle
 import nbformat
 import pandas as pd
 import pytest
@@ -16,7 +19,8 @@ from playwright.sync_api import expect
 
 import carbonlib as cl
 from carbonlib import examples, widgets
-from carbonlib.parameters import check_value
+from carbonlib.parameters import checked
+from carbonlib.processes import in_processes
 from carbonlib.widgets import answers, sliders
 from carbonops.cli.arguments import parse
 from carbonops.cli.reading import options_for
@@ -49,13 +53,6 @@ def ahead(monkeypatch):
 def explored(function, **choices):
     controls, result = widgets.explore(function, **choices).children
     return controls.children[0], result
-
-
-def edit(path, text):
-    """With a later time stamp, however coarse the file system's clock is."""
-    then = path.stat().st_mtime
-    path.write_text(text)
-    os.utime(path, (then + 2, then + 2))
 
 
 @pytest.mark.slow
@@ -137,15 +134,21 @@ def test_a_step_that_is_under_way_is_not_waited_for(ahead, tmp_path):
 
 
 @pytest.mark.slow
-def test_no_answer_outlasts_a_file_that_it_read(ahead, write):
+def test_no_answer_outlasts_a_cell_or_refresh(ahead, write):
     path = write("old", "data.txt")
     slider, result = explored(lambda x=1: f"{path.read_text()} {x}", x=[1, 2])
     ahead(2)
-    edit(path, "new")
+    path.write_text("new")
+    answers.note_cell(running=False)
     until(lambda: "Out of date" in result.status.value)
     for x in (2, 1):
         slider.value = x
         assert f"new {x}" in result.body.value and result.status.value == "Ready."
+
+    path.write_text("newest")
+    result.button.click()
+    slider.value = 2
+    assert "newest 2" in result.body.value
 
 
 @pytest.mark.slow
@@ -156,10 +159,7 @@ def test_a_users_module_is_used_as_the_kernel_has_it(ahead, write, monkeypatch, 
     request.addfinalizer(lambda: sys.modules.pop("my_rule"))
     slider, result = explored(lambda x=1: rule.say(x), x=[1, 2, 3, 4])
     ahead(2)
-    edit(path, path.read_text().replace("old", "newer"))
-    slider.value = 2
-    assert "my_rule.py was edited" in result.body.value and "Failed" in result.status.value
-
+    path.write_text(path.read_text().replace("old", "newer"))
     importlib.reload(rule)
     rule.WORD += " and patched"
     answers.note_cell(running=False)
@@ -167,6 +167,21 @@ def test_a_users_module_is_used_as_the_kernel_has_it(ahead, write, monkeypatch, 
     ahead(4)
     slider.value = 4
     assert "newer and patched 4" in result.body.value
+
+
+@pytest.mark.slow
+def test_no_process_keeps_a_module_that_the_function_imports(write, monkeypatch):
+    def study():
+        return importlib.import_module("my_word").WORD
+
+    monkeypatch.syspath_prepend(write("", "my_word.py").parent)
+    task = cloudpickle.dumps((study, {}))
+    step = partial(sliders._run, answers.Answer(), task)
+    with ThreadPoolExecutor(1) as thread:  # which has a process of its own
+        for word in ("old", "newer"):
+            write(f"WORD = {word!r}", "my_word.py")
+            (answer,) = thread.submit(list, in_processes(step, [()])).result()
+            assert word in answer.parts[0]
 
 
 def test_a_name_that_is_used_again_leaves_the_first_slider_alone(nothing_ahead, monkeypatch):
@@ -413,4 +428,4 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
 @pytest.mark.parametrize("value", [80, 1.5, 0, -0.5])
 def test_a_utilisation_is_a_share(value):
     with pytest.raises(cl.InputError, match="as 0.8 for 80%"):
-        check_value("utilisation", value)
+        checked("utilisation", value)

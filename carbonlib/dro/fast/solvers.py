@@ -18,7 +18,7 @@ from carbonlib.dro.fast.backends import (
     run_clarabel,
     run_highs,
 )
-from carbonlib.processes import KilledError, killable
+from carbonlib.processes import KilledError, in_processes
 
 SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 SMALL = 20_000  # coefficients; below this, any setting is fast and the defaults are most accurate
@@ -64,7 +64,8 @@ def call(solver: str, form: StandardForm, options: Options) -> object:
     function = run_highs if solver == "highs" else run_clarabel
     if form.A.nnz < SMALL or multiprocessing.parent_process():  # a pool kills its own workers
         return function(form, options)
-    return killable(partial(function, form, options))
+    (answer,) = in_processes(partial(function, options=options), [form])
+    return answer
 
 
 def _time_left(deadline: float) -> Options:

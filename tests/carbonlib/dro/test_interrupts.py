@@ -4,13 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-from functools import partial
 
 import pytest
 from helpers import alive, case, started, until
 
 import carbonlib as cl
 from carbonlib.dro.fast import solvers
+from carbonlib.processes import in_processes
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
 
@@ -91,11 +91,12 @@ def test_the_solvers_process_ends_with_a_parent_that_is_killed():
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.slow
 def test_a_solver_that_dies_hands_over_to_the_other(solver, monkeypatch):
-    def dying(call):
-        return killable(partial(os._exit, 1) if solver in call.func.__name__ else call)
+    def dying(call, forms):
+        if solver in call.func.__name__:
+            return in_processes(os._exit, [1])
+        return in_processes(call, forms)
 
-    killable = solvers.killable
     monkeypatch.setattr(solvers, "SMALL", 0)
-    monkeypatch.setattr(solvers, "killable", dying)
+    monkeypatch.setattr(solvers, "in_processes", dying)
     plan = cl.plan_day(*case("robust"), beta=0.25, epsilon=0.02, solver=solver)
     assert plan.solver != solver and plan.cost == pytest.approx(13.7464225, rel=1e-5)
