@@ -117,7 +117,7 @@ def plan_day(
         raise InputError('The deviation model has no radius. Leave out epsilon="auto".')
     if not (forecaster is None or callable(forecaster)):
         raise InputError(f"forecaster is {forecaster!r:.40}. Give a function.")
-    method = replace(method, calibrate=calibrate or uncertainty == DEVIATION)
+    calibrate = calibrate or uncertainty == DEVIATION
     with collecting() as notes:
         inputs = Inputs.read(
             fleet,
@@ -127,23 +127,21 @@ def plan_day(
             start=start,
             forecast_for=beta if epsilon is None else None,
             forecaster=forecaster,
-            counts_earlier=epsilon is None or method.calibrate,
+            counts_earlier=epsilon is None or calibrate,
             after=_earlier_plan(after),
         )
         days = len(inputs.samples)
         is_too_short = is_default and days < fewest_days(beta)
-        held_out = held_out_count(days, beta) if method.calibrate and not is_too_short else 0
+        held_out = held_out_count(days, beta) if calibrate and not is_too_short else 0
         if epsilon == "auto":
             inputs = replace(inputs, scales=own_scales(inputs.on(slice(days - held_out)).problem()))
-            training = inputs.on(slice(days - held_out))
-            radius = choose_epsilon(
-                training, beta, folds, replace(method, calibrate=False), workers
-            )
+            radius = choose_epsilon(inputs.on(slice(days - held_out)), beta, folds, method, workers)
         elif uncertainty:
             radius = 0.0
         if inputs.waiting is not None and (extend or has_ramp_limits(inputs.fleet)):
             inputs = inputs.with_queue(inputs.waiting)  # which those limits must see
         problem = inputs.problem(beta, radius)
+        method = replace(method, calibrate=calibrate)
         solution = _solved(method, problem, insists=is_default and extend is None)
         if is_too_short:
             solution = _promising_nothing(solution, problem, inputs)

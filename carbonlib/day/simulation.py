@@ -67,16 +67,20 @@ def simulate(
         fleet, work[is_placed], cap=cap + rounding - carried, capacity=limits + rounding - carried
     )
     offered = np.zeros(vcc.shape)
+    queue = np.zeros(vcc.shape[1:], int)
+    could_fit = np.full(len(jobs), False)  # whether it has waited under a cap that it fits
     for hour in range(hours):
         offered[:, hour] = queues.offered(hour) + carried[:, hour]
         queues.step(hour)
+        due = queues.due(hour)
+        queue[hour] = np.bincount(due.cluster, minlength=len(fleet.clusters))
+        could_fit[due.job] |= ~queues.too_large(due, hour)
     excess = excess_over(vcc, offered).max(axis=0)
 
     started = queues.started
     start = np.full(len(jobs), hours)
     start[started.job] = started.run_hour
     has_run = start < hours
-    queue, could_fit = _waiting(queues, work, start, hours)
     status = np.select([has_run, ~is_placed, could_fit], ["run", "unplaced", "queued"], "too_large")
     stuck = (status == "too_large").sum()
     if stuck:
@@ -131,19 +135,6 @@ def _as_work(placed: pd.DataFrame, fleet: Fleet) -> Work:
         cluster=placed["cluster"].cat.codes,
         job=np.arange(len(placed)),
     )
-
-
-def _waiting(
-    queues: Queues, work: Work, start: np.ndarray, hours: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """(T, D): the length of each queue. And for each job, whether it waited under a cap that it fits."""
-    lengths = np.zeros((hours, len(queues.fleet.clusters)), int)
-    could_fit = np.full(len(work), False)
-    for hour in range(hours):
-        waiting = work[(work.cluster >= 0) & (work.run_hour <= hour) & (hour < start)]
-        could_fit[waiting.job] |= ~queues.too_large(waiting, hour)
-        lengths[hour] = np.bincount(waiting.cluster, minlength=lengths.shape[1])
-    return lengths, could_fit
 
 
 def draw_jobs(

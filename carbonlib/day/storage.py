@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,36 +26,30 @@ PLAN_FILES = ["vcc.csv", "schedule.csv", "resource_vcc.csv", "plan.json"]
 
 
 def save_plan(plan: Plan, folder: FilePath) -> None:
-    document = {
-        "format_version": FORMAT_VERSION,
-        "cost": plan.cost,
-        "beta": plan.beta,
-        "epsilon": plan.epsilon,
-        "costs": plan.costs.to_dict(),
-        "emissions_kg": plan.emissions_kg,
-        "start": plan.start and plan.start.isoformat(),
-        "training_days": plan.training_days,
-        "solver": plan.solver,
-        "calibration": plan.calibration and asdict(plan.calibration),
-        "notes": plan.notes,
-        "fleet": plan.fleet.model_dump(exclude_none=True),
-        "signal": _from_signal(plan.signal),
-        "price": plan.price and _from_signal(plan.price),
-        "vcc": plan.vcc.to_dict("list"),
-        "resource_vcc": {name: curve.to_dict("list") for name, curve in plan.resource_vcc.items()},
-        "schedule": plan.schedule.to_dict("list"),
-        "uncertainty": plan.uncertainty,
-        "carried": None if plan.carried is None else plan.carried.to_dict("list"),
-        "resource_carried": {
-            name: one.to_dict("list") for name, one in plan.resource_carried.items()
-        },
-        "forecast": None if plan.forecast is None else plan.forecast.to_dict("list"),
-        "evidence": plan.evidence and asdict(plan.evidence),
-    }
-    lines = ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in document.items())
+    """The document has the plan's fields, one to a line: a change to those is one of the format."""
+    head = {"format_version": FORMAT_VERSION, "cost": plan.cost, "emissions_kg": plan.emissions_kg}
+    members = (head | vars(plan)).items()
+    lines = ",\n".join(f' "{key}": {json.dumps(value, default=_plain)}' for key, value in members)
     # plan.json goes last: the plan changes with that one rename, even if the process is killed.
     files = {**_tables(plan), "plan.json": f"{{\n{lines}\n}}\n".encode()}
     write_files(folder, dict.fromkeys(PLAN_FILES) | files, PLAN)
+
+
+def _plain(value: Any) -> object:
+    """A part of a plan, as JSON can hold it."""
+    match value:
+        case pd.DataFrame():
+            return value.to_dict("list")
+        case pd.Series():
+            return value.to_dict()
+        case pd.Timestamp():
+            return value.isoformat()
+        case Fleet():
+            return value.model_dump(exclude_none=True)
+        case Signal():
+            about = {"unit": value.unit, "sources": dict(value.sources), "notes": value.notes}
+            return {**about, "start": value.start, "values": value.table}
+    return asdict(value)
 
 
 def _is_part_of_plan(file: Path, content: bytes) -> bool:
@@ -107,16 +102,6 @@ def _tables(plan: Plan) -> dict[str, bytes]:
     if plan.resource_vcc:
         tables["resource_vcc.csv"] = csv_bytes(pd.concat(plan.resource_vcc, names=["resource"]))
     return tables
-
-
-def _from_signal(signal: Signal) -> dict:
-    return {
-        "unit": signal.unit,
-        "sources": dict(signal.sources),
-        "notes": list(signal.notes),
-        "start": signal.start and signal.start.isoformat(),
-        "values": signal.table.to_dict("list"),
-    }
 
 
 def _to_plan(document: dict) -> Plan:

@@ -31,9 +31,12 @@ class Queues:
     def started(self) -> Work:
         return Work.joined(self._started)
 
+    def due(self, hour: int) -> Work:
+        return self.waiting[self.waiting.run_hour <= hour]
+
     def offered(self, hour: int) -> np.ndarray:
         """(R, D): the load in this hour if everything due were to start."""
-        due = self.waiting[self.waiting.run_hour <= hour].updated(run_hour=hour)
+        due = self.due(hour).updated(run_hour=hour)
         return self._load[:, hour] + load_of(self.fleet, due.later(-hour), 1)[:, 0]
 
     def too_large(self, jobs: Work, hour: int) -> np.ndarray:
