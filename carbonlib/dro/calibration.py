@@ -108,10 +108,12 @@ def calibrated_optimum(
         return solve(replace(training, capacity=training.capacity / (1 + room)), room=room, **terms)
 
     shares = np.full(len(problem.fleet.clusters), float(penalty is None))
-    while not (solution := with_room(shares, penalty)):
-        if not shares.any():
-            return None
+    solution = with_room(shares, penalty)
+    while solution is None and shares.any():
         shares = _less_room(shares, closest=with_room(shares, penalty=np.inf))
+        solution = with_room(shares)
+    if solution is None:
+        return None
 
     # Loads with a heavy tail need more deviations under the capacity, if they can be had.
     for factor in MORE_ROOM if by_deviations and shares.any() else ():
