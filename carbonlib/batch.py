@@ -9,13 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import joblib
-import papermill
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_core.utils import run_sync
-from nbclient.exceptions import DeadKernelError
 
 from carbonlib.day.storage import PLAN, PLAN_FILES
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
@@ -26,6 +22,9 @@ from carbonlib.processes import in_processes
 from carbonlib.text import FilePath
 from carbonlib.variants import changed, folder_for, notebooks, own_metadata
 from carbonlib.writing import check_folder, write_files
+
+if TYPE_CHECKING:
+    from jupyter_client import AsyncKernelManager
 
 TIME_LIMIT = 1800  # seconds for a cell
 PATIENCE = 120  # seconds for a kernel to answer, on a machine that may be busy
@@ -117,6 +116,9 @@ def _hand_over(part: Path, scratch: Path, folder: Path) -> None:
 
 
 def _execute(path: Path, copy: Path, parameters: dict[str, object]) -> str | None:
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     templates = [str(file).replace("{", "{{").replace("}", "}}") for file in (path, copy)]
     for _ in range(STARTS):
@@ -146,8 +148,12 @@ def _execute(path: Path, copy: Path, parameters: dict[str, object]) -> str | Non
 
 
 @contextmanager
-def _kernel() -> Iterator[AsyncKernelManager]:
+def _kernel() -> Iterator["AsyncKernelManager"]:
     """One of this interpreter, whatever kernels the user has. Where it can, it needs no ports."""
+    from jupyter_client import AsyncKernelManager
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_core.utils import run_sync
+
     with tempfile.TemporaryDirectory() as scratch:
         socket = str(Path(scratch, "k"))
         has_sockets = os.name == "posix" and len(os.fsencode(socket)) < LONGEST_SOCKET
