@@ -95,9 +95,8 @@ def compare(
     planners = {OWN if callable(uncertainty) else DEVIATION: solver} if uncertainty else {}
     if uncertainty == DEVIATION:
         held_out_count(len(past.samples), plan.beta)  # refuses too few days
-    planners |= {
-        name: solver.for_planner(name) for name in names if name in set(PLANNERS) - {"robust"}
-    }
+    baselines = [name for name in names if name in PLANNERS and name != "robust"]
+    planners |= dict.fromkeys(baselines, replace(solver, uncertainty=None))
 
     def plan_of(name: str) -> Plan:
         solution = planners[name].best_effort(variant(name, past.problem(plan.beta)))

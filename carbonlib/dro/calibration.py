@@ -57,12 +57,6 @@ def margin_scale(problem: Problem, schedule: Schedule, vcc: np.ndarray) -> np.nd
     return share * np.maximum(vcc, idle_level)
 
 
-def with_margin(
-    vcc: np.ndarray, scale: np.ndarray, margin: float, capacity: np.ndarray
-) -> np.ndarray:
-    return np.clip(vcc + min(margin, 1e30) * scale, 0, capacity)
-
-
 def conformal_rank(days: int, beta: float) -> int:
     """ceil((n + 1)(1 - beta)), safe from rounding."""
     return max(math.ceil(round((days + 1) * (1 - beta), 9)), 1)
@@ -183,7 +177,7 @@ def _calibrated(
     to_cover = math.ceil(round(len(scores) * rank / (len(held_out) + 1), 9))
     margin = float(max(held_out[rank - 1], np.sort(scores)[to_cover - 1]))
 
-    vcc = with_margin(curve, scale, margin, ceiling)
+    vcc = np.clip(curve + min(margin, 1e30) * scale, 0, ceiling)
     if margin == np.inf or not _meets_own_terms(vcc, training, program):
         return replace(solution, calibration=Calibration(len(held_out), rank, margin=None))
     calibration = Calibration(len(held_out), rank, margin)

@@ -89,7 +89,7 @@ class Program:
         # (12)
         carbon = signal_cost(problem, y, v, self.carried.load)
         peaks, self.below_peaks = peak_cost(problem, v)
-        f = carbon + further_costs(problem, y, v, self.added.costs) + peaks
+        f = carbon + further_costs(problem, y, self.added.costs) + peaks
         self.objective = objective(problem, f, self.limits.shortfall, penalty)
         if penalty != np.inf:  # then only the shortfall counts
             self.constraints += self.below_peaks

@@ -65,10 +65,6 @@ class Solver:
     def has_hooks(self) -> bool:
         return bool(self.extend) or callable(self.uncertainty)
 
-    def for_planner(self, planner: str) -> "Solver":
-        """Another model of uncertainty replaces the robust planner's, and no baseline's."""
-        return self if planner == "robust" else replace(self, uncertainty=None)
-
     def solve(self, problem: Problem) -> Solution:
         """The optimum, or an InfeasibleError that says what falls short."""
         solution = self.attempt(problem)

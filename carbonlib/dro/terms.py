@@ -11,7 +11,6 @@ from carbonlib.model.signal import DAY
 from carbonlib.model.slots import Work, occupancy, repeats, summing
 
 TIE_BREAK = 1e-4  # typical hourly costs, so that a VCC that costs nothing is no higher than needed
-HEADROOM_PENALTY = 10.0  # typical hourly costs: more than any shift saves
 
 
 def signal_cost(problem: Problem, y: cp.Variable, v: cp.Variable, carried: Affine) -> cp.Expression:
@@ -41,14 +40,10 @@ def peak_cost(problem: Problem, v: cp.Variable) -> tuple[cp.Expression, list[cp.
 
 
 def further_costs(
-    problem: Problem, y: cp.Variable, v: cp.Variable, own: list[cp.Expression]
+    problem: Problem, y: cp.Variable, own: list[cp.Expression]
 ) -> cp.Expression | float:
-    """A user's ``own`` costs; that of eating into the headroom; and moving and delaying work."""
+    """A user's ``own`` costs, and those of moving and delaying work."""
     costs = list(own)
-    if problem.headroom > 0:
-        highest = problem.v_bar(problem.headroom)
-        price = HEADROOM_PENALTY * problem.typical_rate * problem.unit
-        costs.append(price * cp.sum(cp.pos(v - highest)))
     for price_of_slots in slot_costs(problem.fleet, problem.slots).values():
         costs.append((price_of_slots * problem.mean_work) @ y)
     return sum(costs)

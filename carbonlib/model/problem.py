@@ -60,8 +60,6 @@ class Problem:
     carried: Carried | None = None
     true_load: TrueLoad | None = None  # for calibration, if Y s and the carried load are not all
     scales: Scales | None = None
-    # Where it can, the VCC leaves this share of itself free under the capacity.
-    headroom: float = 0.0
     # The weight of each 24 hours' peak. The last period takes any hours left.
     peak_periods: np.ndarray = field(default_factory=lambda: np.ones(1))
 
@@ -121,9 +119,9 @@ class Problem:
             return mean
         return others or 1.0
 
-    def v_bar(self, headroom: float = 0) -> np.ndarray:
+    def v_bar(self) -> np.ndarray:
         """The capacity, in typical loads. A billion of them never bind, and more upset the solver."""
-        return np.minimum(self.capacity[0].ravel() / (1 + headroom) / self.unit, 1e9)
+        return np.minimum(self.capacity[0].ravel() / self.unit, 1e9)
 
     @cached_property
     def typical_rate(self) -> float:

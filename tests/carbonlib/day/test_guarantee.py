@@ -1,4 +1,4 @@
-"""Cross-validation, calibration and the adaptive margin."""
+"""Cross-validation and calibration."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonlib.dro.calibration import held_out_count
-from carbonops.policies.tracking import AdaptiveMargin
 
 
 def test_leave_one_out_by_hand():
@@ -91,15 +90,3 @@ def test_no_bound_is_claimed_without_room(room, tmp_path):
 
 def test_an_uncalibrated_plan_says_what_it_does_not_promise(plan):
     assert "Not calibrated" in repr(plan) and "only if the true distribution" in plan._repr_html_()
-
-
-@pytest.mark.parametrize("beta", [0.1, 0.2])
-@pytest.mark.parametrize("drift", ["rising", "jumping", "heavy"])
-def test_the_adaptive_margin_tracks_beta_under_drift(drift, beta):
-    rng, day = np.random.default_rng(0), np.arange(400)
-    shift = {"rising": day / 20, "jumping": 5 * (day // 70 % 2), "heavy": rng.pareto(1, 400)}[drift]
-    adaptive, violated = AdaptiveMargin(beta), []
-    for score in rng.normal(size=400) + shift:
-        violated.append(score > adaptive.margin)
-        adaptive.update(score, violated[-1])
-    assert np.mean(violated) == approx(beta, abs=0.02)
