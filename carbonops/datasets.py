@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Fleet
 from carbonops.downloads import downloaded
 from carbonops.readers.loads.reading import read_job_log
 from carbonops.work import aggregate_jobs

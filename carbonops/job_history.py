@@ -7,12 +7,23 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.arrays import capacity, home_shares
-from carbonlib.model.history import History, Inherited, Placed, Yesterday, in_room
-from carbonlib.model.scores import excess_over
-from carbonlib.model.signal import DAY, HOUR
-from carbonlib.model.slots import Schedule, load_of, loads_of, summing
-from carbonlib.placing.tracking import Stream
+from carbonlib.method import Stream
+from carbonlib.model import (
+    DAY,
+    HOUR,
+    History,
+    Inherited,
+    Placed,
+    Schedule,
+    Yesterday,
+    capacity,
+    excess_over,
+    home_shares,
+    in_room,
+    load_of,
+    loads_of,
+    summing,
+)
 from carbonops.work import Runs, as_tasks, as_work, time_limits
 
 

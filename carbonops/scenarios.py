@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, whole_number
-from carbonlib.model.forecast import forecasts, scenarios_from
-from carbonlib.model.labels import as_days
-from carbonlib.model.signal import DAY, HOUR
+from carbonlib.model import DAY, HOUR, as_days, forecasts, scenarios_from
 from carbonops.choices import SCENARIO_METHODS
 
 

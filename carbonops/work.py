@@ -7,11 +7,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from carbonlib.errors import InputError
-from carbonlib.model.arrays import per_class
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import class_codes, require_columns
-from carbonlib.model.signal import HOUR
-from carbonlib.model.slots import Floats, Work, check_job_count, repeats
+from carbonlib.model import (
+    HOUR,
+    Fleet,
+    Floats,
+    Work,
+    check_job_count,
+    class_codes,
+    per_class,
+    repeats,
+    require_columns,
+)
 
 HOURS_IN_A_YEAR = 8766
 

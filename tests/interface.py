@@ -10,7 +10,7 @@ from carbonlib import batch, examples, plots, widgets
 from carbonops.cli.arguments import make_parser
 
 CONSTRUCTED = (cl.Fleet, cl.Placer, cl.Controller)  # the library alone makes the other classes
-INTERNAL = {"conflicts", "clock", "extend", "issued_by", "known_at"}  # of a Signal
+INTERNAL = {"conflicts", "clock", "zoneless", "extend", "issued_by", "known_at"}  # of a Signal
 
 
 def arguments(function):

@@ -28,7 +28,7 @@ from carbonlib.model.problem import Carried, Problem, Scales, check_problem_size
 from carbonlib.model.signal import DAY, HOUR, Signal, moment
 from carbonlib.model.slots import Work, loads_of
 from carbonlib.notices import notify
-from carbonlib.sources import SignalSource, Source, as_history, as_signal, as_start
+from carbonlib.sources import SignalSource, Source, as_history, as_signal, as_start, check_zones
 from carbonlib.text import FilePath
 
 
@@ -141,6 +141,7 @@ class Inputs:
         fleet = read_fleet(fleet)
         history = as_history(loads, fleet)
         signal, price = read_signals(fleet, signal, price)
+        check_zones(history.loads, signal, price)
         signals = [signal, price] if price else [signal]
         notes = (
             *history.loads.attrs.get("notes", ()),

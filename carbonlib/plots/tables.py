@@ -10,7 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from carbonlib.day.validation import CrossValidation
-from carbonlib.plots.theme import CLUSTERS, GREY, INK, MARKERS, SERIES, Legend, canvas, finish, text
+from carbonlib.plots.theme import (
+    CLUSTERS,
+    GREY,
+    INK,
+    MARKERS,
+    SERIES,
+    Legend,
+    canvas,
+    finish,
+    name_rows,
+    text,
+)
 
 if TYPE_CHECKING:
     from carbonlib import Backtest
@@ -162,12 +173,6 @@ def boxes(
             centres = 1 + np.arange(len(values))
             (entries[name],) = axis.plot(centres, values, "D-", color=SERIES[1], markersize=4)
     return finish(figure, entries, title)
-
-
-def name_rows(axis: Axes, index: pd.Index) -> None:
-    axis.set_yticks(range(len(index)), [text(name) for name in index])
-    axis.set_ylim(max(len(index), 1) - 0.5, -0.7)
-    axis.grid(False, axis="y")
 
 
 def cross_validation(result: CrossValidation) -> Figure:

@@ -152,6 +152,12 @@ def text(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def name_rows(axis: Axes, index: pd.Index) -> None:
+    axis.set_yticks(range(len(index)), [text(name) for name in index])
+    axis.set_ylim(max(len(index), 1) - 0.5, -0.7)
+    axis.grid(False, axis="y")
+
+
 def cluster_colours(clusters: Iterable[str]) -> dict[str, str]:
     """By position in the fleet, so that a cluster keeps its colour in every figure."""
     return {name: CLUSTERS[n % len(CLUSTERS)] for n, name in enumerate(clusters)}

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib import examples
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import CARBON_UNIT, DAY, Signal
+from carbonlib.model import CARBON_UNIT, DAY, Fleet, Signal
 from carbonops import datasets
 from carbonops.replay.backtest import backtest
 from carbonops.replay.entrants import Policies

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 from carbonops.benchmark.cases import CASES
 from carbonops.benchmark.rules import CarbonTime, LowestWindow, Threshold
 from carbonops.replay.result import Backtest

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.day.storage import PLAN, PLAN_FILES
-from carbonlib.model.arrays import capacity, usage
-from carbonlib.model.labels import class_codes
+from carbonlib.method import PLAN, PLAN_FILES
+from carbonlib.model import capacity, class_codes, usage
 from carbonlib.notices import notify
 from carbonlib.ownership import Kind
 from carbonlib.text import MAX_BYTES, match

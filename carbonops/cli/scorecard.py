@@ -3,18 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, spans
-from carbonlib.model.history import History
-from carbonlib.model.scores import excess_over
-from carbonlib.model.signal import moment
+from carbonlib.method import Plan
+from carbonlib.model import History, Signal, excess_over, moment
 from carbonlib.notices import quietly
+from carbonlib.sources import check_zones
+from carbonops.readers.clock.utc import ASSUMED
 
 MOST_LINES = 20
 
 
 def scorecard(plan: Plan, history: History) -> str:
     """Of dated loads, the planned day is scored. Of others, every day."""
+    if plan.start and not any(ASSUMED in note for note in plan.notes):
+        check_zones(history.loads, Signal(pd.DataFrame({"plan": [0]}, [plan.start])))
     with quietly():  # of the partial days around it
         scores = plan.score_by_day(history)
         loads = {name: plan.load(history, name) for name in [None, *plan.fleet.resources]}

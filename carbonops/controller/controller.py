@@ -9,11 +9,9 @@ from math import floor
 import numpy as np
 import pandas as pd
 
+from carbonlib import read_fleet
 from carbonlib.errors import InputError, check_choice, listing, switch, whole_number
-from carbonlib.fleets import read_fleet
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import curve_table
-from carbonlib.model.signal import DAY, HOUR, moment
+from carbonlib.model import DAY, HOUR, Fleet, curve_table, moment
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath

@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing, whole_number
-from carbonlib.model.arrays import per_class
-from carbonlib.model.days import on_the_clock
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import class_codes
-from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, HOUR, Fleet, Work, class_codes, moment, on_the_clock, per_class
 from carbonlib.notices import notify
 from carbonlib.sources import SignalSource, Source
 from carbonops.controller.state import State

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Fleet
 from carbonlib.ownership import Kind, is_stored
 from carbonlib.text import FilePath, stored
 from carbonlib.writing import write_files

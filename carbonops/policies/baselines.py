@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carbonlib.model.arrays import capacity_shares, has_ramp_limits, per_class
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Fleet, capacity_shares, has_ramp_limits, per_class
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
 from carbonops.policies.runtimes import LONGEST

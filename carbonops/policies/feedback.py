@@ -5,8 +5,7 @@ from math import floor
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, Work
 from carbonops.policies.job_plan import JobPlan
 from carbonops.policies.load_plan import plan_load
 from carbonops.policies.memory import Memory

@@ -9,7 +9,7 @@ from typing import NoReturn
 import pandas as pd
 
 from carbonlib.errors import listing
-from carbonlib.model.arrays import per_class
+from carbonlib.model import per_class
 from carbonops.policies.baselines import Homes
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Policy

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from carbonlib.errors import InputError
-from carbonlib.model.days import SupportSet
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, Fleet, SupportSet, Work
 from carbonops.scenarios import past_days
 from carbonops.work import as_tasks
 

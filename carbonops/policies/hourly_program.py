@@ -5,8 +5,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from carbonlib.dro.fast.backends import Options, load_into_highs
 from carbonlib.errors import SolverError
+from carbonlib.method import Options, load_into_highs
 
 DEVEX_PRICING = 1
 FASTEST: Options = {"presolve": "off", "simplex_dual_edge_weight_strategy": DEVEX_PRICING}

@@ -7,10 +7,7 @@ is in hourly means of expected load; the scheduler, not the plan, keeps to the c
 import numpy as np
 from scipy.special import softmax
 
-from carbonlib.model.arrays import allowed, per_class, ramp_limits
-from carbonlib.model.costs import away_from_home
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import repeats
+from carbonlib.model import DAY, allowed, away_from_home, per_class, ramp_limits, repeats
 from carbonops.policies.job_search import Board, Jobs, Slots, compiled_search
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 from carbonops.policies.situation import OVER_RAMP, OVER_VCC
 
 CAUTION = 1.0  # typical hourly costs, for using room under the VCC that later arrivals may need

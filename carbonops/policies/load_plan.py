@@ -14,10 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.model.arrays import allowed, per_class, ramp_limits
-from carbonlib.model.costs import slot_costs
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Slots, Work, occupancy
+from carbonlib.model import DAY, Slots, Work, allowed, occupancy, per_class, ramp_limits, slot_costs
 from carbonops.policies.hourly_program import HourlyProgram
 from carbonops.policies.situation import LATE, OVER_RAMP, OVER_VCC, Situation
 

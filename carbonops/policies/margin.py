@@ -15,9 +15,7 @@ from math import exp
 
 import numpy as np
 
-from carbonlib.model.arrays import home_shares, per_class
-from carbonlib.model.scores import excess_over
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, excess_over, home_shares, per_class
 from carbonops.policies.memory import Memory
 
 STEP = 0.1

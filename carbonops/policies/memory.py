@@ -8,11 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from carbonlib.model.arrays import capacity, home_shares, per_class, usage
-from carbonlib.model.costs import Tariff
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work, load_of
+from carbonlib.model import (
+    DAY,
+    Fleet,
+    Tariff,
+    Work,
+    capacity,
+    home_shares,
+    load_of,
+    per_class,
+    usage,
+)
 from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 
 PERSISTENCE = 0.9  # the share of a surprise that is left after an hour
 

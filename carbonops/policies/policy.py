@@ -8,13 +8,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.inputs import check_risk
-from carbonlib.dro.hooks import Extension, Uncertainty, adds_limits
-from carbonlib.dro.solving import Solver
 from carbonlib.errors import CarbonlibError, InputError, check_choice, is_word, listing, switch
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.limits import Limit
-from carbonlib.model.signal import DAY, moment
+from carbonlib.method import Extension, Solver, Uncertainty, adds_limits, check_risk
+from carbonlib.model import DAY, Fleet, Limit, moment
 from carbonops.choices import VCC_SOURCES
 from carbonops.policies.memory import Memory
 from carbonops.policies.view import View, memory_behind, show

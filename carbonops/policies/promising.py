@@ -14,9 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from carbonlib.errors import CarbonlibError
-from carbonlib.model.problem import Problem
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, Problem, Work
 from carbonlib.notices import logger, notify
 from carbonops.policies.feedback import Feedback
 from carbonops.policies.margin import Margin

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from carbonlib.model.arrays import peak_costs
-from carbonlib.model.problem import Carried, Problem
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work, load_in_cells, load_of
-from carbonlib.placing.rules import at_home
+from carbonlib.method import at_home
+from carbonlib.model import (
+    DAY,
+    Carried,
+    Problem,
+    Schedule,
+    Work,
+    load_in_cells,
+    load_of,
+    peak_costs,
+)
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.policy import Settings
 from carbonops.work import Runs

@@ -10,14 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carbonlib.dro.solution import Solution
-from carbonlib.dro.solving import variant
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.limits import Limit, last_cells
-from carbonlib.model.scores import ROUNDING
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Schedule, Work
-from carbonlib.placing.tracking import Stream
+from carbonlib.method import Solution, Stream, variant
+from carbonlib.model import DAY, ROUNDING, Fleet, Limit, Schedule, Work, last_cells
 from carbonops.policies.margin import Margin
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import (

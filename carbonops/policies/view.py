@@ -10,9 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from carbonlib.errors import InputError, whole_number
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_days
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Fleet, as_days
 from carbonops.policies.memory import Memory, as_runs
 from carbonops.policies.outlook import Outlook
 from carbonops.scheduling.job import Job

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from carbonlib.model.signal import CARBON_UNIT
+from carbonlib.model import CARBON_UNIT
 from carbonlib.text import plain, without_unit
 
 # Where a zone is joined to a word with no change of case.

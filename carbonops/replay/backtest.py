@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-from carbonlib.dro.hooks import Extension, Uncertainty
-from carbonlib.fleets import read_fleet
-from carbonlib.model.fleet import Fleet
-from carbonlib.processes import Workers
+from carbonlib import read_fleet
+from carbonlib.method import Extension, Uncertainty, Workers
+from carbonlib.model import Fleet
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 from carbonops.choices import PAST_ALONE

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.days import clock_hour
-from carbonlib.model.signal import DAY, HOUR, Signal, moment
+from carbonlib.model import DAY, HOUR, Signal, clock_hour, moment
 from carbonlib.notices import notify
 
 UNDATED = pd.Timestamp("2001-01-01", tz="UTC")  # stands for hour 0 where nothing has a date

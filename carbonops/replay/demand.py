@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.arrays import per_class
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, HOUR, moment
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, HOUR, Fleet, Work, moment, per_class
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.scheduling.job import clusters_that_fit

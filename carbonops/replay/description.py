@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from carbonlib import __version__
-from carbonlib.dro.solving import DEVIATION, PLANNERS
-from carbonlib.model.signal import Signal, moment
+from carbonlib.method import DEVIATION, PLANNERS
+from carbonlib.model import Signal, moment
 from carbonops.replay.demand import Demand
 from carbonops.replay.entrants import BASELINE, Entrant
 from carbonops.replay.inputs import Inputs

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from carbonlib.dro.calibration import held_out_count
-from carbonlib.dro.solving import PLANNERS, chosen_policies
 from carbonlib.errors import InputError, check_choice, listing
-from carbonlib.model.problem import is_small_enough
+from carbonlib.method import PLANNERS, chosen_policies, held_out_count
+from carbonlib.model import is_small_enough
 from carbonops.policies.named import KINDS, make_policy
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
 from carbonops.replay.forecasts import Forecasting

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, is_word, switch, whole_number
-from carbonlib.model.signal import DAY, HOUR, Signal
-from carbonlib.sources import SignalSource
+from carbonlib.model import DAY, HOUR, Signal
+from carbonlib.sources import SignalSource, check_zones
 from carbonops.choices import FORECASTS, PAST_ALONE
 from carbonops.readers.signal.provided import ProvidedSignal
 from carbonops.readers.signal.reading import read_signal
@@ -122,6 +122,7 @@ def _asking(
 
 def _read(source: SignalSource, truth: Series) -> Signal:
     forecast = read_signal(source, truth.fleet)
+    check_zones(forecast, truth.source)
     unit = truth.source.unit
     if unit and forecast.unit and unit != forecast.unit:
         raise InputError(

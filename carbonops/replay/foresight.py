@@ -5,12 +5,9 @@ from math import ceil
 
 import numpy as np
 
-from carbonlib.dro.solving import perfect_foresight
 from carbonlib.errors import InputError
-from carbonlib.model.arrays import capacity, per_class
-from carbonlib.model.problem import Problem, check_problem_size
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work, holding
+from carbonlib.method import perfect_foresight
+from carbonlib.model import DAY, Problem, Work, capacity, check_problem_size, holding, per_class
 from carbonops.policies.memory import Memory
 from carbonops.policies.tracking import Following
 from carbonops.replay.demand import Demand

@@ -7,17 +7,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from carbonlib.day.inputs import note_counted_hours, read_signals
 from carbonlib.errors import InputError, check_choice, switch, whole_number
-from carbonlib.model.costs import Tariff
-from carbonlib.model.days import check_support, on_the_clock
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import as_days
-from carbonlib.model.problem import check_problem_size
-from carbonlib.model.signal import DAY, HOUR, Signal
-from carbonlib.model.slots import Work
+from carbonlib.method import note_counted_hours, read_signals
+from carbonlib.model import (
+    DAY,
+    HOUR,
+    Fleet,
+    Signal,
+    Tariff,
+    Work,
+    as_days,
+    check_problem_size,
+    check_support,
+    on_the_clock,
+)
 from carbonlib.notices import collecting, notify
-from carbonlib.sources import SignalSource, Source, as_signal
+from carbonlib.sources import SignalSource, Source, as_signal, check_zones
 from carbonops.choices import SCENARIO_METHODS
 from carbonops.policies.memory import Memory
 from carbonops.readers.clock.utc import read_start
@@ -55,6 +60,7 @@ class Inputs:
             days = whole_number("days", days, least=1)
         signal, price = read_signals(fleet, signal, price)
         loads, self.log, _ = read_demand(source, fleet, as_jobs=True)
+        check_zones(loads, signal, price)
         loads = on_the_clock(loads)
         self.load_forecast = None  # (hours from the first of the loads, C)
         if load_forecast is not None:
@@ -78,9 +84,9 @@ class Inputs:
         note_counted_hours(fleet, [], self.clock.start, DAY)
         check_problem_size(fleet, min(self.history, len(loads) // DAY), DAY)
         _check_inside_support(fleet, loads, self.clock)
-        self.measures = self._read_measures(score_on)  # signals that only score, by name
         self.signal = self._series(signal)
         self.price = self._series(price) if price else None
+        self.measures = self._read_measures(score_on)  # signals that only score, by name
 
     def tariff(self, hours: range) -> Tariff:
         """What load truly costs in these hours."""
@@ -130,6 +136,7 @@ class Inputs:
                 )
             try:
                 measures[name] = self._series(as_signal(source, self.demand.fleet))
+                check_zones(measures[name].source, self.signal.source)
             except InputError as error:
                 raise InputError(f"To score on {name!r}: {error}") from None
         return measures

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.arrays import capacity
-from carbonlib.model.costs import Tariff
-from carbonlib.model.scores import ROUNDING, account, excess_by_family, excess_over
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import load_of, summing
+from carbonlib.model import (
+    DAY,
+    ROUNDING,
+    Tariff,
+    account,
+    capacity,
+    excess_by_family,
+    excess_over,
+    load_of,
+    summing,
+)
 from carbonops.policies.policy import Promise
 from carbonops.work import Runs
 

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from carbonlib.plots.tables import finish, name_rows
-from carbonlib.plots.theme import ALERT, GREY, INK, SERIES, grid, in_words, text
+from carbonlib.plots.theme import ALERT, GREY, INK, SERIES, finish, grid, in_words, name_rows, text
 
 MEASURE_WORDS = {
     "cost": "Total cost",

@@ -6,10 +6,7 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from carbonlib.model.costs import Tariff
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.labels import curve_table
-from carbonlib.model.signal import DAY, HOUR
+from carbonlib.model import DAY, HOUR, Fleet, Tariff, curve_table
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.replay.demand import Demand

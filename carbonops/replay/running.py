@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
+from carbonlib.method import Workers, pool
+from carbonlib.model import DAY
 from carbonlib.notices import progress
-from carbonlib.processes import Workers, pool
 from carbonops.replay.demand import Demand
 from carbonops.replay.ledger import Outcome
 from carbonops.replay.signals import News

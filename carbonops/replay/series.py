@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, Signal
+from carbonlib.model import DAY, Fleet, Signal
 from carbonops.policies.memory import REMEMBERED
 from carbonops.replay.clock import Clock
 

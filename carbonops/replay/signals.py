@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from carbonlib.model.costs import Tariff
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Tariff
 from carbonops.replay.forecasts import Forecasting, ForecastSource, read_forecast
 from carbonops.replay.inputs import Inputs
 from carbonops.replay.series import Series

@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 from carbonops.policies.gate import Gate
 from carbonops.policies.policy import Promise
 from carbonops.replay.signals import News

@@ -16,7 +16,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 
 INSTANT = 1e-9  # hours: times that are closer than this are the same
 ROUNDING = 1e-9  # of the capacity

@@ -6,10 +6,7 @@ from math import nan
 
 import numpy as np
 
-from carbonlib.model.arrays import allowed, capacity, usage
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
-from carbonlib.model.slots import Work
+from carbonlib.model import DAY, Fleet, Work, allowed, capacity, usage
 from carbonops.scheduling.backfill import ROUNDING
 
 

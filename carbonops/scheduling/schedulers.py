@@ -4,9 +4,7 @@ from math import floor
 
 import numpy as np
 
-from carbonlib.model.arrays import capacity, per_class, usage
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY, Fleet, capacity, per_class, usage
 from carbonops.scheduling.backfill import Backfill, Request
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.table import JobTable

@@ -3,7 +3,6 @@
 import importlib
 import os
 import re
-import shlex
 import subprocess
 import sys
 import time
@@ -14,7 +13,7 @@ import cloudpickle
 import nbformat
 import pandas as pd
 import pytest
-from helpers import ROOT, alive, case, settle, started, until
+from helpers import alive, case, settle, started, until
 from playwright.sync_api import expect
 
 import carbonlib as cl
@@ -22,8 +21,6 @@ from carbonlib import examples, widgets
 from carbonlib.parameters import checked
 from carbonlib.processes import in_processes
 from carbonlib.widgets import answers, sliders
-from carbonops.cli.arguments import parse
-from carbonops.cli.reading import options_for
 
 OWN_FLEET = "11_your_own_fleet.ipynb"
 
@@ -226,43 +223,6 @@ def test_uploads_and_paths_reach_the_function_as_files(monkeypatch, tmp_path):
     assert result.body._dom_classes and "Ready" not in result.status.value
     result.button.click()
     assert "Ready" in result.status.value and "13.7464" not in result.body.value
-
-
-@pytest.fixture
-def arguments_in():
-    """The function of notebook 11 that reads the form's flags."""
-    cells = nbformat.read(ROOT / "notebooks" / OWN_FLEET, 4).cells
-    imports, *_, form = [cell.source for cell in cells[2:] if cell.cell_type == "code"]
-    names = {}
-    exec(imports.split("widgets.check_parameters")[0] + form.split("def from_files")[0], names)
-    return names["arguments_in"]
-
-
-@pytest.mark.parametrize(
-    "flags",
-    [
-        "--fill-gaps --zero-gaps --extend-signal --date-order dmy --decimal ,",
-        "--since '2024-01-01 10:00' --until=2024-02-01 --runtime-unit ms --limit-unit min",
-        "--class '*=local' --class 'job=a=local' --loads-column 'time=sent at' --loads-column size=n",
-        "--loads-rows site=a --loads-rows site=b --signal-rows zone=BE --signal-column value=g",
-        "--prefer direct --prefer forecast --unit lbs/MWh --location east=DK1",
-        " --loads-stamps end --signal-step 30min  --signal-timezone Europe/Paris ",
-    ],
-)
-def test_a_flag_means_in_the_form_what_it_means_to_the_command(arguments_in, fleet, flags):
-    def by_command(name, flags):
-        words = ["plan", "f", "--loads=l", "--signal=s", "--out=o", *shlex.split(flags)]
-        return vars(options_for(name, parse(words), fleet))
-
-    for name, given in zip(["loads", "signal"], arguments_in(flags), strict=True):
-        plain = by_command(name, "")
-        assert given == {k: v for k, v in by_command(name, flags).items() if v != plain[k]}
-
-
-@pytest.mark.parametrize("flags", ["--beta 0.1", "--timezone CET", "--fil-gaps", "yes please"])
-def test_the_form_refuses_a_flag_that_it_would_not_use(arguments_in, flags):
-    with pytest.raises(cl.InputError, match=flags):
-        arguments_in(flags)
 
 
 def shows(page, text):

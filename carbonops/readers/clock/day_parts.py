@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import DAY
+from carbonlib.model import DAY
 from carbonlib.text import CLOSING_BRACKETS
 from carbonops.readers.clock.period import check_span
 from carbonops.readers.clock.stamps import CLOCK, clock_hours

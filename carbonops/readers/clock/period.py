@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import DAY, HOUR, moment
+from carbonlib.model import DAY, HOUR, moment
 from carbonlib.notices import notify
 from carbonops.readers.clock.utc import read_moment
 from carbonops.readers.layout.record import Layout

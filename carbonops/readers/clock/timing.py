@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.signal import DAY, HOUR
+from carbonlib.model import DAY, HOUR
 from carbonops.readers.clock.day_parts import DayParts, read_day_parts, which_end
 from carbonops.readers.clock.stamps import Stamps, read_stamps
 from carbonops.readers.clock.utc import NO_STEP, Times, to_utc, which_zone, zone_of_header

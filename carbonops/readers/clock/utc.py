@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import HOUR
+from carbonlib.model import HOUR
 from carbonops.readers.clock.stamps import Stamps, read_stamps
 from carbonops.readers.layout.record import Layout
 from carbonops.readers.tables import Table

@@ -3,8 +3,7 @@
 import pandas as pd
 
 from carbonlib.errors import listing, suggestion
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import HOUR, moment
+from carbonlib.model import HOUR, Fleet, moment
 from carbonlib.notices import collecting, notify
 from carbonlib.text import match
 from carbonops.readers.clock.day_parts import which_step

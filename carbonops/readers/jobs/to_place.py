@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from carbonlib import read_fleet
 from carbonlib.errors import InputError, listing, suggestion
-from carbonlib.fleets import read_fleet
-from carbonlib.model.fleet import Fleet
+from carbonlib.model import Fleet
 from carbonlib.notices import notify
 from carbonlib.sources import Source
 from carbonlib.text import FilePath, match

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from fnmatch import fnmatchcase
 
 from carbonlib.errors import InputError, listing, suggestion
-from carbonlib.model.fleet import Fleet
+from carbonlib.model import Fleet
 from carbonlib.text import match, plain
 from carbonops.readers.layout.record import Layout
 

@@ -1,7 +1,7 @@
 """The layout of a job log."""
 
 from carbonlib.errors import InputError
-from carbonlib.model.fleet import Fleet
+from carbonlib.model import Fleet
 from carbonlib.text import match
 from carbonops.readers.layout.choosing import Roles
 from carbonops.readers.layout.classes import class_of, unmapped

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.fleet import Fleet
+from carbonlib.model import Fleet
 from carbonlib.text import match, plain
 from carbonops.readers.layout import times
 from carbonops.readers.layout.choosing import Roles

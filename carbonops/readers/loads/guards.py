@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import DAY, moment
+from carbonlib.model import DAY, moment
 from carbonops.readers.layout.record import Layout
 from carbonops.readers.names import is_headed, says
 

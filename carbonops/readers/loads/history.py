@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.days import cut_days
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import DAY, moment
+from carbonlib.model import DAY, Fleet, cut_days, moment
 from carbonlib.notices import notify
 from carbonops.readers.clock.period import in_period
 from carbonops.readers.clock.utc import ASSUMED

@@ -4,10 +4,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from carbonlib.fleets import read_fleet
-from carbonlib.model.days import cut_days
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.history import History
+from carbonlib import read_fleet
+from carbonlib.model import Fleet, History, cut_days
 from carbonlib.notices import collecting, in_order, notify
 from carbonlib.sources import Source, as_loads, is_tidy
 from carbonlib.text import FilePath

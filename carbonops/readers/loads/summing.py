@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import HOUR, moment
+from carbonlib.model import HOUR, moment
 from carbonlib.notices import notify
 from carbonops.readers.clock.period import in_period
 from carbonops.readers.layout.record import Layout

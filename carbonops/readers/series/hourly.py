@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import HOUR, moment
-from carbonlib.model.slots import repeats
+from carbonlib.model import HOUR, moment, repeats
 from carbonlib.notices import notify
 from carbonops.readers.clock.period import check_span
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.signal import HOUR, moment
+from carbonlib.model import HOUR, moment
 from carbonlib.notices import notify
 from carbonlib.text import plain
 from carbonops.readers.clock.timing import Timing, read_timing

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.signal import CARBON_UNIT
+from carbonlib.model import CARBON_UNIT
 from carbonlib.notices import notify
 from carbonops.readers.layout.known import export_of
 from carbonops.readers.layout.record import Layout

@@ -7,8 +7,7 @@ from functools import partial
 import pandas as pd
 
 from carbonlib.errors import InputError, listing
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import moment
+from carbonlib.model import Fleet, moment
 from carbonlib.notices import notify, quietly
 from carbonops.readers.clock.utc import ASSUMED
 from carbonops.readers.layout.choosing import chosen_cells

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from carbonlib.errors import InputError
-from carbonlib.model.signal import DAY, HOUR, Signal, moment
+from carbonlib.model import DAY, HOUR, Signal, moment
 from carbonlib.notices import notify
 
 

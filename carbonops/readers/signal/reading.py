@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from carbonlib import read_fleet
 from carbonlib.errors import InputError, listing, suggestion
-from carbonlib.fleets import read_fleet
-from carbonlib.model.fleet import Fleet
-from carbonlib.model.signal import Signal
+from carbonlib.model import Fleet, Signal
 from carbonlib.notices import collecting, in_order
 from carbonlib.sources import SignalSource, Source, as_signal, check_zones
 from carbonlib.text import FilePath, match

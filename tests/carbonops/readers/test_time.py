@@ -1,5 +1,7 @@
 """Zones, ends of intervals and odd steps."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -298,3 +300,37 @@ def test_a_series_counted_in_the_unit_of_its_header(write, header, step):
 def test_a_date_outranks_a_count_of_days_and_is_never_dropped(write):
     columns = {"day": hours().day, "date": hours().date, "hour": hours().hour}
     assert_counts(read(write, columns), hours())
+
+
+@pytest.mark.parametrize("zoneless", ["loads", "signal"])
+@pytest.mark.parametrize("run", [cl.plan_day, partial(cl.backtest, history=0, policies="greedy")])
+def test_an_input_without_a_zone_is_asked_about_beside_one_that_has_one(write, zoneless, run):
+    def file(name, column, count):
+        times = hours(count=count).tz_localize(None) if name == zoneless else hours(count=count)
+        return write(pd.DataFrame({"time": times, column: 1}).to_csv(index=False), f"{name}.csv")
+
+    loads, signal = file("loads", "batch", 48), file("signal", "here", 96)
+    with pytest.raises(cl.InputError, match=f"{zoneless}.csv names no time zone.*--timezone"):
+        run(HERE, loads, signal)
+    run(
+        HERE,
+        cl.read_loads(loads, HERE, timezone="UTC"),
+        cl.read_signal(signal, HERE, timezone="UTC"),
+    )
+
+
+def test_two_signals_of_which_one_has_a_zone_are_asked_about(write, fleet):
+    east = pd.DataFrame({"time": hours(), "value": 1})
+    west = east.assign(time=hours().tz_localize(None))
+    with pytest.raises(cl.InputError, match="names no time zone"):
+        cl.read_signal({"east": east, "west": west}, fleet)
+    assert cl.read_signal({"east": west, "west": west}, fleet).start == hours()[0]
+
+
+def test_a_plan_in_a_zone_is_not_scored_on_loads_without_one(write, command, tmp_path):
+    loads = write(pd.DataFrame({"time": hours().tz_localize(None), "batch": 1}).to_csv())
+    past = cl.read_loads(loads, HERE, timezone="Asia/Tokyo")
+    signal = pd.DataFrame({"hour": range(24), "here": 1})
+    cl.plan_day(HERE, past, signal, start=hours()[15], epsilon=0).save(tmp_path / "plan")
+    assert "--timezone" in command("score", tmp_path / "plan", "--loads", loads)[2]
+    assert command("score", tmp_path / "plan", "--loads", loads, "--timezone", "Asia/Tokyo")[0] == 0
