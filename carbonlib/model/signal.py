@@ -71,8 +71,7 @@ class Signal:
         table = self.table.reindex(rows)
         for cluster in table.columns[table.isna().any()]:
             table[cluster] = self._completed(cluster, table[cluster])
-        table = table.set_axis(index)
-        return Signal(table, self.unit, self.sources, self.notes, zoneless=self.zoneless)
+        return Signal(table.set_axis(index), self.unit, self.sources, self.notes)
 
     def _completed(self, cluster: str, values: pd.Series) -> pd.Series:
         """These hours, some of which lack a value, cannot be completed here: say why."""

@@ -9,6 +9,8 @@ from carbonops.readers.names import MINUTE, SECOND, time_unit, words
 from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import is_bare, read_durations
 
+TWO_DAYS = 48
+WEEK = 7 * 24
 YEAR = 366 * 24
 
 
@@ -40,12 +42,8 @@ def read_runtimes(table: Table, spans: pd.Series | None, layout: Layout) -> pd.S
     if is_bare(table, column) and not unit and "log_row" not in table.cells:
         # Our own header means hours, unless the numbers are not like hours.
         is_unlike_spans = spans is not None and (hours > 10 * spans + 1).mean() > 0.5
-        if (
-            words(column) != "runtime"
-            or hours.median() > 48
-            or hours.max() > 2000
-            or is_unlike_spans
-        ):
+        is_long = hours.median() > (TWO_DAYS if table.is_file else WEEK) or hours.max() > YEAR
+        if words(column) != "runtime" or is_long or is_unlike_spans:
             usual = hours[hours > 0].median()
             raise InputError(
                 f"{table.name}, column {column!r} may not be in hours: its median is {usual:g}. Give "
@@ -83,9 +81,8 @@ def read_limits(table: Table, runtimes: pd.Series, layout: Layout) -> pd.Series:
 
     used = (runtimes / hours)[runtimes > 0].dropna()  # of each job's limit
     are_outrun = (used > 2).mean() > 0.1
-    if not (stated or "log_row" in table.cells) and (
-        are_outrun or is_assumed and used.max() < 0.02
-    ):
+    are_unused = is_assumed and used.max() < 0.02 and hours.median() > TWO_DAYS
+    if (are_outrun or are_unused) and not (stated or "log_row" in table.cells):
         doubt = "many jobs run for twice" if are_outrun else "no job uses a fiftieth of"
         fitting = _fitting(1 / (unit * used.quantile(0.9)), 0.9, 50)
         raise InputError(

@@ -216,7 +216,9 @@ def test_a_zone_half_an_hour_off_is_shared_between_hours(fleet, write):
 
 
 def test_days_start_when_the_plan_does(fleet):
-    signal = pd.DataFrame({"a": 1.0}, pd.date_range("2025-01-01 10:00", periods=30, freq="h"))
+    signal = pd.DataFrame(
+        {"a": 1.0}, pd.date_range("2025-01-01 10:00", periods=30, freq="h", tz="UTC")
+    )
     plan = cl.plan_day(fleet, CLEAN, signal, beta=1, epsilon=0)
     by_hand = cl.plan_day(
         fleet,

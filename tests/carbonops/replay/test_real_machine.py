@@ -285,7 +285,7 @@ def test_waits_are_read_from_a_workload_file_and_starts_from_sacct(write):
 def test_an_old_log_is_moved_by_whole_weeks_onto_the_signal(command, write, tmp_path):
     log = log_of((0, 10, 1, 1), days=20)
     log["submit_time"] -= pd.Timedelta(weeks=1000)
-    times = pd.date_range("2023-12-30", periods=15 * 24, freq="h", name="time")
+    times = pd.date_range("2023-12-30", periods=15 * 24, freq="h", tz="UTC", name="time")
     arguments = [
         write(
             '[clusters.a]\ncapacity = 99\n[classes.b]\nclusters = ["a"]\nmax_delay = 2', "f.toml"
@@ -307,7 +307,9 @@ def test_an_old_log_is_moved_by_whole_weeks_onto_the_signal(command, write, tmp_
 def test_the_first_job_sets_the_move_even_if_it_is_a_stray(days_before, weeks):
     log = log_of((-72 - 24 * days_before, 1, 1, 1), *[(h, 1, 1, 1) for h in range(-72, 48)], days=2)
     log["submit_time"] -= pd.Timedelta(weeks=1000)
-    signal = pd.DataFrame({"here": 1.0}, pd.date_range("2023-12-26", periods=60 * 24, freq="h"))
+    signal = pd.DataFrame(
+        {"here": 1.0}, pd.date_range("2023-12-26", periods=60 * 24, freq="h", tz="UTC")
+    )
     settings = {"history": 1, "policies": [], "workers": 1, "move_to_signal": True}
     result = cl.backtest(one_cluster(), log, signal, **settings)
     assert f"moved by {weeks:,} weeks" in result.description
