@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINS := pyproject.toml requirements.txt
 
-.PHONY: figures lint check test test-slurm lab site bench references notebooks lock
+.PHONY: figures lint check test test-slurm lab site bench references findings notebooks lock
 
 figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
 	$(BIN)/carbonlib figures $(ARGS) --out figures
@@ -35,6 +35,9 @@ bench: .venv/.bench
 
 references: .venv/.figures  ## Redo the benchmark's stored results; needs the downloads
 	$(BIN)/python -m tools.benchmarks.references $(ARGS)
+
+findings: .venv/.figures  ## Redo data/findings.csv; needs the downloads
+	$(BIN)/python -m tools.benchmarks.findings $(ARGS)
 
 notebooks: figures  ## Store the outputs of that run in notebooks/
 	$(BIN)/python tools/store_outputs.py

@@ -5,5 +5,4 @@ VCC_SOURCES = ("mean", "robust")  # of the curve that feedback promises
 FORECASTS = ("actual", "yesterday", "typical")  # of the signal, made from the signal itself
 PAST_ALONE = "typical"  # the default, which errs least of those that need no future
 SCENARIO_METHODS = ("recent", "weekday")
-MEASURES = ("life-cycle", "direct", "actual", "forecast")
 PERIODS = ("test", "tuning")  # of a case of the benchmark

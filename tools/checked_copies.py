@@ -1,5 +1,7 @@
 """Copy the notebooks for nbval, with their solutions and checks as further cells.
 
+One check is that the numbers behind the paper's figures are within 2% of the committed ones.
+
 python tools/checked_copies.py FOLDER
 """
 
@@ -18,6 +20,15 @@ def says(words, *conditions):
     if not all(bool(condition) for condition in conditions):
         untrue.append(words)
 """
+SAME_NUMBERS = """
+import pandas as pd
+
+for file in {files}:
+    drawn = pd.read_csv(f"{{out}}/{{file}}").select_dtypes("number")
+    committed = pd.read_csv({folder!r} + "/" + file).select_dtypes("number")
+    is_near = (drawn - committed).abs().sum() <= 0.02 * committed.abs().sum()
+    says(file, drawn.shape == committed.shape, is_near.all())
+"""
 
 
 def solutions(notebook: nbformat.NotebookNode) -> list[str]:
@@ -31,7 +42,10 @@ def checked(path: Path) -> nbformat.NotebookNode:
     checks = (ROOT / "tests" / "notebooks" / "claims" / f"{path.stem}.py").read_text(
         encoding="utf-8"
     )
-    for source in [*solutions(notebook), SAYS, checks, "assert not untrue, untrue"]:
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    files = [f"{name}.csv" for name in re.findall(r'out, "((?:fig|table)\d\w+)"', code)]
+    numbers = SAME_NUMBERS.format(files=files, folder=str(ROOT / "figures"))
+    for source in [*solutions(notebook), SAYS, numbers, checks, "assert not untrue, untrue"]:
         notebook.cells.append(nbformat.v4.new_code_cell(source))
     return notebook
 

@@ -5,3 +5,4 @@ Read ``planning``, which makes a ``plan``. Then ``placer``, ``simulation``, ``co
 """
 
 POLICIES = ("robust", "sample_average", "percentile", "greedy", "no_shifting", "perfect_foresight")
+SIMPLE_RULES = ("cleanest", "lowest_window", "carbon_time", "threshold")  # run only if named

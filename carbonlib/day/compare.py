@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from carbonlib.day import POLICIES
+from carbonlib.day import POLICIES, SIMPLE_RULES
 from carbonlib.day.inputs import Inputs
 from carbonlib.day.plan import Plan, carried_by, curves_of, days_for
 from carbonlib.dro.calibration import held_out_count
@@ -66,21 +66,23 @@ def compare(
 
     ``sample_average`` and ``percentile`` are planned on ``history``; ``greedy`` and ``no_shifting``
     need none; ``perfect_foresight`` knows each day. One day flatters every policy that defers work
-    into empty hours after midnight: for a saving to believe, use ``backtest``.
+    into empty hours after midnight: for a saving to believe, use ``backtest``. The benchmark's
+    ``cleanest``, ``lowest_window``, ``carbon_time`` and ``threshold`` run if they are named.
 
     ``extend`` is applied to the plans that are made on ``history``. With an ``uncertainty``, one more
     is made under that model, as the policy ``deviation`` or ``own_uncertainty``.
     See ``plan_day`` for both. ``greedy`` is left out where there are limits that it cannot keep.
     """
     listed = [policies] if isinstance(policies, str) else list(policies)
-    names = chosen_policies(listed, POLICIES, always=["robust", "perfect_foresight"])
+    always = ["robust", "perfect_foresight"]
+    names = chosen_policies(listed, POLICIES, always=always, on_request=SIMPLE_RULES)
     solver = Solver(name=plan.solver, extend=extend, uncertainty=uncertainty)
-    if "greedy" in names and (
-        has_ramp_limits(plan.fleet) or adds_limits(extend, plan.fleet, plan.hours)
-    ):
-        if "greedy" in listed:
+    heedless = [name for name in ("greedy", *SIMPLE_RULES) if name in names]
+    if heedless and (has_ramp_limits(plan.fleet) or adds_limits(extend, plan.fleet, plan.hours)):
+        if heedless[-1] in listed:
             raise InputError(
-                "The policy 'greedy' keeps neither ramp limits nor those of extend. Leave it out."
+                f"The policy {heedless[-1]!r} keeps neither ramp limits nor those of extend. Leave "
+                "it out."
             )
         names.remove("greedy")
     unseen = days_for(plan, days)

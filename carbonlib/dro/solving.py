@@ -143,12 +143,15 @@ def _describe(shortfall: pd.DataFrame, most: int = 8) -> str:
     return "\n".join(lines) or "  too little to measure: the limits are only just missed"
 
 
-def chosen_policies(names: Iterable[str], known: Sequence[str], always: Sequence[str]) -> list[str]:
+def chosen_policies(
+    names: Iterable[str], known: Sequence[str], always: Sequence[str], on_request: Iterable[str]
+) -> list[str]:
     """The named policies, or ``"all"`` that are known, and those always needed; in the usual order."""
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
-        check_choice("policy", name, [*known, "all"])
-    return [name for name in known if name in names or name in always or "all" in names]
+        check_choice("policy", name, [*known, *on_request, "all"])
+    usual = [name for name in known if name in names or name in always or "all" in names]
+    return usual + [name for name in on_request if name in names]
 
 
 def variant(planner: str, problem: Problem) -> Problem:

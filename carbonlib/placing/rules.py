@@ -1,11 +1,16 @@
 """The baselines of one day that need no plan: each hour's load goes by a fixed rule."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from carbonlib.model.arrays import allowed, home_shares, per_class, usage
 from carbonlib.model.fleet import Fleet
 from carbonlib.model.problem import Problem
 from carbonlib.model.slots import Schedule, Work
+
+WORK = ["submit_hour", "job_class", "run_hour", "cluster", "volume"]
 
 
 def at_home(fleet: Fleet, limits: np.ndarray) -> Schedule:
@@ -49,8 +54,54 @@ def greedy(problem: Problem) -> Work:
                     window -= taken * use[c, :, None]
                     left -= taken
                     rows.append((k, c, t, d, taken))
-    names = ["submit_hour", "job_class", "run_hour", "cluster", "volume"]
-    return Work.of(**dict(zip(names, np.reshape(rows, (-1, len(names))).T, strict=True)))
+    return Work.of(**dict(zip(WORK, np.reshape(rows, (-1, len(WORK))).T, strict=True)))
 
 
-RULES = {"greedy": greedy, "no_shifting": no_shifting}
+def by_merit(problem: Problem, merit: Callable[..., np.ndarray]) -> Work:
+    """Each hour's load of a class goes whole to its slot of most merit, whatever the capacity.
+
+    ``merit`` is given the rate (T, D) of the class's clusters, and the ``carbon`` of a run from each
+    allowed start, (starts, D), with the ``hours`` until each would end. A tie goes to the earliest.
+    """
+    fleet = problem.fleet
+    rows = []
+    for (k, c), volume in np.ndenumerate(problem.samples[0]):
+        clusters = np.flatnonzero(allowed(fleet)[c])
+        rate = problem.rate[:, clusters]
+        runtime = per_class(fleet, "runtime")[c]
+        waits = np.arange(per_class(fleet, "max_delay")[c] + 1)
+        carbon = np.array([rate[k + wait : k + wait + runtime].sum(axis=0) for wait in waits])
+        merits = merit(rate, carbon=carbon / runtime, hours=waits[:, None] + runtime)
+        wait, d = np.unravel_index(merits.round(9).argmax(), merits.shape)
+        rows.append((k, c, k + wait, clusters[d], volume))
+    return Work.of(**dict(zip(WORK, np.transpose(rows), strict=True)))
+
+
+def _cleanest(rate: np.ndarray, carbon: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    return -rate.mean(axis=0, keepdims=True)
+
+
+def _lowest_window(rate: np.ndarray, carbon: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    return -carbon
+
+
+def _carbon_time(rate: np.ndarray, carbon: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    return (carbon[0].min() - carbon) / hours
+
+
+def _threshold(rate: np.ndarray, carbon: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """The first start that is among its cluster's cleanest 30% of the horizon; or else the last."""
+    is_clean = carbon <= np.quantile(rate, 0.3, axis=0)
+    is_clean[-1] |= ~is_clean.any()
+    is_first = is_clean & (hours == hours[is_clean.any(axis=1)].min())
+    return np.where(is_first, -carbon, -np.inf)
+
+
+RULES: dict[str, Callable[[Problem], Work]] = {
+    "greedy": greedy,
+    "no_shifting": no_shifting,
+    "cleanest": partial(by_merit, merit=_cleanest),
+    "lowest_window": partial(by_merit, merit=_lowest_window),
+    "carbon_time": partial(by_merit, merit=_carbon_time),
+    "threshold": partial(by_merit, merit=_threshold),
+}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -39,6 +40,10 @@ POLICY_WORDS = {
     "sample_average": "Sample average",
     "percentile": "97th percentile",
     "greedy": "Greedy",
+    "cleanest": "Cleanest cluster",
+    "lowest_window": "Lowest window",
+    "carbon_time": "Carbon-Time",
+    "threshold": "Threshold",
     "no_shifting": "No shifting",
     "perfect_foresight": "Perfect foresight",
 }
@@ -99,8 +104,15 @@ class Chart(Figure):
         image.save(small, "png")
         return small.getvalue()
 
+    def pdf(self) -> bytes:
+        """With TrueType fonts, as journals refuse Type 3."""
+        file = io.BytesIO()
+        with rc_context({"pdf.fonttype": 42}):
+            self.render(file, format="pdf", metadata={"CreationDate": None})
+        return file.getvalue()
+
     def _repr_png_(self) -> bytes:
-        return self.png(82)
+        return self.png(round(82 * max(1, 6 / self.get_figwidth())))
 
 
 def grid(
@@ -195,7 +207,7 @@ def save(figure: Figure, folder: FilePath, name: str) -> Figure:
     png = io.BytesIO()
     if isinstance(figure, Chart):
         png.write(figure.png(170))
-        figure.render(pdf, format="pdf", metadata={"CreationDate": None})
+        pdf.write(figure.pdf())
     else:
         figure.savefig(png, format="png", dpi=170)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

@@ -1,99 +1,84 @@
-"""The benchmark's figure: saving against added delay."""
+"""The benchmark's figure: a row for each policy and a panel for each case, in a journal's column."""
 
 from math import ceil
-from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from carbonlib.plots.theme import ALERT, CLUSTERS, GREY, INK, Chart, grid, in_words, text
-from carbonops.benchmark.cases import CASES
-from carbonops.replay.plot import far_losses
+from carbonlib.plots.theme import CLUSTERS, GREY, INK, PALE, Chart, in_words, text
+from carbonops.replay.entrants import BASELINE
 
-BLUE, ORANGE, GREEN = CLUSTERS[:3]
-STYLES = {  # a colour for each family: feedback, day-ahead plans, published rules, yardsticks
-    "feedback_no_vcc": (BLUE, "o"),
-    "feedback": (BLUE, "s"),
-    "best_window": (BLUE, "^"),
-    "robust": (ORANGE, "o"),
-    "robust_hourly": (ORANGE, "P"),
-    "deviation": (ORANGE, "D"),
-    "sample_average": (ORANGE, "s"),
-    "percentile": (ORANGE, "^"),
-    "lowest_window": (GREEN, "o"),
-    "carbon_time": (GREEN, "s"),
-    "threshold": (GREEN, "^"),
-    "perfect_foresight": (INK, "X"),
-    "greedy": (GREY, "D"),
-    "no_shifting": (GREY, "o"),
-}
+COLUMN = 3.4  # inches
+POINTS = 7.5
+FLOOR = -20  # per cent: a greater loss stands at the panel's edge, with its value
 WORDS = {
-    "robust": "The paper's plan",
-    "robust_hourly": "The paper's plan, hourly",
-    "deviation": "Deviation plan (our extension)",
-    "lowest_window": "Lowest window",
-    "carbon_time": "Carbon-Time",
-    "threshold": "Threshold",
+    "perfect_foresight": "Foresight (a bound)",
+    "feedback_no_vcc": "Feedback, no VCC",
+    "feedback": "Feedback, VCC",
+    "best_window": "Best window",
+    "robust": "DRO plan",
+    "robust_hourly": "DRO plan, hourly",
+    "deviation": "Forecast plan",
+    "sample_average": "Sample average",
+    "percentile": "97th percentile",
 }
-OWN_MARKERS = "*pvhd<>"
+# The columns of each measure, its marker, and how far it stands from the row's middle.
+MARKS: dict[str, tuple[list[str], dict, float]] = {
+    "Cost": (["saving", "low", "high"], {"marker": "o", "color": INK}, -0.16),
+    "Carbon": (
+        ["carbon_saved", "carbon_low", "carbon_high"],
+        {"marker": "D", "color": CLUSTERS[2], "markerfacecolor": "white"},
+        0.16,
+    ),
+}
 
 
-def plot_benchmark(table: pd.DataFrame, own: list[str], period: str) -> Chart:
+def plot_benchmark(table: pd.DataFrame, own: list[str]) -> Chart:
     cases = table.index.unique("case")
-    columns = min(len(cases), 3)
+    labels = table.index.unique("policy").drop(BASELINE)
+    policies = list(dict.fromkeys([*own, *(name for name in WORDS if name in labels), *labels]))
+    columns = min(len(cases), 2)
     rows = ceil(len(cases) / columns)
-    figure, axes = grid(rows=rows, columns=columns, height=1.6 + 2.9 * rows, data=table)
-    drawn: dict[str, Artist] = {}
+    row_height = 0.2 if rows == 1 else 0.118
+    height = 0.5 + rows * (0.4 + row_height * len(policies))
+    figure = Chart((COLUMN, height), layout="constrained")
+    figure.data = table
+    axes = figure.subplots(rows, columns, squeeze=False, sharey=True)
     for axis, case in zip(axes.flat, cases, strict=False):
-        drawn |= _panel(axis, table.loc[case], own)
-        axis.set(title=CASES[case].title, xlabel="Added delay (h)")
+        _panel(axis, 100 * table.loc[case].reindex(policies))
+        axis.set_title(case, fontsize=POINTS + 0.5, pad=3)
+        if own:
+            axis.axhspan(-0.5, len(own) - 0.5, color=PALE, zorder=0)
     for axis in axes.flat[len(cases) :]:
         axis.remove()
-    for axis in axes[:, 0]:
-        axis.set_ylabel("Cost saved (%)")
 
-    names = [name for name in STYLES if name in drawn and name not in own]
-    labels = [*own, *(WORDS.get(name, in_words(name)) for name in names)]
-    handles = [drawn[name] for name in (*own, *names)]
-    legend = figure.legend(
-        handles, ["."] * len(labels), loc="outside lower center", ncols=4, frameon=False
+    names = [name if name in own else WORDS.get(name, in_words(name)) for name in policies]
+    shown = [text(name if len(name) <= 22 else f"{name[:21]}…") for name in names]
+    axes[0, 0].set_yticks(range(len(policies)), shown)
+    axes[0, 0].set_ylim(len(policies) - 0.5, -0.5)
+    figure.supxlabel("Saved against no shifting (%), with 95% intervals", fontsize=POINTS)
+    handles, words = axes[0, 0].get_legend_handles_labels()
+    figure.legend(
+        handles, words, loc="outside upper right", ncols=2, frameon=False, fontsize=POINTS
     )
-    for item, label in zip(legend.get_texts(), labels, strict=True):
-        item.set_text(text(label))  # given directly, a label that starts with "_" would be hidden
-    figure.suptitle(f"Saving against delay in the {period} period")
     return figure
 
 
-def _panel(axis: Axes, rows: pd.DataFrame, own: list[str]) -> dict[str, Artist]:
-    """A loss far beyond the others stands at the panel's foot, with its value."""
-    saved = 100 * rows[["saving", "low", "high"]]
-    is_far = far_losses(saved["saving"])
-    near = saved[~is_far].stack()
-    foot = near.min() - 0.15 * (near.max() - near.min() or 1)
-    axis.axhline(0, color=GREY, linewidth=1)
-    drawn: dict[str, Artist] = {}
-    style: dict[str, Any]
-    for policy, delay in rows["added_delay"].items():
-        saving, low, high = saved.loc[policy]
-        if policy in own:
-            marker = OWN_MARKERS[own.index(policy) % len(OWN_MARKERS)]
-            style = {"color": ALERT, "marker": marker, "markersize": 13, "zorder": 4}
-        else:
-            colour, marker = STYLES[policy]
-            style = {"color": colour, "marker": marker, "markersize": 6.5, "zorder": 3}
-        if is_far[policy]:
-            axis.annotate(
-                f"↓{saving:.0f}",
-                xy=(delay, foot),
-                xytext=(0, 6),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
-        else:
-            axis.vlines(delay, low, high, color=style["color"], linewidth=1, alpha=0.5)
-        height = foot if is_far[policy] else saving
-        (drawn[policy],) = axis.plot(delay, height, linestyle="", markeredgewidth=0, **style)
-    axis.margins(x=0.08)
-    return drawn
+def _panel(axis: Axes, saved: pd.DataFrame) -> None:
+    axis.axvline(0, color=GREY, linewidth=0.8)
+    for measure, (names, style, offset) in MARKS.items():
+        middle, low, high = saved[names].to_numpy().T
+        places = np.arange(len(saved)) + offset
+        is_far = middle < FLOOR
+        axis.hlines(places, low.clip(FLOOR), high.clip(FLOOR), color=style["color"], linewidth=0.8)
+        near = np.where(is_far, np.nan, middle)
+        axis.plot(
+            near, places, linestyle="", markersize=2.6, markeredgewidth=0.7, label=measure, **style
+        )
+        for place, value in zip(places[is_far], middle[is_far], strict=True):
+            axis.text(FLOOR, place - offset, f"← {value:.0f}", fontsize=7, va="center")
+    axis.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.tick_params(labelsize=POINTS, length=2, pad=2)
+    axis.grid(color=PALE, linewidth=0.5)

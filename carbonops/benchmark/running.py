@@ -7,16 +7,21 @@ from typing import Any
 import pandas as pd
 
 from carbonlib.errors import InputError, check_choice, listing
-from carbonlib.notices import progress, quietly
-from carbonops.benchmark.cases import CASES, Arguments
-from carbonops.benchmark.references import read_references, summary
+from carbonlib.notices import notify, progress
+from carbonops.benchmark.cases import CASES, VERSION, Arguments, inputs_of
+from carbonops.benchmark.references import TOTALS, by_day, read_days, read_references, summary
 from carbonops.benchmark.result import Benchmark
 from carbonops.choices import PERIODS
 from carbonops.policies.policy import PolicyFunction
 from carbonops.replay.backtest import backtest
-from carbonops.replay.entrants import BASELINE
+from carbonops.replay.entrants import BASELINE, BOUND
 
 LABEL = "yours"  # of a policy that is given without one
+COLUMNS = [
+    *["saving", "low", "high", "share_of_foresight", "carbon_saved", "carbon_low", "carbon_high"],
+    *["emissions_kg_saved", "peak_saved", "marginal_saved", *TOTALS],
+    *["recorded_delay", "epsilon", "version"],
+]
 
 
 def benchmark(
@@ -31,8 +36,9 @@ def benchmark(
         policy: A function from a ``View`` to ``{job id: cluster}``, or ``{label: policy}`` as in
             ``backtest``. Each case gets its own copy of an object, or a new instance of a class.
             With none, the references are shown alone, and nothing is run.
-        cases: From ``"embedded"``, ``"cells"``, ``"helios"``, ``"kth"``, ``"atlas"`` and
-            ``"california"``. Default: all. Only the first runs without the downloads.
+        cases: From ``"embedded"``, ``"cells"``, ``"snowflake"``, ``"helios"``, ``"kth"``,
+            ``"atlas"`` and ``"california"``. Default: all whose data is there. Only the first runs
+            without the downloads.
         period: Choose your policy's constants on ``"tuning"``, which has no references, and report
             it on ``"test"``.
     """
@@ -43,19 +49,39 @@ def benchmark(
     if not policies and period == "tuning":
         raise InputError("The tuning period has no references to show. Give a policy.")
 
-    inputs = {name: _inputs(name, period) for name in names if policies}  # before any long work
+    inputs = _available(names, period, insists=cases is not None) if policies else {}
     backtests = {}
     for name in progress("Cases", iterable=inputs):
         fresh = {label: _fresh(one) for label, one in policies.items()}
         backtests[name] = backtest(**inputs[name], policies=fresh)
 
+    stored_days = read_days()
     tables = {}
-    for name in names:
-        parts = [summary(backtests[name])] if policies else []
+    days = {}
+    for name in backtests or names:
+        tables[name] = summary(backtests[name]) if policies else None
+        days[name] = by_day(backtests[name]) if policies else None
         if period == "test":
-            parts = [*(own.drop(BASELINE) for own in parts), references.loc[name]]
-        tables[name] = pd.concat(parts).assign(version=CASES[name].version)
-    return Benchmark.of(tables, period, backtests)
+            tables[name] = _beside(tables[name], references.loc[name])
+            days[name] = _beside(days[name], stored_days.loc[name])
+    return Benchmark(
+        table=pd.concat({name: _ranked(rows) for name, rows in tables.items()}, names=["case"]),
+        by_day=pd.concat(days, names=["case"]),
+        period=period,
+        backtests=backtests,
+    )
+
+
+def _beside(own: pd.DataFrame | None, stored: pd.DataFrame) -> pd.DataFrame:
+    if own is None:
+        return stored
+    return pd.concat([own[own.index.get_level_values("policy") != BASELINE], stored])
+
+
+def _ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    share = rows["saving"] / rows["saving"].get(BOUND, float("nan"))
+    rows = rows.assign(share_of_foresight=share, version=VERSION).reindex(columns=COLUMNS)
+    return rows.sort_values("saving", ascending=False, kind="stable").rename_axis("policy")
 
 
 def _case_names(cases: str | Iterable[str] | None) -> list[str]:
@@ -87,15 +113,17 @@ def _labelled(policy: object, taken: pd.Index) -> Mapping[str, Any]:
     return policy
 
 
-def _inputs(name: str, period: str) -> Arguments:
-    try:
-        with quietly():
-            return CASES[name].arguments(period)
-    except InputError as error:
-        raise InputError(
-            f"The case {name!r} cannot be run: {error} 'carbonlib download' fetches all that the "
-            "cases need, and --case embedded (cases='embedded') needs nothing."
-        ) from None
+def _available(names: list[str], period: str, insists: bool) -> dict[str, Arguments]:
+    """The inputs of the cases, before any long work. One that was not asked for by name may lack them."""
+    inputs = {}
+    for name in names:
+        try:
+            inputs[name] = inputs_of(name, period)
+        except InputError as error:
+            if insists:
+                raise
+            notify(f"{error} It is left out.")
+    return inputs
 
 
 def _fresh(policy: Any) -> Any:

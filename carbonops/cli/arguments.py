@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from carbonlib.day import POLICIES
+from carbonlib.day import POLICIES, SIMPLE_RULES
 from carbonlib.dro import SOLVERS
 from carbonops.choices import (
     CONTROLLERS,
@@ -116,10 +116,10 @@ def make_parser() -> _Parser:
         "--case",
         action="append",
         metavar="NAME",
-        help="embedded, cells, helios, kth, atlas or california; may be repeated (all)",
+        help="embedded, cells, snowflake, helios, kth, atlas or california; may be repeated (all)",
     )
     add("--period", choices=PERIODS, default="test", help="choose constants on tuning (test)")
-    add("--out", metavar="DIR", help="where to write the table and the plot")
+    add("--out", metavar="DIR", help="where to write the tables and the figure")
 
     add = command("download", "Fetch the larger public data sets into CARBONLIB_DATA.")
     add(
@@ -177,7 +177,7 @@ def _add_backtest(add: Add) -> None:
     add(
         "--policy",
         action="append",
-        choices=[*CONTROLLERS, *POLICIES, "all"],
+        choices=[*CONTROLLERS, *POLICIES, *SIMPLE_RULES, "all"],
         help="may be repeated (those that suit the loads)",
     )
 

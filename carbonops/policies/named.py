@@ -4,6 +4,7 @@ from carbonops.policies.baselines import Greedy, NoShifting
 from carbonops.policies.feedback import BestWindow, Feedback
 from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Settings
 from carbonops.policies.promising import PromisingFeedback
+from carbonops.policies.rules import RULES
 from carbonops.policies.tracking import Tracking
 
 OWN = "own"  # the name of every policy that a user wrote
@@ -22,4 +23,6 @@ KINDS: dict[str, type[Policy]] = {
 def make_policy(choice: str | PolicyFunction, label: str, settings: Settings) -> Policy:
     if callable(choice):
         return OwnPolicy(OWN, label, settings, function=choice)
+    if choice in RULES:
+        return OwnPolicy(choice, label, settings, function=RULES[choice]())
     return KINDS[choice](choice, label, settings)

@@ -11,10 +11,10 @@ import pandas as pd
 from carbonlib import __version__
 from carbonlib.method import DEVIATION, PLANNERS
 from carbonlib.model import Signal, moment
+from carbonops.intervals import FEWEST_DAYS
 from carbonops.replay.demand import Demand
 from carbonops.replay.entrants import BASELINE, Entrant
 from carbonops.replay.inputs import Inputs
-from carbonops.replay.ledger import FEWEST_DAYS
 from carbonops.replay.signals import Signals
 from carbonops.work import time_limits
 

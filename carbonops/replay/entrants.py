@@ -9,6 +9,7 @@ from carbonlib.method import PLANNERS, chosen_policies, held_out_count
 from carbonlib.model import is_small_enough
 from carbonops.policies.named import KINDS, make_policy
 from carbonops.policies.policy import Policy, PolicyFunction, Settings
+from carbonops.policies.rules import RULES
 from carbonops.replay.forecasts import Forecasting
 from carbonops.replay.foresight import Foresight
 from carbonops.replay.inputs import Inputs
@@ -59,7 +60,7 @@ def _names(given: Iterable[str] | None, settings: Settings, inputs: Inputs) -> l
     wanted = _recommended(settings, inputs) if given is None else named
     return [
         name
-        for name in chosen_policies(wanted, BUILT_IN, always=[BASELINE])
+        for name in chosen_policies(wanted, BUILT_IN, always=[BASELINE], on_request=RULES)
         if name in named or not _policy(name, name, settings).ignored_limit(inputs.demand.fleet)
     ]
 
@@ -89,7 +90,7 @@ def _entrant(
         raise InputError(f'{label!r} has settings, but no policy. Add one, as "policy": "robust".')
     choice = own.pop("policy")
     if not callable(choice):
-        check_choice("policy", choice, BUILT_IN)
+        check_choice("policy", choice, [*BUILT_IN, *RULES])
     if label in BUILT_IN and choice != label:
         raise InputError(f"The label {label!r} is the name of another policy. Choose another.")
     forecasting = signals.forecasting

@@ -17,12 +17,11 @@ from carbonlib.model import (
     load_of,
     summing,
 )
+from carbonops.intervals import ratio_of_sums
 from carbonops.policies.policy import Promise
 from carbonops.work import Runs
 
 SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
-RESAMPLES = 4000
-FEWEST_DAYS = 14  # for an interval: with fewer, some days of the week have been seen only once
 # A pattern of the names that the ledger has for itself.
 COLUMNS = (
     r"(signal_|price_|peak_|move_|delay_)?cost|emissions_kg|peak(_kw)?|(mean_|added_)?delay|work|load"
@@ -132,28 +131,8 @@ def totals(days: pd.DataFrame) -> pd.Series:
     return total.rename(shares | per_work | {"vcc": "vcc_above_load"})
 
 
-def savings(
-    days: pd.DataFrame, reference: pd.DataFrame, further: Iterable[str] = ()
-) -> pd.DataFrame:
-    """The share saved on each measure, with a 95% interval from a circular block bootstrap.
-
-    Days are resampled in blocks, as neighbours are alike, and in pairs with the reference's. With
-    too few days there is no interval.
-    """
-    measures = [name for name in (*SAVINGS, *further) if name in days]
-    count = len(days)
-    block = round(count ** (1 / 3))
-    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // block), 1))
-    drawn = ((starts + np.arange(block)) % count).reshape(RESAMPLES, -1)[:, :count]
-    ours = days[measures].to_numpy()
-    theirs = reference[measures].to_numpy()
-
-    def saved(rows: np.ndarray) -> np.ndarray:
-        base = np.abs(theirs[rows].sum(axis=-2))
-        return (theirs - ours)[rows].sum(axis=-2) / np.where(base > 0, base, np.nan)
-
-    low = high = np.nan
-    if count >= FEWEST_DAYS:
-        low, high = np.quantile(saved(drawn), [0.025, 0.975], axis=0)
-    columns = {"saving": saved(np.arange(count)), "low": low, "high": high}
-    return pd.DataFrame(columns, pd.Index(measures, name="measure"))
+def savings(days: pd.DataFrame, reference: pd.DataFrame, measures: Iterable[str]) -> pd.DataFrame:
+    """The share saved on each measure, with a 95% interval from the days in pairs."""
+    measures = [name for name in measures if name in days]
+    saved = ratio_of_sums(reference[measures] - days[measures], reference[measures])
+    return saved.rename(columns={"ratio": "saving"}).rename_axis("measure")

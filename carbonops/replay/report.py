@@ -13,7 +13,7 @@ from carbonops.replay.demand import Demand
 from carbonops.replay.description import describe, provenance
 from carbonops.replay.entrants import BASELINE, BOUND, Entrant
 from carbonops.replay.inputs import Inputs
-from carbonops.replay.ledger import Ledger, Outcome, savings, totals
+from carbonops.replay.ledger import SAVINGS, Ledger, Outcome, savings, totals
 from carbonops.replay.result import Backtest, overloads
 from carbonops.work import as_times
 
@@ -62,7 +62,10 @@ def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: I
         for name, outcome in outcomes.items()
         if not (demand.whole_jobs and entrants[name].choice == BOUND)  # it cuts them into hours
     }
-    saved = {name: savings(own, days[BASELINE], inputs.measures) for name, own in days.items()}
+    saved = {
+        name: savings(own, days[BASELINE], [*SAVINGS, *inputs.measures])
+        for name, own in days.items()
+    }
     return Backtest(
         table=table,
         savings=_by_policy(saved),

@@ -77,7 +77,9 @@ class Backtest:
         """The share that one policy saves against another, by measure, with a paired 95% interval."""
         for label in (policy, against):
             check_choice("policy", label, self.table.index)
-        return savings(self.by_day.loc[policy], self.by_day.loc[against], self._scored_on)
+        return savings(
+            self.by_day.loc[policy], self.by_day.loc[against], self.savings.index.unique("measure")
+        )
 
     def save(self, folder: FilePath) -> None:
         """Write each table as CSV, report.txt, and provenance.json."""

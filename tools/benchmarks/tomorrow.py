@@ -19,7 +19,6 @@ SIGNAL = examples.sinusoids(0.5)
 METHODS: dict[str, dict] = {
     "default": {},
     "default, beta 0.1": {"beta": 0.1},
-    "paper": {"epsilon": 0.008},
 }
 
 
@@ -77,10 +76,7 @@ def one_day(fleet: cl.Fleet, demand: pd.DataFrame, trace: Trace, day: int) -> li
 
     rows = []
     for method, settings in METHODS.items():
-        is_thinned = (
-            method == "paper" and len(trace.days) > 100 and day % 3
-        )  # to save time on long traces
-        if is_thinned or (as_jobs and method != "default"):
+        if as_jobs and method != "default":
             continue
         began = time.process_time()
         plan = cl.plan_day(fleet, past, SIGNAL, start=start, **settings)

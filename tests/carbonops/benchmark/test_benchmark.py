@@ -2,25 +2,26 @@
 
 import json
 import os
+import re
 import sys
 import threading
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import one_cluster, signal_of
+from helpers import days_of, one_cluster, signal_of, two_clusters
 from pytest import approx
 
 import carbonlib as cl
 from carbonops.benchmark import references
 from carbonops.benchmark.cases import CASES, issued_at_midnight
-from carbonops.benchmark.rules import CarbonTime, LowestWindow, Threshold
+from carbonops.policies.rules import RULES, LowestWindow, Threshold
 
 DOWNLOADS = os.environ.get("CARBONLIB_DATA")  # read before the tests hide it
 STORED = references.read_references()
 HOUR = pd.Timedelta(hours=1)
 # An LP with several optima may end at another on another processor, and one plan feeds the next.
-WITHOUT_LP = ["greedy", "lowest_window", "carbon_time", "threshold", "no_shifting"]
+WITHOUT_LP = ["greedy", *RULES, "no_shifting"]
 
 
 def hold(view):
@@ -55,12 +56,24 @@ def test_the_first_days_of_each_other_case_do_too(case, monkeypatch):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_no_day_is_in_both_periods_and_every_reference_is_stored(name):
+def test_tuning_comes_before_the_test_and_every_reference_is_stored(name):
     case = CASES[name]
     tuning, test = (pd.date_range(one.start, periods=one.days) for one in (case.tuning, case.test))
-    assert tuning.intersection(test).empty
+    assert tuning[-1] < test[0]
     assert set(STORED.loc[name].index) == {*references.reference_policies(name, 0), "no_shifting"}
-    assert STORED.loc[name, ["saving", "low", "high"]].notna().all(axis=None)
+    against_none = cl.benchmark(cases=name).compare("no_shifting").xs("cost", level="measure")
+    stored = STORED.loc[name].loc[against_none.loc[name].index, ["saving", "low", "high"]]
+    assert against_none.to_numpy() == approx(stored.to_numpy(), abs=2e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not DOWNLOADS, reason="CARBONLIB_DATA names no folder of downloads")
+@pytest.mark.parametrize("case", ["helios", "kth", "atlas", "snowflake"])
+def test_a_tuning_period_can_be_served_on_time_and_shows_no_runtime(case, monkeypatch):
+    monkeypatch.setenv("CARBONLIB_DATA", DOWNLOADS)
+    assert CASES[case].run([], "tuning").table.missed_deadlines["no_shifting"] < 0.05
+    demand = cl.benchmark().inputs(case)["demand"]
+    assert "time_limit" not in demand or (demand.time_limit == demand.runtime).mean() < 0.5
 
 
 def test_tomorrows_forecast_is_not_shown_early():
@@ -69,25 +82,43 @@ def test_tomorrows_forecast_is_not_shown_early():
     assert issued.table["here"].tolist()[:4] == [46, 47, 24, 25]
 
 
-@pytest.mark.parametrize(
-    ("rule", "start"),
-    [
-        (Threshold, 2),  # the first hour that is among the cleanest 30%
-        (LowestWindow, 8),  # 2 + 2 is the least
-        (CarbonTime, 2),  # saves 12 in 4 hours, where the cleanest saves 16 in 10
-    ],
-)
+DAY = [10, 10, 4, 4, 10, 1, 10, 10, 2, 2, 10, 10, 3, 3, 3, 3] + [10] * 8
+STARTS = {  # of a job of two hours that arrives in hour 0
+    "cleanest": 0,
+    "threshold": 2,  # the first hour that is among the cleanest 30%
+    "lowest_window": 8,  # 2 + 2 is the least
+    "carbon_time": 2,  # saves 12 in 4 hours, where the cleanest saves 16 in 10
+}
+
+
 @pytest.mark.slow
-def test_the_published_rules_by_hand(rule, start):
+@pytest.mark.parametrize(("rule", "start"), STARTS.items())
+def test_the_rules_by_hand_in_a_backtest(rule, start):
     fleet = one_cluster(max_delay=10)
-    day = [10, 10, 4, 4, 10, 1, 10, 10, 2, 2, 10, 10, 3, 3, 3, 3] + [10] * 8
     midnight = pd.Timestamp("2024-01-04", tz="UTC")
     times = [midnight - 72 * HOUR, midnight, midnight + 48 * HOUR]
     log = pd.DataFrame({"submit_time": times, "size": 1, "runtime": 2, "time_limit": 2})
     result = cl.backtest(
-        fleet, log, signal_of(fleet, day), history=3, days=1, policies={"rule": rule()}, workers=1
+        fleet, log, signal_of(fleet, DAY), history=3, days=1, policies=rule, workers=1
     )
-    assert result.jobs.loc["rule"].query("scored").start_time.tolist() == [midnight + start * HOUR]
+    assert result.jobs.loc[rule].query("scored").start_time.tolist() == [midnight + start * HOUR]
+
+
+def test_the_rules_by_hand_on_one_day():
+    fleet = one_cluster(max_delay=10, runtime=2)
+    day = days_of(fleet, [[1]])
+    plan = cl.plan_day(fleet, day, signal_of(fleet, DAY), epsilon=0)
+    load = cl.compare(plan, day, day, policies=list(STARTS), workers=1).load["here"]
+    assert {rule: load[rule].to_numpy().argmax() for rule in STARTS} == STARTS
+    assert not set(STARTS) & set(cl.compare(plan, day, day, workers=1).table.index)
+
+
+def test_the_cleanest_cluster_is_chosen_by_its_past_and_not_by_this_hour():
+    fleet = two_clusters()
+    signal = signal_of(fleet, [[1, 2]] + [[3, 2]] * 23)
+    loads = days_of(fleet, [[[0, 1]] * 24] * 3)
+    result = cl.backtest(fleet, loads, signal, history=2, policies="cleanest", workers=1)
+    assert result.load.loc["cleanest"].sum().tolist() == [0, 24]
 
 
 @pytest.mark.slow
@@ -98,13 +129,43 @@ def test_a_policy_is_set_among_the_references(tmp_path):
     assert table.loc["yours"].tolist() == approx(table.loc["threshold"].tolist(), 1e-4, nan_ok=True)
     best = table.saving["perfect_foresight"]
     assert table.share_of_foresight["yours"] == approx(table.saving["yours"] / best)
-    assert "embedded v1" in str(result) and "nan" not in str(result).lower()
+    assert "version 2" in str(result) and "nan" not in str(result).lower()
 
     result.save(tmp_path)
     record = json.loads((tmp_path / "provenance.json").read_text())
-    assert record["cases"] == {"embedded": 1} and record["carbonlib"] == cl.__version__
+    assert record == result.provenance and record["benchmark"] == result.version == 2
+    assert record["carbonlib"] == cl.__version__
     assert record["backtests"]["embedded"]["settings"]["days"] == 14
     assert pd.read_csv(tmp_path / "benchmark.csv").policy.tolist() == table.index.tolist()
+
+
+def test_a_comparison_pairs_the_days():
+    result = cl.benchmark(cases="embedded")
+    days = result.by_day.loc["embedded"]
+    compared = result.compare("carbon_time", policy="feedback").loc["embedded", "feedback"]
+    for measure in ("cost", "carbon"):
+        ours, theirs = days.loc["feedback", measure].sum(), days.loc["carbon_time", measure].sum()
+        assert compared.saving[measure] == approx(1 - ours / theirs)
+        assert compared.low[measure] < compared.saving[measure] < compared.high[measure]
+    assert compared.low["cost"] > 0 > compared.high["carbon"]  # it gives up carbon for its peaks
+    with pytest.raises(cl.InputError, match="Did you mean 'carbon_time'"):
+        result.compare("carbontime")
+
+
+def test_a_cases_inputs_give_its_results():
+    inputs = cl.benchmark().inputs("embedded")
+    assert isinstance(inputs["signal"], pd.DataFrame) and isinstance(inputs["demand"], pd.DataFrame)
+    found = references.summary(cl.backtest(**inputs, policies="greedy")).loc["greedy"]
+    stored = STORED.loc["embedded", "greedy"]
+    assert [found.saving, found.emissions_kg_saved] == approx(
+        [stored.saving, stored.emissions_kg_saved], 1e-4
+    )
+
+
+def test_the_table_shows_what_a_saving_costs():
+    printed = str(cl.benchmark(cases="kth"))
+    for words in ("carbon saved", "peak", "added wait", "late work", "unfinished", "in the record"):
+        assert words in printed
 
 
 def test_the_references_show_without_downloads():
@@ -112,12 +173,18 @@ def test_the_references_show_without_downloads():
     assert len(result.table) == len(STORED) and len(result.plot().axes) == len(CASES)
 
 
-def test_the_tuning_period_has_other_days_and_labels_stay_text():
+def test_the_tuning_period_has_other_days_and_labels_stay_text(tmp_path):
     result = cl.benchmark({"<b>$x$": hold}, cases=["embedded"], period="tuning")
     assert set(result.table.loc["embedded"].index) == {"<b>$x$", "no_shifting"}
     assert "7 days of aggregate load from 2023-02-08" in result.backtests["embedded"].description
     assert "<b>" not in result._repr_html_()
-    assert result.plot().legends[0].get_texts()[0].get_text() == r"<b>\$x\$"
+    assert result.plot().axes[0].get_yticklabels()[0].get_text() == r"<b>\$x\$"
+    result.save(tmp_path)
+    latex = (tmp_path / "benchmark.tex").read_text("utf-8")
+    assert (
+        r"{<b>\$x\$}" in latex and r"no\_shifting" in latex and not re.search(r"(?<!\\)[%_]", latex)
+    )
+    assert b"/Type3" not in (tmp_path / "benchmark.pdf").read_bytes()
 
 
 @pytest.mark.slow
@@ -150,9 +217,11 @@ def test_bad_arguments(arguments, message):
         cl.benchmark(**arguments)
 
 
-def test_missing_downloads_are_named_before_any_replay():
-    with pytest.raises(cl.InputError, match="'cells' cannot be run.*carbonlib download"):
-        cl.benchmark(lambda view: 1 / 0)
+def test_without_downloads_the_embedded_case_runs_and_the_rest_are_named(caplog):
+    assert list(cl.benchmark(hold, period="tuning").backtests) == ["embedded"]
+    assert "carbonlib download snowflake" in caplog.text
+    with pytest.raises(cl.InputError, match="'cells' cannot be run.*carbonlib download google"):
+        cl.benchmark(lambda view: 1 / 0, cases=["embedded", "cells"])
 
 
 @pytest.mark.slow

@@ -61,6 +61,9 @@ says("spreads each hour's work more thinly", cautious.fraction.max() < usual.fra
 says("It runs less at once", at_once(plans[cautious_beta]) < at_once(plans[beta]))
 without = [at_once(cl.plan_day(fleet, train, signal, beta=b, epsilon=0)) for b in plans]
 says("without a radius, both plans run 30% at once", np.allclose(without, 0.3, atol=0.005))
+boxed = fleet.updated(classes={name: {"max_load": most} for name, most in train.max().items()})
+in_a_box = [at_once(cl.plan_day(boxed, train, signal, beta=b, epsilon=epsilon)) for b in plans]
+says("about as much at once: 26% and 25%", np.allclose(in_a_box, [0.26, 0.25], atol=0.005))
 says(
     "without it the cost rises by over a third, and without moving by under 5%",
     costs["No delay"] > 4 / 3 * costs["Both"],

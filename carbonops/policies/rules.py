@@ -1,6 +1,7 @@
-"""Three published rules, written against the public ``View`` alone. Copy one to begin your own.
+"""Four simple rules, written against the public ``View`` alone. Copy one to begin your own.
 
-None minds capacity or peaks. For a job that may run on several clusters, each takes the best.
+Three are adapted from published ones. None minds capacity or peaks. For a job that may run on
+several clusters, each takes the best, where their sources have one cluster.
 """
 
 from collections.abc import Hashable
@@ -14,8 +15,20 @@ HOUR = pd.Timedelta(hours=1)
 WEEK = 168  # hours: no more of a runtime is counted, as some time limits are years
 
 
+class Cleanest:
+    """Never wait, and use the cluster that was cleanest over the last two weeks."""
+
+    def __call__(self, view: View) -> dict[Hashable, str]:
+        usual = view.past_signal.mean().fillna(view.forecast.iloc[0]).to_dict()
+        return {job: min(where, key=usual.get) for job, where in view.waiting["clusters"].items()}
+
+
 class Threshold:
-    """Release while the signal is at or under its 30th percentile of the last two days."""
+    """Release while the signal is at or under its 30th percentile of the last two days.
+
+    Adapted from Ecovisor (Souza et al., 2023). As GAIA runs it (Hanafy et al., 2024), it suspends
+    jobs and looks at the next 24 hours. Ours only delays starts.
+    """
 
     def __init__(self) -> None:
         self.hour = None
@@ -34,7 +47,10 @@ class Threshold:
 
 
 class LowestWindow:
-    """On arrival, fix the start that has the least signal over the runtime (Wiesner et al., 2021)."""
+    """On arrival, fix the start that has the least signal over the runtime.
+
+    Adapted from Wiesner et al. (2021). The runtime is an estimate, such as the time limit.
+    """
 
     def __init__(self) -> None:
         self.chosen: dict[Hashable, tuple[pd.Timestamp, str]] = {}  # each job's start and cluster
@@ -56,9 +72,10 @@ class LowestWindow:
 
 
 class CarbonTime(LowestWindow):
-    """The same, for the most carbon saved in each hour until the job's end (Hanafy et al., 2024).
+    """The same, for the most carbon saved in each hour until the job's end.
 
-    The saving is against starting now, on the cluster where that is cleanest.
+    Adapted from GAIA's Carbon-Time (Hanafy et al., 2024), which is published with mean
+    runtimes. The saving is against starting now, on the cluster where that is cleanest.
     """
 
     def merit(self, carbon: np.ndarray, hours_to_end: np.ndarray) -> np.ndarray:
@@ -84,3 +101,11 @@ def windows(view: View, job: Hashable) -> tuple[np.ndarray, np.ndarray, tuple[st
         total = so_far[:, forecast.columns.get_loc(cluster)]
         carbon.append(np.interp(starts + runtime, edges, total) - np.interp(starts, edges, total))
     return starts - now, np.transpose(carbon).round(6), clusters  # rounded, so that ties go early
+
+
+RULES = {
+    "cleanest": Cleanest,
+    "lowest_window": LowestWindow,
+    "carbon_time": CarbonTime,
+    "threshold": Threshold,
+}
