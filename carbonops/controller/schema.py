@@ -98,6 +98,7 @@ class SavedController(_Record):
     arrived: int
     history: SavedHistory
     runtimes: SavedRuntimes | None = None
+    work_by_request: list[float] | None = None  # of ended jobs; formats 2 and 3 have none
     signal: SavedSignal
     price: SavedSignal
     observed: Curves | None = None  # (14 days and this hour, D) of the signal; format 2 has none

@@ -80,6 +80,7 @@ def _saved(state: State) -> schema.SavedController:
         "arrived": state.arrived,
         "history": memory.past(),
         "runtimes": memory.runtimes,
+        "work_by_request": memory.small_jobs.work,
         "signal": memory.signal,
         "price": memory.price,
         "observed": memory.observed,
@@ -166,6 +167,8 @@ def _restored_memory(saved: schema.SavedController) -> Memory:
         memory.runtimes.weight = saved.runtimes.weight
         memory.runtimes.jobs = saved.runtimes.jobs
         memory.runtimes.used = _array(saved.runtimes.used, len(RATIOS))
+    if saved.work_by_request:
+        memory.small_jobs.work = _array(saved.work_by_request, len(memory.small_jobs.work))
     for outlook, signal in [(memory.signal, saved.signal), (memory.price, saved.price)]:
         outlook.values = _array(signal.values, clusters)
         outlook.surprise = _array(signal.surprise, clusters)

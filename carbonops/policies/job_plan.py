@@ -32,6 +32,7 @@ class JobPlan:
         largest = memory.held.columns(jobs)["size"].max()
         self._board = _empty_board(memory, situation, largest)
         self._curve = memory.runtimes.curve
+        self._small_request = memory.small_request()
         self._today = memory.today
         self._found: list[tuple[list[Job], np.ndarray, Slots]] = []
 
@@ -44,6 +45,7 @@ class JobPlan:
 
         A job is released now if its slot is the first that has room, as the scheduler will find
         that room sooner and more surely than a plan; and if it has no room before its deadline.
+        A small job takes the first slot that has room and breaks no ramp limit.
         """
         order, arrays = self._as_arrays(memory, memory.held.columns(jobs))
         found = Slots(
@@ -94,6 +96,7 @@ class JobPlan:
             job_class=jobs["job_class"].copy(),
             size=jobs["size"].copy(),
             latest=np.maximum(np.floor(jobs["deadline"]), memory.hour).astype(int) - self._today,
+            is_small=jobs["size"] * jobs["estimate"] <= self._small_request,
             allowed=may_use,
             shares=hours_run[:, 1:] - hours_run[:, :-1],
             first=(edge == 0).nonzero()[0],

@@ -46,6 +46,7 @@ class Jobs(NamedTuple):
     job_class: np.ndarray  # (J,)
     size: np.ndarray  # (J,)
     latest: np.ndarray  # (J,): the last hour in which it may be released
+    is_small: np.ndarray  # (J,): if so, it waits for no saving
     allowed: np.ndarray  # (J, D)
     # A job may start now, or on a full hour. Where those differ, S is 2.
     shares: np.ndarray  # (S, all jobs' hours): of each that it runs
@@ -83,22 +84,28 @@ def _lay_jobs(board: Board, jobs: Jobs, found: Slots) -> None:
                 if late > 0 and not first_room:
                     break
                 shares = from_now if start == board.now else from_hour
-                if (
-                    start <= board.now + 1 and board.peak_cost[d] > 0
-                ):  # later starts have the same shares
+                has_new_shares = start <= board.now + 1
+                if has_new_shares and board.peak_cost[d] > 0:
                     for k in range(len(shares)):
                         board.rise[k] = np.expm1(size * shares[k] / board.tau[d])
                 if not _fits(board, c, size, shares, start, d, choices == 1):
                     continue
                 cost = _cost(board, c, size, shares, start, d)
+                too_steep = (
+                    jobs.is_small[j] and _added_ramps(board, size, shares, start, d) > 1e-9 * size
+                )
                 if late > 0:
                     cost = 1e200 * late
+                elif jobs.is_small[j]:
+                    cost += 1e150 * too_steep + 1e100 * (start - board.now)
                 if cost < least - 1e-9 * size * shares[0]:
                     least = cost
                     found.hour[j] = start
                     found.cluster[j] = d
                     found.at_once[j] = first_room
                 first_room = False
+                if jobs.is_small[j] and not too_steep:
+                    break
         if least < np.inf:
             shares = from_now if found.hour[j] == board.now else from_hour
             _lay(board, c, size, shares, found.hour[j], found.cluster[j])

@@ -22,6 +22,7 @@ from carbonlib.model import (
 from carbonops.policies.history import History
 from carbonops.policies.outlook import Outlook
 from carbonops.policies.runtimes import LONGEST, Runtimes
+from carbonops.policies.small_jobs import SmallJobs
 from carbonops.scheduling.job import Job
 from carbonops.scheduling.schedulers import JobScheduler, LoadScheduler
 from carbonops.scheduling.table import JobTable
@@ -53,6 +54,7 @@ class Memory:
         self.history = history  # read it through ``past()``
         self.use = usage(fleet)
         self.runtimes = Runtimes()
+        self.small_jobs = SmallJobs()
 
         clusters = len(fleet.clusters)
         self.signal = Outlook(self.hour, clusters)
@@ -108,6 +110,7 @@ class Memory:
         memory = cls(fleet, history, whole_jobs=whole_jobs, hour_zero=hour_zero, now=hours.stop)
         if (past.estimate != past.runtime).any():  # a log without limits says nothing of them
             memory.runtimes.learn(past.volume, past.estimate, past.runtime)
+        memory.small_jobs.learn(past.volume, past.estimate, past.runtime)
         return memory
 
     @property
@@ -222,6 +225,13 @@ class Memory:
         self._book_history()
         return self.history
 
+    def small_request(self) -> float:
+        """The size times time limit up to which a job is not worth holding."""
+        self._book_load()
+        jobs = np.concatenate([self.held.columns(), self.running.columns()])
+        expected = np.minimum(jobs["estimate"], LONGEST) * self.runtimes.curve[-1]
+        return self.small_jobs.cut(jobs["size"], jobs["estimate"], expected)
+
     def rate(self, hours: int) -> np.ndarray:
         """(hours, D) from now: the newest view of rho^carb."""
         price = self.price.expected(hours) if self.fleet.weights.price else None
@@ -264,6 +274,7 @@ class Memory:
         if self.whole_jobs:
             ran = ended.runtime > 0
             self.runtimes.learn(ended.volume[ran], ended.estimate[ran], ended.runtime[ran])
+            self.small_jobs.learn(ended.volume, ended.estimate, ended.runtime)
             self._corrections.append(ended)
         self._ended = []
 
@@ -293,6 +304,7 @@ class Memory:
         self.usual = self.usual + (self.last_day.mean(axis=0) - self.usual) / days
         self.settled = np.pad(self.settled, [(0, 0), (0, passed), (0, 0)])[:, passed:]
         self.runtimes.fade()
+        self.small_jobs.fade()
 
 
 def _hours_in_view(fleet: Fleet, whole_jobs: bool) -> int:
