@@ -43,6 +43,7 @@ from carbonops.readers.loads.reading import (
 from carbonops.readers.signal.reading import read_signal as read_signal
 from carbonops.replay.backtest import backtest as backtest
 from carbonops.replay.result import Backtest as Backtest
+from carbonops.replay.study import Backtests as Backtests, backtests as backtests
 from carbonops.scenarios import scenarios as scenarios
 from carbonops.work import aggregate_jobs as aggregate_jobs
 

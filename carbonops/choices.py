@@ -6,3 +6,4 @@ FORECASTS = ("actual", "yesterday", "typical")  # of the signal, made from the s
 PAST_ALONE = "typical"  # the default, which errs least of those that need no future
 SCENARIO_METHODS = ("recent", "weekday")
 PERIODS = ("test", "tuning")  # of a case of the benchmark
+VARIABLE = ("max_delay", "capacity", "peak_cost", "beta", "epsilon", "replan_every", "forecast")

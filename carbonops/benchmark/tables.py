@@ -9,7 +9,7 @@ from carbonlib import __version__
 from carbonlib.writing import inert_html
 from carbonops.benchmark.cases import CASES, VERSION
 from carbonops.replay.entrants import BASELINE, BOUND
-from carbonops.replay.result import saving_in_words
+from carbonops.replay.wording import saving_in_words
 
 SAVINGS = {
     "cost saved": ["saving", "low", "high"],

@@ -1,6 +1,8 @@
 """The commands' arguments. Nothing heavy is imported here."""
 
 import argparse
+import shlex
+import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +15,7 @@ from carbonops.choices import (
     FORECASTS,
     PERIODS,
     SCENARIO_METHODS,
+    VARIABLE,
     VCC_SOURCES,
 )
 from carbonops.cli.flags import add_layouts
@@ -28,6 +31,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if others and arguments.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     arguments.jupyter = others
+    arguments.typed = shlex.join(["carbonlib", *(sys.argv[1:] if argv is None else argv)])
     return arguments
 
 
@@ -43,6 +47,13 @@ def _number_or(kind: type, word: str | None) -> Callable[[str], object]:
             raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor {word!r}") from None
 
     return parse
+
+
+def _values(text: str) -> tuple[str, list[object]]:
+    setting, _, values = text.partition("=")
+    parsed = [_number_or(float, None)(one.strip()) for one in values.split(",")] if values else []
+    whole = [int(one) if isinstance(one, float) and one.is_integer() else one for one in parsed]
+    return setting.strip().replace("-", "_"), whole
 
 
 class _Parser(argparse.ArgumentParser):
@@ -145,6 +156,13 @@ def _add_backtest(add: Add) -> None:
     radius = _number_or(float, "auto")  # the backtest says what to do instead
     add(
         "--epsilon", type=radius, help="robust makes the paper's plan, at this radius in load units"
+    )
+    add(
+        "--vary",
+        **REPEATED,
+        type=_values,
+        metavar="SETTING=VALUE,...",
+        help=f"one run for each value, of one of {', '.join(VARIABLE)}",
     )
     add("--days", type=int, help="days to score (all after the history)")
     add("--history", type=int, default=28, metavar="DAYS", help="past days in each plan, or 0 (28)")

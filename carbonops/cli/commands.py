@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +14,11 @@ from carbonlib.notices import notify
 from carbonlib.ownership import Kind
 from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_files, check_folder, write_table
-from carbonops.choices import FORECASTS, PAST_ALONE
 from carbonops.cli.flags import layout_for
-from carbonops.cli.reading import files_by_measure, policy_in
+from carbonops.cli.reading import planning_arguments, policy_in
 from carbonops.cli.scorecard import scorecard
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
-from carbonops.readers.clock.utc import read_start
-from carbonops.readers.loads.reading import read_demand, read_history
-from carbonops.readers.signal.reading import signal_from
+from carbonops.readers.loads.reading import read_history
 
 FIRST_NOTEBOOK = "notebooks/00_start_here.ipynb"
 PARTLY_DONE = 3  # the exit status of a command that saved its result, but could not do all its work
@@ -31,7 +27,7 @@ PARTLY_DONE = 3  # the exit status of a command that saved its result, but could
 def plan(arguments: Namespace) -> int:
     fleet = cl.read_fleet(arguments.fleet)
     history = read_history(arguments.loads, fleet, layout_for("loads", arguments))
-    shared = _shared(arguments, fleet)
+    shared = planning_arguments(arguments, fleet)
     check_files(arguments.out, set(PLAN_FILES) - {"resource_vcc.csv"}, PLAN)
     plan = cl.plan_day(
         fleet,
@@ -79,46 +75,10 @@ def _too_large(placed: pd.DataFrame, plan: cl.Plan) -> np.ndarray:
     return (cluster >= 0) & (use * placed["volume"].to_numpy(float) > most * (1 + 1e-9)).any(axis=0)
 
 
-def backtest(arguments: Namespace) -> None:
-    from carbonops.replay.result import BACKTEST, BACKTEST_FILES
+def backtest(arguments: Namespace) -> int:
+    from carbonops.cli import backtesting
 
-    fleet = cl.read_fleet(arguments.fleet)
-    layout = layout_for("loads", arguments)
-    demand = read_demand(arguments.loads, fleet, layout, as_jobs=True)
-    shared = _shared(arguments, fleet)
-    load_forecast = None
-    if arguments.load_forecast:
-        alike = replace(layout, borrowed=True, since="", until="")
-        load_forecast = read_demand(arguments.load_forecast, fleet, alike).loads
-    forecast = _forecast(arguments, fleet)
-    score_on = _score_on(arguments, fleet)
-    check_files(arguments.out, BACKTEST_FILES, BACKTEST)
-    checkpoint = Path(arguments.out, "checkpoint").expanduser()
-    if any(checkpoint.glob("*.pickle")):
-        notify(
-            f"The old checkpoint in {checkpoint} is ignored, as every run starts afresh. Delete it."
-        )
-    result = cl.backtest(
-        fleet,
-        demand.loads if demand.log is None else demand.log,
-        **shared,
-        days=arguments.days,
-        history=arguments.history,
-        replan_every=arguments.replan_every,
-        adapt=not arguments.no_adapt,
-        hard_cap=arguments.hard_cap,
-        scenarios=arguments.scenarios,
-        load_forecast=load_forecast,
-        forecast=forecast,
-        price_forecast=arguments.price_forecast,
-        correct_forecast=not arguments.no_correct_forecast,
-        score_on=score_on,
-        policies=arguments.policy,
-        vcc_from=arguments.vcc_from,
-        move_to_signal=arguments.move_to_signal,
-    )
-    result.save(arguments.out)
-    print(f"{result}\n\nSaved to {arguments.out}")
+    return 0 if backtesting.run(arguments) else PARTLY_DONE
 
 
 def benchmark(arguments: Namespace) -> None:
@@ -183,37 +143,3 @@ def lab(arguments: Namespace) -> None:
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # the kernel python3 is then this environment's
     uploads = f"--ServerApp.tornado_settings={{'websocket_max_message_size': {2 * MAX_BYTES}}}"
     LabApp.launch_instance([f"--ServerApp.root_dir={folder}", uploads, *arguments.jupyter])
-
-
-def _shared(arguments: Namespace, fleet: cl.Fleet) -> dict:
-    """The arguments that planning and backtesting have in common."""
-    of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
-    if any(of_price) and not arguments.price:
-        raise cl.InputError("Options are given for a price, but no price. Add --price FILE.")
-    signal = signal_from(arguments.signal, fleet, layout_for("signal", arguments))
-    price = None
-    if arguments.price:
-        price = signal_from(arguments.price, fleet, layout_for("price", arguments))
-    as_typed = ["beta", "epsilon", "uncertainty", "solver", "time_limit", "workers"]
-    start = read_start(arguments.start, layout_for("start", arguments))
-    return {"signal": signal, "price": price, "start": start} | {
-        name: vars(arguments)[name] for name in as_typed
-    }
-
-
-def _score_on(arguments: Namespace, fleet: cl.Fleet) -> dict[str, cl.Signal]:
-    flags = [value for key, value in vars(arguments).items() if key.startswith("score_")]
-    if any(flags) and not arguments.score_on:
-        raise cl.InputError("Options are given for a signal to score on. Add --score-on NAME=FILE.")
-    layout = layout_for("score", arguments)
-    files = files_by_measure(arguments.score_on)
-    return {name: signal_from(given, fleet, layout) for name, given in files.items()}
-
-
-def _forecast(arguments: Namespace, fleet: cl.Fleet) -> str | cl.Signal:
-    first, *others = arguments.forecast or [PAST_ALONE]
-    if first in FORECASTS and not others:
-        return first
-    layout = layout_for("signal", arguments)
-    alike = replace(layout, borrowed=True, prefer=["forecast", *arguments.prefer])
-    return signal_from(arguments.forecast, fleet, alike)

@@ -1,13 +1,17 @@
-"""What a command's arguments name, other than layouts: further signals, and a user's policy."""
+"""What a command's arguments name, other than layouts: signals, and a user's policy."""
 
 import runpy
 import sys
+from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from carbonlib.errors import InputError, check_choice
-from carbonops.cli.flags import pairs
+from carbonlib.model import Fleet
+from carbonops.cli.flags import layout_for, pairs
+from carbonops.readers.clock.utc import read_start
+from carbonops.readers.signal.reading import signal_from
 
 
 def files_by_measure(texts: list[str]) -> dict[str, list[str]]:
@@ -35,3 +39,19 @@ def policy_in(argument: str) -> Any:
     if not (callable(names[name]) or isinstance(names[name], Mapping)):
         raise InputError(f"{name} in {file} is no policy. Name a function, or {{label: policy}}.")
     return names[name]
+
+
+def planning_arguments(arguments: Namespace, fleet: Fleet) -> dict:
+    """The arguments that planning and backtesting have in common."""
+    of_price = [value for key, value in vars(arguments).items() if key.startswith("price_")]
+    if any(of_price) and not arguments.price:
+        raise InputError("Options are given for a price, but no price. Add --price FILE.")
+    signal = signal_from(arguments.signal, fleet, layout_for("signal", arguments))
+    price = None
+    if arguments.price:
+        price = signal_from(arguments.price, fleet, layout_for("price", arguments))
+    as_typed = ["beta", "epsilon", "uncertainty", "solver", "time_limit", "workers"]
+    start = read_start(arguments.start, layout_for("start", arguments))
+    return {"signal": signal, "price": price, "start": start} | {
+        name: vars(arguments)[name] for name in as_typed
+    }

@@ -1,74 +1,152 @@
-"""What a backtest says of itself: in words for its report, and as a record for its folder."""
+"""What a backtest says of its inputs and settings."""
 
-import hashlib
-from decimal import Decimal
-from numbers import Real
-from typing import Any
+import re
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from carbonlib import __version__
+from carbonlib.errors import listing
 from carbonlib.method import DEVIATION, PLANNERS
-from carbonlib.model import Signal, moment
+from carbonlib.model import DAY, HOUR, Fleet, Signal, capacity, moment
 from carbonops.intervals import FEWEST_DAYS
+from carbonops.readers.layout.series import measure_of
 from carbonops.replay.demand import Demand
 from carbonops.replay.entrants import BASELINE, Entrant
 from carbonops.replay.inputs import Inputs
+from carbonops.replay.provenance import plain
 from carbonops.replay.signals import Signals
 from carbonops.work import time_limits
 
-FORMAT_VERSION = 1  # of the record
+
+class Circumstances(NamedTuple):
+    """What the page needs to know of the inputs."""
+
+    fleet: Fleet
+    whole_jobs: bool
+    signal_kind: str
+    days: int
+    span: str  # those days, in words
+    swing: float  # from a day's lowest signal at any cluster to its highest, over the mean
+    utilisation: float  # of the capacity, without shifting
 
 
-def describe(entrants: dict[str, Entrant], inputs: Inputs) -> str:
+def circumstances(inputs: Inputs, unshifted: np.ndarray) -> Circumstances:
+    """``unshifted`` is the baseline's (hours, D) load."""
     clock = inputs.clock
-    settings = entrants[BASELINE].policy.settings
+    fleet = inputs.demand.fleet
+    hours = clock.days * DAY
+    by_day = inputs.tariff(range(hours)).signal.reshape(clock.days, -1)
+    season = "no known season"
+    if clock.start:
+        first, last = clock.start, clock.start + (hours - 1) * HOUR
+        season = " to ".join(dict.fromkeys([f"{first:%B %Y}", f"{last:%B %Y}"]))
+    return Circumstances(
+        fleet=fleet,
+        whole_jobs=inputs.demand.whole_jobs,
+        signal_kind=inputs.signal.source.kind,
+        days=clock.days,
+        span=f"{clock.days} day{'s' * (clock.days > 1)}, of {season}",
+        swing=np.ptp(by_day, axis=1).mean() / (np.abs(by_day).mean() or 1),
+        utilisation=unshifted[:hours].sum() / (capacity(fleet, hours, daily_from=0)[0].sum() or 1),
+    )
+
+
+def describe(entrants: dict[str, Entrant], inputs: Inputs) -> dict[str, list[str]]:
+    """Sentences by topic. Some are empty."""
+    clock = inputs.clock
     shared = entrants[BASELINE].signals
     kind = "aggregate load" if inputs.log is None else "logged jobs"
     since = f" from {moment(clock.start)}" if clock.start else ""
-    cap = "information"
-    if settings.hard_cap and any(one.choice in PLANNERS for one in entrants.values()):
-        cap = _cap(inputs.demand)
-    margin = ", with an adaptive margin" if settings.adapt else ""
-    radius = "" if settings.epsilon is None else f" and epsilon = {settings.epsilon:g}"
     intervals = ", with 95% intervals"
     if clock.days < FEWEST_DAYS:
         intervals = f"; an interval needs {FEWEST_DAYS} days"
+    runtimes = []
+    if inputs.log is not None:
+        shown = _runtimes_shown(inputs.log, inputs.demand.work.job)
+        runtimes = [f"Jobs run unbroken, under EASY backfill. Policies see {shown}."]
+    return {
+        "Days": [
+            f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
+            *inputs.notes,
+        ],
+        "Plans": _plans(entrants, inputs.demand),
+        "Forecast": [
+            f"Planned with {shared.signal.forecast.words}; scored on the actual signal.",
+            _forecast_quality(shared),
+            f"Prices are planned with {shared.price.forecast.words}." if shared.price else "",
+        ],
+        "Signal": [
+            _measure(inputs.signal.source),
+            *(
+                f"{name!r} is a signal that only scores: no policy sees it. {series.source.label}."
+                for name, series in inputs.measures.items()
+            ),
+        ],
+        "Flexibility": _flexibility(inputs.demand.fleet),
+        "Runtimes": runtimes,
+        "Units": [
+            f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
+            "units, and costs in the signal's unit times load units."
+        ],
+    }
+
+
+def _measure(signal: Signal) -> str:
+    if signal.kind != "carbon":
+        return f"{signal.label}."
+    said = " ".join(measure_of(source) for source in signal.sources.values())
+    if "marginal" in said:
+        return f"{signal.label}, marginal: that of the plants which follow a change in load."
+    guess = (
+        ""
+        if re.search("life-cycle|direct|average", said)
+        else ", as its source does not say marginal"
+    )
+    return (
+        f"{signal.label}, taken as the grid's average{guess}. That is an accounting measure: by the "
+        "marginal intensity, that of the plants which follow a change in load, the saving would differ."
+    )
+
+
+def _flexibility(fleet: Fleet) -> list[str]:
+    classes = defaultdict(list)
+    for name, one in fleet.classes.items():
+        where = f" and run on any of {len(one.clusters)} clusters" * (len(one.clusters) > 1)
+        freedom = "cannot shift" if one.is_firm else f"may wait {one.max_delay} h{where}"
+        classes[freedom].append(name)
+    assumed = "; ".join(f"{listing(names, 4)} {freedom}" for freedom, names in classes.items())
+    return [f"The fleet assumes, and no log shows, that work of {assumed}."]
+
+
+def _plans(entrants: dict[str, Entrant], demand: Demand) -> list[str]:
+    settings = entrants[BASELINE].policy.settings
+    shared = entrants[BASELINE].signals
+    cap = "information"
+    if settings.hard_cap and any(one.choice in PLANNERS for one in entrants.values()):
+        cap = _cap(demand)
+    margin = ", with an adaptive margin" if settings.adapt else ""
+    radius = "" if settings.epsilon is None else f" and epsilon = {settings.epsilon:g}"
     lines = [
-        f"{clock.days} days of {kind}{since}, after {-inputs.demand.hours.start} h of warm-up.",
         f"Re-planned every {shared.forecasting.replan_every} h with beta = {settings.beta:g}{radius}; "
-        f"the VCC is {cap}{margin}.",
-        f"Planned with {shared.signal.forecast.words}; scored on the actual signal. "
-        f"{inputs.signal.source.label}.",
-        _forecast_quality(shared),
-        f"Prices are planned with {shared.price.forecast.words}." if shared.price else "",
-        f"Savings are against no shifting{intervals}. Delays are in hours, peaks in load "
-        "units, and costs in the signal's unit times load units.",
+        f"the VCC is {cap}{margin}."
     ]
     if any(one.choice == "feedback" for one in entrants.values()):
         source = "a mean forecast" if settings.vcc_source == "mean" else "the robust LP"
         lines.append(f"Feedback plans its VCC on {source}.")
     has_plan = any(one.choice == "robust" and "epsilon" not in one.own for one in entrants.values())
-    if settings.solver_for("robust").uncertainty == DEVIATION and (
-        has_plan or settings.uncertainty
-    ):
+    is_deviation = settings.solver_for("robust").uncertainty == DEVIATION
+    if is_deviation and (has_plan or settings.uncertainty):
         lines.append("The mean plus k deviations replaces the paper's model and its epsilon.")
     elif settings.uncertainty:
         lines.append("Your own model of uncertainty replaces the paper's, and guarantees nothing.")
     for label, entrant in entrants.items():
         if entrant.own:
-            own = ", ".join(f"{name} = {_plain(value)}" for name, value in entrant.own.items())
+            own = ", ".join(f"{name} = {plain(value)}" for name, value in entrant.own.items())
             quality = "" if entrant.signals is shared else _forecast_quality(entrant.signals)
             lines.append(f"{label!r} has its own {own}. {quality}".strip())
-    lines += inputs.notes
-    if inputs.log is not None:
-        shown = _runtimes_shown(inputs.log, inputs.demand.work.job)
-        lines.append(f"Jobs run unbroken, under EASY backfill. Policies see {shown}.")
-    for name, series in inputs.measures.items():
-        label = series.source.label
-        lines.append(f"{name!r} is a signal that only scores: no policy sees it. {label}.")
-    return "\n".join(filter(None, lines))
+    return lines
 
 
 def _cap(demand: Demand) -> str:
@@ -102,64 +180,3 @@ def _runtimes_shown(log: pd.DataFrame, rows: np.ndarray) -> str:
     if len(used) <= 1:
         return next(iter(used), "their time limits")
     return "; ".join(f"{what} ({count:,} of {len(rows):,} jobs)" for what, count in used.items())
-
-
-def provenance(entrants: dict[str, Entrant], inputs: Inputs) -> dict[str, Any]:
-    """The hashes are of the inputs as they were read, so a file's layout plays no part."""
-    shared = entrants[BASELINE].signals
-    tables = {
-        "demand": inputs.loads if inputs.log is None else inputs.log,
-        "signal": inputs.signal.source,
-        "price": inputs.price and inputs.price.source,
-        "load_forecast": inputs.load_forecast,
-        "forecast": np.vstack(list(shared.signal.issued.values())),
-    }
-    for label, one in entrants.items():
-        if one.signals is not shared:
-            tables[f"forecast of {label}"] = np.vstack(list(one.signals.signal.issued.values()))
-    for name, series in inputs.measures.items():
-        tables[f"score_on {name}"] = series.source
-    hashes = {name: _hash(table) for name, table in tables.items() if table is not None}
-    fleet = hashlib.sha256(inputs.demand.fleet.model_dump_json().encode()).hexdigest()
-
-    clock = inputs.clock
-    settings = {
-        **vars(entrants[BASELINE].policy.settings),
-        **vars(shared.forecasting),
-        "history": inputs.history,
-        "scenarios": inputs.scenarios,
-        "move_to_signal": inputs.move_to_signal,
-        "days": clock.days,
-        "start": clock.start and clock.start.isoformat(),
-    }
-    policies = {label: {"policy": one.choice, **one.own} for label, one in entrants.items()}
-    return {
-        "format_version": FORMAT_VERSION,
-        "carbonlib": __version__,
-        "settings": _all_plain(settings),
-        "policies": {label: _all_plain(own) for label, own in policies.items()},
-        "sha256": {"fleet": fleet, **hashes},
-    }
-
-
-def _hash(source: Signal | pd.DataFrame | np.ndarray) -> str:
-    """The same numbers mean something else in another unit, or by another clock."""
-    table = pd.DataFrame(source.table if isinstance(source, Signal) else source)
-    meaning = [source.unit, str(source.clock)] if isinstance(source, Signal) else []
-    rows = pd.util.hash_pandas_object(table).to_numpy("<u8")
-    return hashlib.sha256(str([*table.columns, *meaning]).encode() + rows.tobytes()).hexdigest()
-
-
-def _all_plain(settings: dict[str, Any]) -> dict[str, object]:
-    return {name: _plain(value) for name, value in settings.items()}
-
-
-def _plain(value: Any) -> object:
-    """As JSON can hold it. Of a function or a table, only the name or the kind."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, str | int | None):
-        return value
-    if isinstance(value, Real | Decimal):
-        return float(value) if np.isfinite(float(value)) else str(value)
-    return f"<{getattr(value, '__name__', type(value).__name__)}>"

@@ -1,7 +1,7 @@
 """The accounting of a backtest, from the table of started work alone. It is the same for every policy."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from carbonlib.model import (
     excess_by_family,
     excess_over,
     load_of,
+    per_class,
     summing,
 )
 from carbonops.intervals import ratio_of_sums
@@ -22,10 +23,11 @@ from carbonops.policies.policy import Promise
 from carbonops.work import Runs
 
 SAVINGS = ["cost", "signal_cost", "emissions_kg", "peak"]
+FLEXIBLE = "flexible_signal"  # the signal times the energy of the work that may wait or move
 # A pattern of the names that the ledger has for itself.
 COLUMNS = (
     r"(signal_|price_|peak_|move_|delay_)?cost|emissions_kg|peak(_kw)?|(mean_|added_)?delay|work|load"
-    r"|vcc|submitted|missed|overloaded_plans|day|policy|.*_days"
+    r"|flexible(_signal)?|tonnes_a_year|vcc|submitted|missed|overloaded_plans|day|policy|.*_days"
     r"|.*(violat|vcc_above_load|missed_deadlines|unfinished).*"
 )
 ON_TIME = 1e-6  # hours after a deadline that are only rounding
@@ -82,6 +84,13 @@ class Ledger:
         for name, tariff in self.measures.items():
             other = account(tariff, runs, volumes, load, calendar, undone=work @ never)
             columns[name] = other["signal_cost"]
+        is_flexible = ~per_class(fleet, "is_firm")[runs.job_class]
+        by_energy = replace(
+            self.tariff, fleet=fleet.updated(weights={"signal": 1, "per_kwh": None})
+        )
+        undone = work @ (never & is_flexible)
+        flexible = account(by_energy, runs, volumes * is_flexible, load, calendar, undone=undone)
+        columns[FLEXIBLE] = flexible["signal_cost"]
         power = costs.filter(["peak_kw", "emissions_kg"])
         return costs.filter(like="cost").assign(**columns, **power).rename_axis("day")
 

@@ -10,14 +10,18 @@ from carbonlib.model import DAY, HOUR, Fleet, Tariff, curve_table
 from carbonlib.notices import notify
 from carbonops.replay.clock import Clock
 from carbonops.replay.demand import Demand
-from carbonops.replay.description import describe, provenance
+from carbonops.replay.description import circumstances, describe
 from carbonops.replay.entrants import BASELINE, BOUND, Entrant
 from carbonops.replay.inputs import Inputs
 from carbonops.replay.ledger import SAVINGS, Ledger, Outcome, savings, totals
-from carbonops.replay.result import Backtest, overloads
+from carbonops.replay.provenance import provenance
+from carbonops.replay.result import Backtest
+from carbonops.replay.waits import waits
+from carbonops.replay.wording import RECORDED, overloads
 from carbonops.work import as_times
 
 NEAR = 0.5  # hours: mean waits are far apart if they differ by more, and by over a factor of 2
+NO_RECORD = "The input has no start times, so the replay cannot be checked against what happened."
 RECORDED_COLUMNS = ["cost", "emissions_kg", "peak", "mean_delay", "missed_deadlines"]
 
 
@@ -26,10 +30,19 @@ def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: I
     fleet = demand.fleet
     clock = inputs.clock
     recorded = _as_recorded(demand, inputs.log, clock.hour_zero)
-    lines = [describe(entrants, inputs)]
+    lines = describe(entrants, inputs) | {"The record": [NO_RECORD], "Notes": []}
+    # Foresight cuts jobs into hours.
+    whole = {
+        name: outcome
+        for name, outcome in outcomes.items()
+        if not (demand.whole_jobs and entrants[name].choice == BOUND)
+    }
+    waited = ({RECORDED: recorded} if recorded else {}) | whole
     if recorded:
-        lines.append(_far_from_record(recorded, outcomes[BASELINE], clock.days))
-        lines.append(_gaps_in_record(recorded, demand))
+        lines["The record"] = [
+            _beside_record(recorded, outcomes[BASELINE], clock.days),
+            _gaps_in_record(recorded, demand),
+        ]
         if (recorded.runs.cluster < 0).any():
             recorded = None
     hours = _hours_to_score(fleet, clock, [*outcomes.values(), *filter(None, [recorded])])
@@ -45,10 +58,10 @@ def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: I
         )
 
     if BASELINE in overloads(table):
-        lines.append(f"Caution: {BASELINE} is overloaded, which distorts every saving.")
+        lines["Notes"].append(f"Caution: {BASELINE} is overloaded, which distorts every saving.")
     beside = None
     if recorded:
-        both = {"recorded": recorded, BASELINE: _same_jobs(outcomes[BASELINE], recorded)}
+        both = {RECORDED: recorded, BASELINE: _same_jobs(outcomes[BASELINE], recorded)}
         beside = _totals({name: ledger.by_day(outcome) for name, outcome in both.items()})
 
     loads = {name: curve_table(fleet, ledger.load(one)[0]) for name, one in outcomes.items()}
@@ -57,11 +70,7 @@ def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: I
         for name, outcome in outcomes.items()
         if outcome.promises
     }
-    jobs = {
-        name: _job_table(fleet, clock, outcome, inputs.log)
-        for name, outcome in outcomes.items()
-        if not (demand.whole_jobs and entrants[name].choice == BOUND)  # it cuts them into hours
-    }
+    jobs = {name: _job_table(fleet, clock, one, inputs.log) for name, one in whole.items()}
     saved = {
         name: savings(own, days[BASELINE], [*SAVINGS, *inputs.measures])
         for name, own in days.items()
@@ -72,8 +81,10 @@ def report(outcomes: dict[str, Outcome], entrants: dict[str, Entrant], inputs: I
         by_day=_by_policy(days),
         load=_by_policy(loads),
         vcc=_by_policy(curves or {"": loads[BASELINE][:0]}),
-        description="\n".join(filter(None, lines)),
+        facts={topic: " ".join(filter(None, said)) for topic, said in lines.items()},
+        circumstances=circumstances(inputs, unshifted=loads[BASELINE].to_numpy()),
         jobs=_by_policy(jobs),
+        waits=waits(waited, fleet, clock.days, demand.whole_jobs),
         recorded=None if beside is None else beside.filter(RECORDED_COLUMNS),
         provenance=provenance(entrants, inputs),
         bounds=tuple(label for label, entrant in entrants.items() if entrant.sees_the_future),
@@ -168,18 +179,18 @@ def _gaps_in_record(recorded: Outcome, demand: Demand) -> str:
     lacking = len(demand.work) - len(recorded.runs)
     if not lacking:
         return ""
-    return f"{lacking:,} jobs have no recorded start, and are left out of the last table."
+    return f"{lacking:,} jobs have no recorded start, and are left out of that comparison."
 
 
-def _far_from_record(recorded: Outcome, baseline: Outcome, days: int) -> str:
+def _beside_record(recorded: Outcome, baseline: Outcome, days: int) -> str:
     real = _mean_wait(recorded, days)
     replayed = _mean_wait(_same_jobs(baseline, recorded), days)
+    waited = f"Work really waited {real:.1f} h on average, and {replayed:.1f} h under {BASELINE}"
     if abs(real - replayed) <= max(NEAR, min(real, replayed)):
-        return ""
+        return f"The replay is near the record. {waited}."
     return (
-        f"Caution: the replay is far from the record. Work really waited {real:.1f} h on average, and "
-        f"{replayed:.1f} h under {BASELINE}, so the savings may not carry over. Check the capacity, "
-        "and whether the log has all the machine's jobs."
+        f"Caution: the replay is far from the record. {waited}, so the savings may not carry over. "
+        "Check the capacity, and whether the log has all the machine's jobs."
     )
 
 

@@ -250,7 +250,7 @@ def test_the_logs_own_starts_are_shown_beside_the_baseline(tmp_path):
     result = replay(log, policies=[])
     assert result.recorded.mean_delay.to_dict() == approx({"recorded": 12, "no_shifting": 1 / 3})
     assert result.recorded.cost["recorded"] == approx(60 * (SUN[12] + 2 * SUN[13]))
-    assert "What really happened" in repr(result) and "recorded" in result._repr_html_()
+    assert "What really happened" in repr(result) and "by the log" in result._repr_html_()
     result.save(tmp_path)
     assert (tmp_path / "recorded.csv").exists()
     replay(log.drop(columns="start"), policies=[]).save(tmp_path)

@@ -1,0 +1,1 @@
+"""One page for whoever decides: the ``answer`` in words, a ``figure``, and their ``rendering``."""
