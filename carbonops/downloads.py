@@ -107,7 +107,13 @@ def _fetch(row: dict[str, str]) -> Path:
             fetched = pooch.retrieve(url, row["sha256"], path.name, scratch, downloader=downloader)
             content = Path(fetched).read_bytes()
     except HTTPError as error:
-        raise CarbonlibError(f"The server refused {path.name}: {error}. Try again later.") from None
+        status = getattr(error.response, "status_code", 500)
+        remedy = (
+            "Set CARBONLIB_MIRROR to another server, or CARBONLIB_DATA to a folder that has it."
+        )
+        if status == 429 or status >= 500:
+            remedy = "Try again later."
+        raise CarbonlibError(f"The server refused {path.name}: {error}. {remedy}") from None
     except RequestException as error:
         if isinstance(error, ChunkedEncodingError) or "read timed out" in str(error).lower():
             raise CarbonlibError(f"The download of {path.name} was cut off. Try again.") from None

@@ -22,7 +22,7 @@ class Cluster(Section):
     file: Path | None = None  # the signal: a file,
     neso: int | None = None  # NESO's number for a region,
     zone: str | None = None  # or a zone of Electricity Maps
-    server: str | None = None  # in place of the provider's own
+    server: str | None = None  # a base address in place of the provider's own
 
 
 class Mark(Section):

@@ -1,27 +1,23 @@
-"""Each cluster's signal: fetching it, keeping the replies, and falling back on the last good one."""
+"""Each cluster's signal: keeping the replies, and falling back on the last good one."""
 
 import re
 from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
-import requests
 from pydantic import BaseModel, ValidationError
 
 import carbonlib as cl
 from carbonlib.ownership import Kind
 from carbonlib.writing import write_files
 from carbonops.slurm import log
-from carbonops.slurm.config import Cluster, Config
+from carbonops.slurm.config import Config
+from carbonops.slurm.providers import ProviderError, forecast, provider_of
 
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 PAUSE = pd.Timedelta(minutes=30)  # after a failure; no provider's forecast changes more often
-NESO = "https://api.carbonintensity.org.uk"
-ELECTRICITY_MAPS = "https://api.electricitymaps.com"
-PAID_PLAN = "Electricity Maps answered 401. Its forecast needs a paid plan: a free key is refused. "
 FETCHED_AT = "%Y%m%dT%H%M%SZ"  # a reply's file name
 # The folder of a cluster's replies is ours, and so are these names in it.
 REPLY = Kind(recognises=lambda file, content: True, spares_inputs=False)
@@ -97,77 +93,56 @@ def _refresh(config: Config, name: str, folder: Path, now: pd.Timestamp) -> str:
         paused = Pause.model_validate_json((folder / "pause.json").read_bytes())
         if now.timestamp() < paused.until:
             return paused.trouble
-    cluster = config.clusters[name]
+    file = config.clusters[name].file
     reply = folder / f"{now:{FETCHED_AT}}.new"
-    token = ""
-    hint = ""
-    pause = PAUSE
     try:
-        if cluster.file:
-            content = cluster.file.read_bytes()
+        if file:
             last = _last_good(folder)
-            if last and last.read_bytes() == content:
+            if last and last.read_bytes() == file.read_bytes():
                 return ""
+            _keep(file.read_bytes(), reply, name, now)
         else:
-            if cluster.zone and config.token_file:
-                token = config.token_file.read_text(encoding="utf-8-sig").strip()
-            response = _request(config, cluster, now, token)
-            pause = max(pause, _retry_after(response, now))
-            hint = PAID_PLAN if cluster.zone and response.status_code == 401 else ""
-            content = _as_kept(response, token)
-        write_files(folder, {reply.name: content}, REPLY)
-        if not _reaches(_read(reply, name), now):
-            raise cl.InputError("The reply has no value for this hour or a later one.")
+            _fetch(config, name, reply, now)
     except (cl.CarbonlibError, OSError) as error:
         if reply.exists():
             reply.replace(reply.with_suffix(".rejected"))
-        trouble = hint + (str(error).replace(token, "TOKEN") if token else str(error))
-        if not cluster.file:
-            until = Pause(until=(now + pause).timestamp(), trouble=trouble)
+        if not file:
+            asked = pd.Timedelta(seconds=min(getattr(error, "retry_after", 0), DAY.total_seconds()))
+            until = Pause(until=(now + max(PAUSE, asked)).timestamp(), trouble=str(error))
             write_files(folder, {"pause.json": until.model_dump_json().encode()}, REPLY)
-        return trouble
+        return str(error)
     reply.replace(reply.with_suffix(".good"))
     return ""
 
 
-def _request(config: Config, cluster: Cluster, now: pd.Timestamp, token: str) -> requests.Response:
-    """The response whatever its status, since an error's own words are the best report of it."""
-    if not cluster.zone:
-        path = f"regional/intensity/{now:%Y-%m-%dT%H}:00Z/fw48h/regionid/{cluster.neso}"
-        return requests.get(f"{cluster.server or NESO}/{path}", timeout=20, allow_redirects=False)
-    if not re.fullmatch(r"[!-~]+", token):
-        raise cl.InputError("Electricity Maps needs a token_file that holds one token.")
-    query = {"zone": cluster.zone, "horizonHours": "24", "disableCallerLookup": "true"}
-    if any(other.neso is not None for other in config.clusters.values()):
-        query["emissionFactorType"] = "direct"  # NESO counts only the CO2 of generation
-    return requests.get(
-        f"{cluster.server or ELECTRICITY_MAPS}/v3/carbon-intensity/forecast",
-        query,
-        headers={"auth-token": token},
-        timeout=20,
-        allow_redirects=False,  # the token must not travel on
-    )
+def _fetch(config: Config, name: str, reply: Path, now: pd.Timestamp) -> None:
+    provider = provider_of(config, config.clusters[name])
+    content = forecast(provider, config, config.clusters[name], now)
+    try:
+        signal = _keep(content, reply, name, now)
+    except cl.InputError as error:
+        cause = (
+            str(error).split(". ")[0].replace(reply.name, "The reply")
+        )  # a file's remedy is no use
+        raise ProviderError(
+            f"{provider.name} answered HTTP 200, but with no usable forecast: {cause.rstrip('.')}. "
+            "It will be asked again."
+        ) from None
+    hours = _by_time(signal, now).loc[now.floor("h") :].count().item()
+    if hours < provider.hours - 1:
+        log.warning(
+            "%s's forecast for %s has only %d of %d hours. Later ones are estimated from earlier "
+            "forecasts.",
+            *(provider.name, name, hours, provider.hours),
+        )
 
 
-def _as_kept(response: requests.Response, token: str) -> bytes:
-    """Without the token. A forecast may not repeat the measure that was asked for, so that is added."""
-    content = response.content.replace(token.encode(), b"TOKEN") if token else response.content
-    if "emissionFactorType=direct" in response.url and b"emissionFactorType" not in content:
-        return re.sub(rb'(?="forecast"\s*:)', b'"emissionFactorType":"direct",', content, count=1)
-    return content
-
-
-def _retry_after(response: requests.Response, now: pd.Timestamp) -> pd.Timedelta:
-    """The header holds seconds, or a date. It is obeyed for a day at most."""
-    said = response.headers.get("Retry-After", "").strip()
-    if said.isdigit():
-        seconds = float(said)
-    else:
-        try:
-            seconds = parsedate_to_datetime(said).timestamp() - now.timestamp()
-        except ValueError:
-            return PAUSE
-    return pd.Timedelta(seconds=min(seconds, DAY.total_seconds()))
+def _keep(content: bytes, reply: Path, name: str, now: pd.Timestamp) -> cl.Signal:
+    write_files(reply.parent, {reply.name: content}, REPLY)
+    signal = _read(reply, name)
+    if not _reaches(signal, now):
+        raise cl.InputError("The reply has no value for this hour or a later one.")
+    return signal
 
 
 def _read(reply: Path, name: str) -> cl.Signal:

@@ -27,7 +27,7 @@ JOB_FIELDS = [
 NODE_FIELDS = ["PartitionName", "CPUsState", "Memory"]
 ACCOUNT_FIELDS = ["JobID", "QOS", "Comment", "AllocCPUS", "Submit", "ElapsedRaw"]
 
-PENDING = ("PENDING", "REQUEUE", "SPECIAL_EXIT", "RESV_DEL_HOLD")
+PENDING = ("PENDING", "REQUEUE", "EXPEDITING", "SPECIAL_EXIT", "RESV_DEL_HOLD")
 WHOLE_NODES = ("NODE", "TOPO")  # values of Exclusive, for a job or a partition
 NOTHING = ("", "(null)", "N/A")
 MEGABYTES = {"K": 2**-10, "M": 1, "G": 2**10, "T": 2**20, "P": 2**30}

@@ -20,7 +20,7 @@ from carbonops.readers.tables import Table
 from carbonops.readers.tables.numbers import read_amounts
 from carbonops.readers.tables.workload import UNDATED
 
-UNFINISHED = ["PENDING", "RUNNING", "SUSPENDED"]
+UNFINISHED = ["PENDING", "EXPEDITING", "RUNNING", "SUSPENDED"]
 
 
 def log_from(table: Table, fleet: Fleet, told: Layout) -> pd.DataFrame:

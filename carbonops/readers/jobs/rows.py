@@ -16,7 +16,7 @@ from carbonops.readers.tables.sacct import EXPORT_AGAIN
 
 CUT_OFF = f"was cut off by sacct. {EXPORT_AGAIN}"
 TASKS = r"cluster|(\w+ )?(task|array|instance)( id| name| index| number)?|(host|node) ?(name|list)?"
-UNFINISHED = r"(?i)running|pending|suspended|completing|configuring|queued|waiting|r|pd"
+UNFINISHED = r"(?i)running|pending|expediting|suspended|completing|configuring|queued|waiting|r|pd"
 
 
 def with_resources(table: Table, told: Layout) -> Table:

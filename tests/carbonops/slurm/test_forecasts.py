@@ -2,6 +2,8 @@
 
 import json
 import threading
+import time
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
@@ -10,6 +12,7 @@ import pytest
 from helpers import ROOT
 
 import carbonlib as cl
+from carbonops.slurm import providers
 from carbonops.slurm.config import Cluster, read_config
 from carbonops.slurm.forecasts import newest_signal, newest_signals, with_stand_ins
 
@@ -17,8 +20,8 @@ NOW, HOUR, TOKEN = pd.Timestamp("2024-05-01 10:05Z"), pd.Timedelta(hours=1), "s3
 EXAMPLE = ROOT / "deploy" / "slurm" / "config.toml"
 
 
-def forecast(name, hours):
-    times = pd.date_range(NOW.floor("h"), periods=hours, freq="h").strftime("%Y-%m-%dT%H:%MZ")
+def forecast(name, hours, start=NOW):
+    times = pd.date_range(start.floor("h"), periods=hours, freq="h").strftime("%Y-%m-%dT%H:%MZ")
     if name == "south":
         return json.dumps(
             {"zone": "BE", "forecast": [{"datetime": t, "carbonIntensity": 90} for t in times]}
@@ -42,9 +45,12 @@ def provider(tmp_path, monkeypatch):
         def do_GET(self):
             seen.append((self.path, self.headers["auth-token"]))
             status, body = replies.pop(0)
+            if status == "slow":
+                body.wait(60)
+                return
             if status:
                 self.send_response(status)
-                self.send_header("Location", "/elsewhere")
+                self.send_header("Location", f"/elsewhere?key={self.headers['auth-token']}")
                 if status == 429:
                     self.send_header("Retry-After", body)
                 self.end_headers()
@@ -71,7 +77,7 @@ def test_each_provider_is_asked_once_an_hour_for_like_measures(provider):
     query = "zone=BE&horizonHours=24&disableCallerLookup=true&emissionFactorType=direct"
     assert seen == [
         ("/regional/intensity/2024-05-01T10:00Z/fw48h/regionid/4", None),
-        (f"/v3/carbon-intensity/forecast?{query}", TOKEN),
+        (f"/v4/carbon-intensity/forecast?{query}", TOKEN),
     ]
     assert (config.state / "replies/south/20240501T100500Z.good").exists()
     signal = cl.read_signal(tables, cl.read_fleet(config.fleet))
@@ -98,11 +104,68 @@ def test_a_bad_reply_falls_back_to_the_last_good_one(provider, name, reply, capl
     assert name == "north" or TOKEN not in caplog.text + str(caught.value) + kept
 
 
+@pytest.mark.parametrize(
+    ("status", "remedy"),
+    [
+        (401, "Check the token"),
+        (403, "your plan has this zone"),
+        (429, "rate limit"),
+        (301, "address has changed"),
+        (410, "address has changed"),
+        (502, "outage"),
+        (200, "no forecast"),
+    ],
+)
+def test_a_refusal_names_the_provider_the_status_and_the_remedy(provider, status, remedy):
+    config, replies, _ = provider
+    replies += [(status, "Go away")] * 3
+    with pytest.raises(cl.CarbonlibError) as caught:
+        newest_signal(config, "south", NOW)
+    message = str(caught.value)
+    assert f"Electricity Maps answered HTTP {status}" in message and remedy in message
+    assert "xport" not in message and TOKEN not in message
+
+
+def test_a_brief_failure_is_tried_again_at_once(provider):
+    config, replies, _ = provider
+    replies += [(502, ""), (429, "1"), (200, forecast("south", 24))]
+    assert len(newest_signal(config, "south", NOW).table) == 24
+
+
+def test_a_provider_that_hangs_is_given_up(provider, monkeypatch):
+    config, replies, _ = provider
+    monkeypatch.setattr(providers, "TIME_LIMIT", 0.2)
+    replies.append(("slow", over := threading.Event()))
+    with pytest.raises(cl.CarbonlibError, match="NESO did not answer"):
+        newest_signal(config, "north", NOW)
+    over.set()
+
+
+def test_the_settings_can_name_another_version(provider):
+    config, replies, seen = provider
+    config.clusters["south"].server += "/proxy/v5/"
+    replies.append((200, forecast("south", 24)))
+    newest_signal(config, "south", NOW)
+    assert seen[0][0].startswith("/proxy/v5/carbon-intensity/forecast?")
+
+
+@pytest.mark.parametrize(("second", "hours"), [(200, 53), (400, 5)])
+def test_a_reply_that_stops_at_the_years_end_is_completed_or_called_short(
+    provider, caplog, second, hours
+):
+    config, replies, seen = provider
+    eve = pd.Timestamp("2024-12-31 19:05Z")
+    replies += [(200, forecast("north", 5, eve)), (second, forecast("north", 49, eve + 4 * HOUR))]
+    assert len(newest_signal(config, "north", eve).table) == hours
+    assert "/2025-01-01T00:00Z/" in seen[1][0]
+    assert ("has only 5 of 48 hours" in caplog.text) == (hours == 5)
+
+
 def test_the_sample_settings_work_with_no_key(provider, slurm, command, tmp_path, monkeypatch):
     config, replies, seen = provider
-    monkeypatch.setattr("carbonops.slurm.forecasts.NESO", config.clusters["north"].server)
+    monkeypatch.setattr("carbonops.slurm.providers.NESO", config.clusters["north"].server)
     monkeypatch.setattr(
-        "carbonops.slurm.forecasts.ELECTRICITY_MAPS", config.clusters["north"].server
+        "carbonops.slurm.providers.ELECTRICITY_MAPS", config.clusters["north"].server
     )
     monkeypatch.setattr("carbonops.slurm.custody.time", SimpleNamespace(time=NOW.timestamp))
     replies += [(200, forecast("north", 48))] * 2
@@ -181,8 +244,9 @@ def test_the_usable_part_of_a_reply_is_kept(provider, name):
     assert newest_signal(config, name, NOW).table[name].tolist() == [90] * 15
 
 
-@pytest.mark.parametrize("wait", ["10800", "Wed, 01 May 2024 14:05:00 GMT"])
-def test_retry_after_is_obeyed(provider, wait):
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_obeyed(provider, as_date):
+    wait = formatdate(time.time() + 10800, usegmt=True) if as_date else "10800"
     config, replies, seen = provider
     replies += [(200, forecast("north", 48)), (429, wait), (200, forecast("north", 48))]
     for hours, requests in [(0, 1), (1, 2), (2, 2), (3.9, 2), (4, 3)]:
