@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PINS := pyproject.toml requirements.txt
 
-.PHONY: figures lint check test test-slurm lab site bench references findings notebooks lock
+.PHONY: figures lint check test test-slurm test-lowest wheels lab site bench references findings notebooks lock
 
 figures: .venv/.figures  ## Regenerate figures/; choose notebooks with ARGS="2 3 -p beta 0.1"
 	$(BIN)/carbonlib figures $(ARGS) --out figures
@@ -26,6 +26,24 @@ test: lint  ## nbval runs on copies, which have the solutions and checks added
 
 test-slurm: .venv/.test  ## Needs root and Slurm's packages: see docs/slurm.md
 	unshare --net $(BIN)/pytest -m slurm tests/carbonops/slurm $(ARGS)
+
+# The second install adds the tests' own tools, and must leave the floors as they are.
+test-lowest: $(BIN)/uv  ## The quick tests and a figure, on the oldest Python and packages that we allow
+	$(BIN)/uv venv --clear -p 3.11 build/lowest
+	$(BIN)/uv pip install -p build/lowest --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra dask
+	$(BIN)/uv pip freeze -p build/lowest > build/lowest/floors.txt
+	$(BIN)/uv pip install -p build/lowest -c build/lowest/floors.txt -e . playwright pytest-xdist
+	build/lowest/bin/pytest -n auto -m "not slurm and not slow"
+	build/lowest/bin/carbonlib figures 2 --out build/lowest/drawn
+
+PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc
+
+wheels: $(BIN)/uv  ## Whether the pins can be installed without a compiler, wherever the README says
+	@for platform in $(PLATFORMS); do for python in 3.11 3.12 3.13 3.14; do \
+		echo "$$platform, Python $$python"; \
+		MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile pyproject.toml -c requirements.txt --quiet \
+			--only-binary :all: --python-platform $$platform --python-version $$python > /dev/null || exit 1; \
+	done; done
 
 site: .venv/.site  ## The notebooks and the manual, as static pages in build/site
 	$(BIN)/python tools/build_site.py build/site $(ARGS)

@@ -11,8 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import joblib
-
+from carbonlib.allowance import most_workers
 from carbonlib.day.storage import PLAN, PLAN_FILES
 from carbonlib.errors import CarbonlibError, InputError, check_choice, listing
 from carbonlib.notices import notify, progress
@@ -50,7 +49,7 @@ def run_notebooks(
     for path, own in defaults.items():
         changes |= changed(own | settings[path], own_metadata(path).get("parameters", own))
     folder = folder_for(out, changes).resolve()
-    cores = joblib.cpu_count()
+    cores = most_workers()
     at_once = min(cores, len(settings))
     longest_first = sorted(settings, key=lambda path: -own_metadata(path).get("seconds", 0))
     notify(f"Running {len(settings)} of the notebooks, {at_once} at a time.")

@@ -9,15 +9,15 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-import joblib
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
+from carbonlib.allowance import most_workers
 from carbonlib.errors import CarbonlibError, InputError, whole_number
 from carbonlib.notices import progress, quietly
 
@@ -35,6 +35,17 @@ _kept: dict[tuple[int, int, int], ProcessPoolExecutor] = {}  # by process, threa
 class KilledError(CarbonlibError):
     def __str__(self) -> str:
         return "A worker process was killed, most likely for lack of memory. Use fewer workers or days."
+
+
+class SchedulerLostError(CarbonlibError):
+    """``finished`` has the results that had arrived: by value for a sweep, and else by position."""
+
+    def __init__(self, address: str, finished: dict) -> None:
+        super().__init__(
+            f"The Dask scheduler at {address} was lost. Start it again, or leave out workers. The "
+            f"{len(finished)} results that had arrived are in this error's member 'finished'."
+        )
+        self.finished = finished
 
 
 def in_processes(function: Callable, items: list, count: int = 1) -> Iterator:
@@ -97,10 +108,10 @@ def _quiet(function: Callable, item: object) -> object:
 def pool(workers: Workers) -> Iterator[Mapper]:
     """A ``map(function, items)`` that keeps the order, and gives no notices."""
     if isinstance(workers, str):
-        with _dask(workers) as cluster:  # which runs a lost worker's tasks again elsewhere
-            yield lambda function, items: cluster.map(partial(_quiet, function), items)
+        with _dask(workers) as on_cluster:  # which runs a lost worker's tasks again elsewhere
+            yield on_cluster
         return
-    count = joblib.cpu_count() if workers is None else whole_number("workers", workers, least=1)
+    count = most_workers() if workers is None else whole_number("workers", workers, least=1)
 
     def locally(function: Callable, items: list) -> Iterable:
         task = partial(_quiet, function)
@@ -116,9 +127,11 @@ def parallel_map(function: Callable, items: Iterable, workers: Workers, label: s
 
 
 @contextmanager
-def _dask(address: str) -> Iterator[Executor]:
+def _dask(address: str) -> Iterator[Mapper]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
+        from distributed.comm import CommClosedError
 
         client = Client(address, timeout=10, set_as_default=False)
     except ImportError:
@@ -134,7 +147,20 @@ def _dask(address: str) -> Iterator[Executor]:
             raise InputError(
                 f"The Dask scheduler at {address} needs a worker, and both need carbonlib: {error}"
             ) from None
-        try:
-            yield client.get_executor(pure=False)
-        except KilledWorker:
-            raise KilledError from None
+        cluster = client.get_executor(pure=False)
+
+        def on_cluster(function: Callable, items: list) -> Iterator:
+            futures: list[Future] = []
+            try:
+                futures += (cluster.submit(_quiet, function, item) for item in items)
+                yield from (future.result() for future in futures)
+            except KilledWorker:
+                raise KilledError from None
+            except (CancelledError, ClosedClientError, CommClosedError):
+                ended = {
+                    n: one for n, one in enumerate(futures) if one.done() and not one.cancelled()
+                }
+                finished = {n: one.result() for n, one in ended.items() if not one.exception()}
+                raise SchedulerLostError(address, finished) from None
+
+        yield on_cluster

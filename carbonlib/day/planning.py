@@ -25,7 +25,7 @@ from carbonlib.model.history import History, in_room
 from carbonlib.model.problem import Problem
 from carbonlib.notices import collecting, in_order, notify, quietly
 from carbonlib.ownership import note_input
-from carbonlib.processes import Workers, parallel_map
+from carbonlib.processes import SchedulerLostError, Workers, parallel_map
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
 
@@ -222,5 +222,9 @@ def sweep(
         arguments: dict = {**settings, name: value, "workers": 1}
         return plan_day(**arguments)
 
-    plans = parallel_map(plan_with, labelled.values(), workers, label=f"Sweeping {name}")
+    try:
+        plans = parallel_map(plan_with, labelled.values(), workers, label=f"Sweeping {name}")
+    except SchedulerLostError as lost:
+        lost.finished = {list(labelled)[position]: plan for position, plan in lost.finished.items()}
+        raise
     return dict(zip(labelled, plans, strict=True))

@@ -1,15 +1,21 @@
 """Local processes and a real Dask cluster give what a serial run gives."""
 
+import json
 import operator
 import os
+import sys
+import threading
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import alive, random_days, random_signal, until
+from helpers import alive, random_days, random_signal, started, until
 
 import carbonlib as cl
+from carbonlib import allowance
 from carbonlib.processes import in_processes, parallel_map
 
 
@@ -121,3 +127,52 @@ def test_a_scheduler_without_workers_says_so(monkeypatch):
         pytest.raises(cl.InputError, match="needs a worker"),
     ):
         parallel_map(abs, range(2), cluster.scheduler_address, "")
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_named_and_the_finished_plans_are_kept(fleet, tmp_path):
+    def close_during_the_second(model):
+        if (tmp_path / "first").exists():
+            (tmp_path / "second").touch()
+            time.sleep(30)
+        (tmp_path / "first").touch()
+
+    def lose():
+        until((tmp_path / "second").exists)
+        time.sleep(2)  # for the first result to arrive
+        processes[0].kill()
+
+    file = tmp_path / "scheduler.json"
+    dask = [sys.executable, "-m", "dask"]
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", file]
+    commands = [
+        ["scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0"],
+        ["worker", "--nthreads", "1"],
+    ]
+    problem = {"fleet": fleet, "loads": random_days(fleet), "signal": random_signal(fleet)}
+    with ExitStack() as stack:
+        processes = [stack.enter_context(started([*dask, *one, *shared])) for one in commands]
+        address = json.loads(until(lambda: file.exists() and file.read_text()))["address"]
+        threading.Thread(target=lose, daemon=True).start()
+        with pytest.raises(cl.CarbonlibError, match="scheduler at .* was lost") as caught:
+            cl.sweep(
+                "epsilon", [0.01, 0.02], **problem, extend=close_during_the_second, workers=address
+            )
+    ((radius, plan),) = caught.value.finished.items()
+    assert plan.cost == pytest.approx(cl.plan_day(**problem, epsilon=radius).cost)
+
+
+@pytest.mark.parametrize("stated_by", ["hub", "cgroup v1", "cgroup v2"])
+@pytest.mark.parametrize("room", [0, 1])
+def test_workers_fit_in_the_memory_that_is_allowed(monkeypatch, tmp_path, stated_by, room):
+    limit = str(psutil.Process().memory_info().rss + int((room + 0.5) * allowance.WORKER))
+    files = {"cgroup v1": "memory/user/memory.limit_in_bytes", "cgroup v2": "user/memory.max"}
+    if stated_by == "hub":
+        monkeypatch.setenv("MEM_LIMIT", limit)
+    else:
+        (tmp_path / files[stated_by]).parent.mkdir(parents=True)
+        (tmp_path / files[stated_by]).write_text(limit)
+    (tmp_path / "own").write_text("0::/user/session\n")
+    monkeypatch.setattr(allowance, "GROUPS", tmp_path)
+    monkeypatch.setattr(allowance, "OWN_GROUPS", tmp_path / "own")
+    assert (allowance.spare_workers(), allowance.most_workers()) == (room, 1)
