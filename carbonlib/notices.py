@@ -8,8 +8,11 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
+from typing import Any
+from uuid import uuid4
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 ROUTINE = "Read "  # how a file was understood, so that the user can catch what we cannot
 logger = logging.getLogger("carbonlib")
@@ -52,10 +55,29 @@ def quietly() -> Iterator[None]:
         _quiet.reset(token)
 
 
+class _NotebookLine:
+    """What a bar writes over, and leaves empty. A widget would be an error in the saved notebook."""
+
+    def __init__(self, shell: Any) -> None:
+        self.publish = partial(shell.display_pub.publish, transient={"display_id": uuid4().hex})
+        self.is_shown = False
+
+    def write(self, text: str) -> None:
+        if self.is_shown or text.strip():
+            self.publish({"text/plain": text.strip()}, update=self.is_shown)
+            self.is_shown = True
+
+    def flush(self) -> None:
+        pass
+
+
 def progress(label: str, **options: object) -> tqdm:
     """A bar that appears once the work has taken a few seconds. TQDM_DISABLE=1 hides it."""
     options["disable"] = _quiet.get() or bool(os.environ.get("TQDM_DISABLE"))
-    interval = 0.5 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5  # spare log files
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
+    if hasattr(shell, "kernel"):
+        options |= {"file": _NotebookLine(shell), "position": 0, "ascii": False}
+    interval = 0.5 if sys.stderr.isatty() or "file" in options else 5  # spare log files
     return tqdm(desc=label, leave=False, delay=4, mininterval=interval, miniters=0, **options)
 
 

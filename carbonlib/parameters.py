@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, cast
 
 from pydantic import TypeAdapter, conlist
 
-from carbonlib.errors import InputError, check_choice
+from carbonlib.errors import InputError, check_choice, is_word
 from carbonlib.variants import changed, folder_for, notebooks, own_metadata
 
 if TYPE_CHECKING:
     from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
 
 INJECTED = "# Parameters\n"  # how Papermill's own cell begins
+PAPERMILLS_OWN = ["PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"]
 BESIDE_NOTEBOOKS = "../figures"
 
 # What the library cannot check, or would find out only deep inside a cell. No number is negative.
 COUNTS = ["days", "histories", "history", "jobs_per_hour", "training_days"]
-POSITIVE = [*COUNTS, "beta", "betas", "capacity", "ramp", "reserve"]
+POSITIVE = [*COUNTS, "beta", "betas", "capacity", "ramp", "reserve", "unit"]
 RULES: dict[str, tuple[Callable, str]] = {
     **dict.fromkeys(POSITIVE, (lambda item: item != 0, "a number above 0")),
     "cluster": (lambda item: item in ("a1", "a2", "b1", "b2"), "one of a1, a2, b1 and b2"),
@@ -42,7 +43,9 @@ def literals(source: str) -> dict[str, object]:
 
 
 def typed(name: str, value: object, default: object) -> object:
-    """The value, which may be text, as the kind of literal that the default is."""
+    """The value, which may be text, as the kind of literal that the default is. None is the default."""
+    if value is None or is_word(value, "None"):
+        return default
     if isinstance(default, str):
         return str(value)
     parsed = value
@@ -78,13 +81,14 @@ def check_parameters(namespace: MutableMapping[str, object]) -> None:
     given = literals(cells.pop()) if cells and cells[-1].startswith(INJECTED) else {}
     # In JupyterLab, the cell that ran last need not be the parameters.
     defaults = next((names for names in map(literals, reversed(cells)) if "out" in names), {})
+    given = {name: value for name, value in given.items() if name not in PAPERMILLS_OWN}
     for name in given if defaults else ():
         check_choice("parameter", name, defaults)
         namespace[name] = typed(name, given[name], defaults[name])
     for name in defaults:
         checked(name, namespace[name])
     elsewhere = Path.cwd().name != "notebooks"
-    if elsewhere and "out" not in given and namespace.get("out") == BESIDE_NOTEBOOKS:
+    if elsewhere and given.get("out") is None and namespace.get("out") == BESIDE_NOTEBOOKS:
         namespace["out"] = "figures"
     if defaults and not os.environ.get("CARBONLIB_BATCH"):  # which has chosen the folder already
         _choose_folder(namespace, defaults)

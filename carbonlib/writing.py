@@ -190,6 +190,11 @@ def write_table(table: pd.DataFrame, path: FilePath, kind: Kind) -> None:
     write_files(file.parent, {file.name: csv_bytes(table)}, kind)
 
 
+def plain_number(value: float, digits: int = 4) -> str:
+    """To so many digits, but a large one in full."""
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:z.{digits}g}"
+
+
 def inert_html(html: str) -> str:
     """Escaped HTML that Jupyter will not typeset either, whatever dollar signs it holds."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html.replace("$", "<span>$</span>")}</div>'

@@ -8,15 +8,11 @@ from collections.abc import Callable
 from html import escape
 from math import ceil
 
-import ipywidgets as ui
 from IPython.display import HTML
 
 from carbonlib import widgets
-from carbonlib.widgets.parts import (
-    Choice,
-    make_controls,
-    render,
-)
+from carbonlib.widgets.controls import Choice, Dial, make_controls
+from carbonlib.widgets.parts import render
 
 MOST_FRAMES = 7
 
@@ -25,9 +21,9 @@ def slider_of_frames(function: Callable[..., object], /, **choices: Choice) -> H
     """Over the values of the first slider, with the other controls as they start."""
     controls = make_controls(function, choices)
     settings = {name: control.value for name, control in controls.items()}
-    name, slider = next((n, c) for n, c in controls.items() if isinstance(c, ui.SelectionSlider))
-    every = ceil(len(slider.options) / MOST_FRAMES)
-    values = [value for _, value in slider.options][slider.index % every :: every]
+    name, slider = next((n, c) for n, c in controls.items() if isinstance(c, Dial))
+    every = ceil(len(slider.stops) / MOST_FRAMES)
+    values = slider.stops[slider.stops.index(slider.value) % every :: every]
 
     frames = []
     for value in values:
@@ -50,3 +46,4 @@ def _as_html(part: bytes | str, label: str) -> str:
 
 
 widgets.explore = slider_of_frames
+widgets.playground = lambda function, code, /, **choices: slider_of_frames(function, **choices)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from carbonlib.model.signal import moment
-from carbonlib.writing import inert_html
+from carbonlib.writing import inert_html, plain_number
 
 if TYPE_CHECKING:
     from carbonlib.day.plan import Plan
@@ -73,7 +73,7 @@ def _days(plan: "Plan") -> str:
 
 def _facts(plan: "Plan") -> dict[str, str]:
     start = f" from {moment(plan.start)}" if plan.start else ""
-    parts = " + ".join(f"{name} {cost:.6g}" for name, cost in plan.costs.items())
+    parts = " + ".join(f"{name} {plain_number(cost, 6)}" for name, cost in plan.costs.items())
     model = f"beta = {plan.beta:g}, epsilon = {plan.epsilon:.3g}"
     if plan.own_uncertainty:
         model = "your own model of uncertainty"
@@ -84,7 +84,7 @@ def _facts(plan: "Plan") -> dict[str, str]:
         "Horizon": f"{len(plan.vcc)} hours{start}, for work submitted in the first {plan.hours}",
         "Settings": f"{model}, {plan.training_days} training days",
         "Scenarios": _days(plan),
-        "Planned cost": f"{plan.cost:.6g} = {parts}",
+        "Planned cost": f"{plain_number(plan.cost, 6)} = {parts}",
         "Signal": plan.signal.label if plan.signal.unit else "no unit given",
     }
     if plan.price:
@@ -101,7 +101,7 @@ def _clusters(plan: "Plan") -> pd.DataFrame:
         table["peak kW"] = plan.power.max()
     for name, curve in plan.resource_vcc.items():
         table[f"peak VCC, {name}"] = curve.max()
-    table = table.map("{:.4g}".format)
+    table = table.map(plain_number)
     if plan.signal.kind != "other":
         table["signal from"] = pd.Series(plan.signal.sources)
     return table.rename_axis(index=None, columns="VCC in load units").fillna("")

@@ -7,7 +7,8 @@ from carbonlib.plots.curves import class_stack, loads, ramps
 from carbonlib.plots.layers import layers
 from carbonlib.plots.schedules import spatial_shares, timing
 from carbonlib.plots.tables import bars, boxes, cross_validation, lines, savings
-from carbonlib.plots.theme import canvas, in_words, save, use_theme
+from carbonlib.plots.theme import canvas, save, use_theme
+from carbonlib.plots.words import in_words, readable
 
 __all__ = [
     "bars",
@@ -20,6 +21,7 @@ __all__ = [
     "lines",
     "loads",
     "ramps",
+    "readable",
     "save",
     "savings",
     "spatial_shares",

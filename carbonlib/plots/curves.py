@@ -1,6 +1,7 @@
 """Load and capacity over the hours of a horizon."""
 
 from collections.abc import Iterable, Mapping
+from itertools import cycle
 from textwrap import fill
 
 import numpy as np
@@ -20,9 +21,11 @@ from carbonlib.model.signal import moment
 from carbonlib.plots.theme import (
     ALERT,
     GREY,
+    HATCHES,
     INK,
     PALE,
     SERIES,
+    STRIP,
     Legend,
     cluster_colours,
     finish,
@@ -46,9 +49,11 @@ def _hour_axis(axis: Axes, plan: Plan) -> None:
 def _many_lines(axis: Axes, values: np.ndarray) -> Line2D:
     x, y = steps(values)
     segments = [np.column_stack([x, row]) for row in y]
-    alpha = max(0.12, len(y) ** -0.5)
-    axis.add_collection(LineCollection(segments, colors=INK, linewidths=0.5, alpha=alpha))
-    return Line2D([], [], color=GREY, linewidth=0.8)
+    alpha = max(0.2, len(y) ** -0.3)
+    axis.add_collection(
+        LineCollection(segments, colors="black", linewidths=0.4, alpha=alpha, zorder=3)
+    )
+    return Line2D([], [], color="black", linewidth=0.5)
 
 
 def loads(
@@ -81,7 +86,7 @@ def loads(
     figure, axes = grid(
         rows=len(shown),
         columns=len(panels) + excess,
-        height=max(1.3 + 1.3 * len(shown), 3.4),
+        height=max(0.9 + 1.15 * len(shown), 2.6),
         data=_numbers(first, panels, reference),
         sharex=True,
     )
@@ -97,16 +102,18 @@ def loads(
             if reference:
                 label, other_plan = reference
                 curve = steps(other_plan.vcc[cluster].to_numpy())
-                (entries[label],) = axis.plot(*curve, color=SERIES[4], linestyle=":", linewidth=1.2)
+                (entries[label],) = axis.plot(*curve, color="#c51b7d", linestyle="--", linewidth=1)
             for hour in (events or {}).get(cluster, ()):
-                entries["Event"] = axis.axvspan(hour, hour + 1, ymax=0.05, color=ALERT)
+                entries["Hours of the event"] = axis.axvspan(
+                    hour, hour + 1, color=ALERT, alpha=0.15, linewidth=0
+                )
             axis.tick_params(labelleft=n == 0)
     highest = 1.06 * max(axis.get_ylim()[1] for axis in axes.flat)
     for axis in axes[:, : len(panels)].flat:
         axis.set_ylim(0, highest)
     for axis, cluster in zip(axes[:, 0], shown, strict=True):
         name = fill((names or {}).get(cluster, cluster), 16)
-        axis.set_ylabel(f"{text(name)}\n(load units)", fontsize=9)
+        axis.set_ylabel(f"{text(name)}\n(load units)")
     if excess:
         last_plan, last_load = list(panels.values())[-1]
         entries |= _excess_column(axes[:, -1], shown, last_plan, last_load)
@@ -134,14 +141,17 @@ def _cluster_panel(
 ) -> Legend:
     entries: Legend = {}
     if plan:
-        axis.plot(*steps(plan.vcc[cluster].to_numpy()), color=colour, linewidth=1.8, zorder=3)
-        entries["VCC (in the cluster's colour)"] = Line2D([], [], color=INK, linewidth=1.8)
+        curve = steps(plan.vcc[cluster].to_numpy())
+        axis.fill_between(*curve, color=colour, alpha=0.15, linewidth=0)
+        axis.plot(*curve, color=colour, linewidth=1.1)
+        entries["VCC (in the cluster's colour)"] = Patch(
+            facecolor=PALE, edgecolor=GREY, linewidth=1.1
+        )
     if load is None:
         return entries
     values = _by_day(load, cluster)
     if len(values) == 1:
-        axis.fill_between(*steps(values[0]), color=colour, alpha=0.4, linewidth=0)
-        entries["Load"] = Patch(color=GREY, alpha=0.5)
+        entries["Load"] = axis.fill_between(*steps(values[0]), color="0.3", alpha=0.6, linewidth=0)
     else:
         entries["Load, one line a day"] = _many_lines(axis, values)
     if plan and marked:
@@ -151,8 +161,9 @@ def _cluster_panel(
         excess = excess_over(plan.vcc[shown].to_numpy(), days)[:, :, shown.index(cluster)]
         over = np.flatnonzero(excess.any(axis=0))
         if len(over):
+            lift = 0.07 * plan.vcc.max(axis=None)
             (entries["Load above the VCC"],) = axis.plot(
-                over + 0.5, highest[over], ".", color=ALERT, markersize=4, zorder=4
+                over + 0.5, highest[over] + lift, "v", color=ALERT, markersize=2.5, zorder=4
             )
     return entries
 
@@ -172,7 +183,7 @@ def _excess_column(
         _many_lines(axis, gap)
         axis.axhline(0, color=INK, linewidth=0.8)
         axis.set_ylim(1.1 * lowest, 1.1 * highest)
-    axes[0].set_title("Load minus VCC", pad=28)
+    axes[0].set_title("Load minus VCC", pad=STRIP)
     return {"Above the VCC": above}
 
 
@@ -203,13 +214,15 @@ def class_stack(plan: Plan, day: pd.DataFrame, cluster: str) -> Figure:
     )
     true_capacity = capacity(plan.fleet, len(table))[0, :, plan.vcc.columns.get_loc(cluster)]
     limits = pd.DataFrame({"VCC": plan.vcc[cluster], "True capacity": true_capacity})
-    figure, axes = grid(rows=1, columns=1, height=3.9, data=pd.concat([table, limits], axis=1))
+    figure, axes = grid(rows=1, columns=1, height=2.9, data=pd.concat([table, limits], axis=1))
     axis = axes[0, 0]
     areas = axis.stackplot(
         *steps(table.to_numpy().T), colors=SERIES[::-1][1:], alpha=0.7, linewidth=0
     )
+    for area, hatch in zip(areas, cycle(HATCHES)):
+        area.set(hatch=hatch, edgecolor="white")
     colour = cluster_colours(plan.fleet.clusters)[cluster]
-    (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=2.2)
+    (vcc,) = axis.plot(*steps(limits["VCC"].to_numpy()), color=colour, linewidth=1.6)
     (top,) = axis.plot(*steps(true_capacity), color=INK, linestyle="--")
     key = signal_strip(axis, plan.signal, cluster)
     axis.set(ylabel=f"Load at {text(cluster)} (load units)", ylim=(0, None))
@@ -234,13 +247,13 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
     figure, axes = grid(
         rows=len(powers),
         columns=len(panels),
-        height=1.0 + 1.15 * len(powers),
+        height=0.8 + 0.85 * len(powers),
         data=spans,
         sharex=True,
         sharey=True,
     )
     reach = 1.1 * max(spans.abs().max(axis=None), 1e-3)
-    entries: Legend = {"Largest rise and drop over the days": Patch(color=SERIES[0])}
+    entries: Legend = {"Largest rise and drop over the days": Patch(color=SERIES[5])}
     for column, heading in zip(axes.T, panels, strict=True):
         column[0].set_title(text(heading))
         for axis, (name, power) in zip(column, powers.items(), strict=True):
@@ -248,11 +261,11 @@ def ramps(panels: Mapping[str, pd.DataFrame], limited: Plan) -> Figure:
             up = reach if power.ramp_up is None else power.ramp_up
             down = reach if power.ramp_down is None else power.ramp_down
             entries["Within the limits"] = axis.axhspan(-down, up, color=PALE, zorder=0)
-            axis.vlines(span.index, span["min"].clip(upper=0), span["max"].clip(0), ALERT, lw=5)
+            axis.vlines(span.index, span["min"].clip(upper=0), span["max"].clip(0), ALERT, lw=4)
             within = span["min"].clip(-down, 0), span["max"].clip(0, up)
-            axis.vlines(span.index, *within, SERIES[0], lw=5)
+            axis.vlines(span.index, *within, SERIES[5], lw=4)
             axis.grid(False)
         _hour_axis(column[-1], limited)
     for axis, name in zip(axes[:, 0], powers, strict=True):
-        axis.set_ylabel(f"{text(name)}\n(kW per hour)", fontsize=9)
+        axis.set_ylabel(f"{text(name)}\n(kW/h)")
     return finish(figure, {**entries, "Beyond them": Patch(color=ALERT)})

@@ -12,7 +12,7 @@ Point = tuple[float, float]
 
 def layers(fleet: Fleet) -> Figure:
     """Day-ahead planning above real-time placement, feeding the fleet's first four clusters."""
-    figure, axes = grid(rows=1, columns=1, height=4.0, data=None)
+    figure, axes = grid(rows=1, columns=1, height=3.1, data=None)
     axis = axes[0, 0]
     axis.set(xlim=(0, 100), ylim=(-1, 44))
     axis.set_axis_off()

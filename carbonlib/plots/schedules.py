@@ -1,20 +1,32 @@
 """The schedule Y: where, and when, each hour's work is sent."""
 
 from collections.abc import Mapping
+from textwrap import fill
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from carbonlib.day.plan import Plan
 from carbonlib.errors import InputError, check_choice
-from carbonlib.plots.theme import GREY, cluster_colours, finish, grid, signal_strip, text
+from carbonlib.plots.theme import (
+    DASHES,
+    GREY,
+    HATCHES,
+    Legend,
+    cluster_colours,
+    finish,
+    grid,
+    signal_strip,
+    text,
+)
 
 
 def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Figure:
     """For each class with a choice of clusters, the share of each hour's load that goes to each.
 
-    Each cluster's signal is drawn above its share. ``names`` gives classes longer names.
+    Those clusters' signals are drawn above. ``names`` gives classes longer names.
     """
     flexible = [name for name, one in plan.fleet.classes.items() if len(one.clusters) > 1]
     if not flexible:
@@ -24,30 +36,45 @@ def spatial_shares(plan: Plan, *, names: Mapping[str, str] | None = None) -> Fig
     colours = cluster_colours(plan.fleet.clusters)
     fractions = plan.schedule.groupby(["class", "submit_hour", "cluster"])["fraction"].sum()
     shares = 100 * fractions.unstack().reindex(columns=list(colours)).fillna(0).loc[flexible]
-    used = [name for name in colours if shares[name].any() or len(colours) <= 8]
     figure, axes = grid(
-        rows=len(used),
+        rows=2,
         columns=len(flexible),
-        height=1.3 + 1.2 * len(used),
+        height=3.6,
         data=shares,
         sharex=True,
-        sharey=True,
+        sharey="row",
+        height_ratios=[2, 3],
     )
-    for column, name in zip(axes.T, flexible, strict=True):
-        column[0].set_title(text((names or {}).get(name, f"Class {name}")))
-        for axis, cluster in zip(column, used, strict=True):
-            axis.set(ylim=(0, 105), xlim=(0, plan.hours))
-            key = signal_strip(axis, plan.signal, cluster, labelled=name == flexible[-1])
-            if cluster not in plan.fleet.classes[name].clusters:
-                axis.text(plan.hours / 2, 50, "not allowed", color=GREY, ha="center")
-                continue
-            share = shares.loc[name, cluster]
-            axis.bar(share.index + 0.5, share, 0.85, color=colours[cluster], linewidth=0)
-        column[-1].set_xlabel("Submission hour")
-        column[-1].xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 6]))
-    for axis, cluster in zip(axes[:, 0], used, strict=True):
-        axis.set_ylabel(f"Sent to {text(cluster)}\n(%)", fontsize=9)
-    return finish(figure, key)
+    lines: Legend = {}
+    bars: Legend = {}
+    for (above, below), name in zip(axes.T, flexible, strict=True):
+        stacked = np.zeros(plan.hours)
+        for cluster in plan.fleet.classes[name].clusters:
+            n = list(colours).index(cluster)
+            signal = plan.signal.table[cluster].to_numpy()[: plan.hours]
+            (lines[f"Signal at {cluster}"],) = above.plot(
+                np.arange(plan.hours) + 0.5,
+                signal,
+                color=colours[cluster],
+                linestyle=DASHES[n % len(DASHES)],
+            )
+            share = shares.loc[name, cluster].to_numpy()
+            bars[f"Sent to {cluster}"] = below.stairs(
+                stacked + share,
+                baseline=stacked,
+                fill=True,
+                facecolor=colours[cluster],
+                edgecolor="white",
+                hatch=HATCHES[n % len(HATCHES)],
+            )
+            stacked = stacked + share
+        above.set_title(text((names or {}).get(name, f"Class {name}")))
+        below.set(xlabel="Submission hour", xlim=(0, plan.hours), ylim=(0, 100))
+        below.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 6]))
+    axes[0, 0].set_ylabel(fill(plan.signal.label, 16))
+    axes[1, 0].set_ylabel("Share of the hour's load (%)")
+    in_pairs = [entry for pair in zip(lines.items(), bars.items(), strict=True) for entry in pair]
+    return finish(figure, dict(in_pairs))
 
 
 def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
@@ -61,7 +88,7 @@ def timing(plans: Mapping[str, Plan], cluster: str) -> Figure:
         tables[heading] = 100 * table.div(table.sum(axis=1), axis=0).fillna(0)
     data = pd.concat(tables, names=["panel", "submit_hour"])
     figure, axes = grid(
-        rows=1, columns=len(plans), height=4.2, data=data.add_prefix("run_hour_"), sharey=True
+        rows=1, columns=len(plans), height=3.3, data=data.add_prefix("run_hour_"), sharey=True
     )
     for axis, (heading, table) in zip(axes[0], tables.items(), strict=True):
         axis.set(title=text(heading), xlabel=f"Execution hour at {text(cluster)}")

@@ -12,10 +12,13 @@ from matplotlib.figure import Figure
 from carbonlib.day.validation import CrossValidation
 from carbonlib.plots.theme import (
     CLUSTERS,
+    DASHES,
     GREY,
+    HATCHES,
     INK,
     MARKERS,
     SERIES,
+    SMALLEST,
     Legend,
     canvas,
     finish,
@@ -68,7 +71,7 @@ def lines(
     An index of text is spaced evenly. ``marks`` draws a level as ``{panel: (label, value)}``.
     With ``clusters``, the columns are a fleet's clusters and take their colours.
     """
-    figure, parts = _panels(panels, height=3.4)
+    figure, parts = _panels(panels, height=2.6)
     series = list(dict.fromkeys(name for part in parts for name in part.table))
     colours = CLUSTERS if clusters else SERIES
     entries: Legend = {}
@@ -82,7 +85,7 @@ def lines(
                 column.to_numpy(float),
                 color=colours[n % len(colours)],
                 marker=MARKERS[n % len(MARKERS)],
-                markersize=4,
+                linestyle=DASHES[n % len(DASHES)],
                 markevery=max(len(table) // 20, 1),
             )
             if len(series) > 1:
@@ -108,7 +111,7 @@ def bars(
     ``errors`` gives a panel the half-widths of error bars, laid out as its values are.
     """
     first = pd.DataFrame(next(iter(panels.values())))
-    height = 1.3 + 0.26 * len(first) * max(first.shape[1], 1.5)
+    height = 1.0 + 0.19 * len(first) * max(first.shape[1], 1.5)
     figure, parts = _panels(panels, height=height, sharey=True)
     entries: Legend = {}
     for part in parts:
@@ -117,18 +120,24 @@ def bars(
         half_widths = pd.DataFrame((errors or {}).get(label, table * np.nan))
         for n, (name, column) in enumerate(table.items()):
             values = column.to_numpy(float)
+            spreads = half_widths.iloc[:, n].to_numpy(float)
             drawn = axis.barh(
                 np.arange(len(table)) - 0.4 + (n + 0.5) * width,
                 values,
                 height=width,
-                xerr=np.nan_to_num(half_widths.iloc[:, n].to_numpy(float)),
+                xerr=np.nan_to_num(spreads),
                 color=SERIES[n % len(SERIES)],
+                hatch=HATCHES[n % len(HATCHES)],
+                edgecolor="white",
                 linewidth=0,
-                ecolor=GREY,
+                ecolor=INK,
             )
-            labels = [_bar_label(value) for value in values]
+            labels = list(map(_bar_label, values, spreads))
             backing = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
-            axis.bar_label(drawn, labels, padding=3, fontsize=8, bbox=backing)
+            for written in axis.bar_label(
+                drawn, labels, padding=3, fontsize=SMALLEST, bbox=backing
+            ):
+                written.set_in_layout(False)
             if table.shape[1] > 1:
                 entries[name] = drawn
         entries |= _mark(part, marks, upright=True)
@@ -138,10 +147,9 @@ def bars(
     return finish(figure, entries, title)
 
 
-def _bar_label(value: float) -> str:
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.1f}"
+def _bar_label(value: float, spread: float) -> str:
+    form = ",.0f" if abs(value) >= 100 else ".1f"
+    return " ± ".join(f"{number:{form}}" for number in (value, spread) if not np.isnan(number))
 
 
 def boxes(
@@ -154,7 +162,7 @@ def boxes(
 
     ``beside`` draws a line through the boxes, as ``{panel: (label, a value for each)}``.
     """
-    figure, parts = _panels(panels, height=3.5)
+    figure, parts = _panels(panels, height=2.7)
     entries: Legend = {}
     for axis, label, table in parts:
         axis.boxplot(

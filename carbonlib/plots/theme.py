@@ -22,7 +22,12 @@ from carbonlib.ownership import Kind
 from carbonlib.text import FilePath
 from carbonlib.writing import csv_bytes, write_files
 
-WIDTH = 9.0  # inches
+WIDTH = 7.16  # inches: both columns of a journal's page
+COLUMN = 3.5
+SMALLEST = 7  # points, of any text
+STRIP = 20  # points from an axis to its title, with the signal between
+SCREEN = 112  # dots per inch
+TRUE_TYPE: dict = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse fonts of Type 3
 INK = "#222222"
 GREY = "#8a8a8a"
 PALE = "#ececec"
@@ -30,25 +35,11 @@ ALERT = "#b2182b"
 # Okabe and Ito's colours for clusters, and Tol's muted ones for other series.
 CLUSTERS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8ad1a", "#555555"]
 SERIES = ["#332288", "#cc6677", "#44aa99", "#999933", "#882255", "#88ccee", "#555555"]
-POLICY_WORDS = {
-    "feedback": "Feedback under a VCC",
-    "feedback_no_vcc": "Feedback without a VCC",
-    "best_window": "Best window for each job",
-    "robust": "Robust plan",
-    "deviation": "Mean plus k deviations",
-    "own_uncertainty": "Your own model",
-    "sample_average": "Sample average",
-    "percentile": "97th percentile",
-    "greedy": "Greedy",
-    "cleanest": "Cleanest cluster",
-    "lowest_window": "Lowest window",
-    "carbon_time": "Carbon-Time",
-    "threshold": "Threshold",
-    "no_shifting": "No shifting",
-    "perfect_foresight": "Perfect foresight",
-}
+# So that series can be told apart in grey.
 MARKERS = "osD^vPX"
-LEGEND_WIDTH = 125  # characters
+DASHES = ["-", "--", "-.", ":"]
+HATCHES = ["", "////", "....", "xxxx", "\\\\\\\\"]
+LEGEND_DENSITY = 17  # characters to the inch
 
 Legend = dict[str, Artist | tuple]  # by label, what is drawn in that style
 
@@ -57,16 +48,16 @@ def use_theme() -> None:
     """Set the seaborn theme that the notebooks use."""
     settings = {
         "font.family": "DejaVu Sans",
-        "font.size": 10,
-        "axes.labelsize": 10,
-        "axes.titlesize": 11,
-        "legend.fontsize": 9,
-        "xtick.labelsize": 9,
-        "ytick.labelsize": 9,
+        **dict.fromkeys(["font.size", "axes.labelsize", "legend.title_fontsize"], 8),
+        **dict.fromkeys(["axes.titlesize", "figure.titlesize"], 8.5),
+        **dict.fromkeys(["legend.fontsize", "xtick.labelsize", "ytick.labelsize"], 7.5),
+        "legend.frameon": False,
+        "lines.markersize": 3.5,
+        "hatch.linewidth": 0.5,
         "grid.color": "#e8e8e8",
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "pdf.fonttype": 42,
+        **TRUE_TYPE,
     }
     sns.set_theme(context="paper", style="whitegrid", palette=SERIES, rc=settings)
 
@@ -75,6 +66,10 @@ class Chart(Figure):
     """A figure that shows itself in Jupyter and keeps the table that it was drawn from."""
 
     data: pd.DataFrame | None = None
+
+    def savefig(self, *given: Any, **options: Any) -> None:
+        with rc_context(TRUE_TYPE):
+            super().savefig(*given, **options)
 
     def render(self, file: io.BytesIO, **options: Any) -> None:
         """As ``savefig``, but laid out only if it has changed: that takes as long as drawing it."""
@@ -105,37 +100,44 @@ class Chart(Figure):
         return small.getvalue()
 
     def pdf(self) -> bytes:
-        """With TrueType fonts, as journals refuse Type 3."""
         file = io.BytesIO()
-        with rc_context({"pdf.fonttype": 42}):
-            self.render(file, format="pdf", metadata={"CreationDate": None})
+        self.render(file, format="pdf", metadata={"CreationDate": None})
         return file.getvalue()
 
     def _repr_png_(self) -> bytes:
-        return self.png(round(82 * max(1, 6 / self.get_figwidth())))
+        return self.png(round(SCREEN * max(1, 4.5 / self.get_figwidth())))
 
 
 def grid(
-    *, rows: int, columns: int, height: float, data: pd.DataFrame | None, **options: Any
+    *,
+    rows: int,
+    columns: int,
+    height: float,
+    data: pd.DataFrame | None,
+    width: float = WIDTH,
+    **options: Any,
 ) -> tuple[Chart, np.ndarray]:
     """A figure and its (rows, columns) axes. The options are those of ``Figure.subplots``."""
-    figure = Chart((WIDTH, height), layout="constrained")
+    figure = Chart((width, height), layout="constrained")
     figure.data = data
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def canvas(
-    columns: int = 1, height: float = 3.0, data: pd.DataFrame | None = None, **options: Any
+    columns: int = 1,
+    height: float = 3.0,
+    data: pd.DataFrame | None = None,
+    *,
+    rows: int = 1,
+    **options: Any,
 ) -> tuple[Figure, np.ndarray]:
-    """An empty figure and its row of axes, for a drawing of your own. ``save`` writes ``data`` too."""
+    """An empty figure and its row of axes, or its ``rows`` of them. ``save`` writes ``data`` too.
+
+    The height and any ``width`` are in inches.
+    """
     columns = whole_number("columns", columns, least=1)
-    figure, axes = grid(rows=1, columns=columns, height=height, data=data, **options)
-    return figure, axes[0]
-
-
-def in_words(name: str) -> str:
-    """A policy's name as a figure shows it. Other names are returned as they are."""
-    return POLICY_WORDS.get(name, name)
+    figure, axes = grid(rows=rows, columns=columns, height=height, data=data, **options)
+    return figure, axes[0] if rows == 1 else axes
 
 
 def signal_strip(axis: Axes, signal: Signal, cluster: str, labelled: bool = True) -> Legend:
@@ -144,17 +146,17 @@ def signal_strip(axis: Axes, signal: Signal, cluster: str, labelled: bool = True
     inches_up = axis.figure.dpi_scale_trans + top
     across = blended_transform_factory(axis.transAxes, inches_up)
     by_hour = blended_transform_factory(axis.transData, inches_up)
-    strip = Rectangle((0, 0.04), 1, 0.28, facecolor=PALE, transform=across, clip_on=False)
+    strip = Rectangle((0, 0.03), 1, 0.2, facecolor=PALE, transform=across, clip_on=False)
     axis.add_artist(strip)
     extremes = np.unique([signal.table.min(axis=None), signal.table.max(axis=None)])
-    levels = np.linspace(0.09, 0.27, len(extremes))
+    levels = np.linspace(0.06, 0.2, len(extremes))
     y = np.interp(signal.table[cluster], extremes, levels)
     (line,) = axis.plot(np.arange(len(y)) + 0.5, y, color=INK, linewidth=0.8, transform=by_hour)
     line.set_clip_path(strip)
     for value, level in zip(extremes, levels, strict=True) if labelled else ():
         label = f" {value:.3g}" if abs(value) < 100 else f" {value:,.0f}"
-        axis.text(1, level, label, transform=across, va="center", fontsize=8)
-    axis.set_title(axis.get_title(), pad=28)
+        axis.text(1, level, label, transform=across, va="center", fontsize=SMALLEST)
+    axis.set_title(axis.get_title(), pad=STRIP)
     axis.grid(False)
     return {f"{signal.label}, in the grey strip": (strip, line)}
 
@@ -182,7 +184,7 @@ def finish(figure: Figure, entries: Legend, title: str = "") -> Figure:
     if not entries:
         return figure
     labels = [text(label) for label in entries]
-    rows = ceil(sum(len(label) + 7 for label in labels) / LEGEND_WIDTH)
+    rows = ceil(sum(len(label) + 7 for label in labels) / (LEGEND_DENSITY * figure.get_figwidth()))
     drawn = figure.legend(  # type: ignore[call-overload]  # it does take tuples
         list(entries.values()),
         ["."] * len(labels),
@@ -206,11 +208,12 @@ def save(figure: Figure, folder: FilePath, name: str) -> Figure:
     pdf = io.BytesIO()
     png = io.BytesIO()
     if isinstance(figure, Chart):
-        png.write(figure.png(170))
+        png.write(figure.png(200))
         pdf.write(figure.pdf())
     else:
-        figure.savefig(png, format="png", dpi=170)
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(png, format="png", dpi=200)
+        with rc_context(TRUE_TYPE):
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     files = {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}
     if isinstance(figure, Chart) and figure.data is not None:
         numbers = figure.data.apply(lambda c: c.round(7) + 0.0 if c.dtype.kind == "f" else c)

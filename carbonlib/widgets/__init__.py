@@ -1,20 +1,16 @@
-"""Controls round plain functions. In JupyterLab, importing this starts the background processes."""
-
-from functools import partial
+"""Controls round plain functions."""
 
 from IPython import get_ipython
 
-from carbonlib import examples, plan_day
 from carbonlib.parameters import check_parameters
-from carbonlib.widgets import answers, sliders
+from carbonlib.widgets import answers
 from carbonlib.widgets.parts import is_batch
+from carbonlib.widgets.side_by_side import playground
 from carbonlib.widgets.sliders import explore
-from carbonlib.widgets.uploads import upload
+from carbonlib.widgets.uploads import download, upload
 
-__all__ = ["check_parameters", "explore", "upload"]
+__all__ = ["check_parameters", "download", "explore", "playground", "upload"]
 
 if (shell := get_ipython()) and not is_batch():
     shell.events.register("pre_run_cell", lambda info: answers.note_cell(running=True))
     shell.events.register("post_run_cell", lambda result: answers.note_cell(running=False))
-    files = [examples.FILES / name for name in ("fleet.toml", "loads.csv", "signal.csv")]
-    sliders.work_ahead(partial(plan_day, *files), [()] * sliders.PROCESSES, {})  # to warm them up

@@ -13,8 +13,8 @@ import pandas as pd
 from carbonlib.day.plan import Plan
 from carbonlib.errors import CarbonlibError, InfeasibleError
 from carbonlib.notices import collecting, quietly
-from carbonlib.plots.theme import Chart
-from carbonlib.writing import PACKAGE, inert_html
+from carbonlib.plots.theme import SCREEN, Chart
+from carbonlib.writing import PACKAGE, inert_html, plain_number
 
 # Python's own folder, ours and those of installed packages hold no code of the user's.
 FOLDERS = [Path(os.__file__).parent, PACKAGE, PACKAGE.with_name("carbonops")]
@@ -70,10 +70,10 @@ def message(text: object) -> str:
 
 def _part(item: object) -> bytes | str:
     if isinstance(item, Chart):
-        return item.png(90)
+        return item.png(SCREEN)
     if isinstance(item, pd.Series | pd.DataFrame):
         table = item.to_frame("") if isinstance(item, pd.Series) else item
-        html = inert_html(table.to_html(border=0, float_format="{:.4g}".format, na_rep=""))
+        html = inert_html(table.to_html(border=0, float_format=plain_number, na_rep=""))
     else:
         html = item._repr_html_() if hasattr(item, "_repr_html_") else message(item)
     return f'<div class="jp-RenderedHTMLCommon" style="overflow-x:auto">{html}</div>'

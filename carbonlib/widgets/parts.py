@@ -1,48 +1,33 @@
-"""Controls for a function's arguments, and the place where its answer is shown."""
+"""The place where a function's answer is shown, and the picture that a saved notebook keeps of it."""
 
 import inspect
 import os
+import re
 import threading
 import time
 from base64 import b64encode
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 import ipywidgets as ui
 from IPython import get_ipython
+from IPython.display import display
 
 from carbonlib.errors import CarbonlibError
 from carbonlib.notices import ticking
 from carbonlib.widgets.answers import Answer, message
 
-Choice = bool | str | Iterable  # for a checkbox, a text box, and a slider or menu
-
-ROW = {"flex_flow": "row wrap"}
 IMAGE = '<img src="data:image/png;base64,{}" alt="Figure" style="max-width:100%">'
 STYLE = """<style>
-.carbonlib .widget-readout { pointer-events: none; -webkit-user-modify: read-only }
 .carbonlib .widget-html-content { min-width: 0 }
 .carbonlib-stale { opacity: 0.3 }
-</style>"""  # a slider would ignore what is typed into its readout
-
-
-def make_controls(function: Callable, choices: Mapping[str, Choice]) -> dict[str, ui.ValueWidget]:
-    return {name: _control(function, name, choice) for name, choice in choices.items()}
-
-
-def _control(function: Callable, name: str, choice: Choice) -> ui.ValueWidget:
-    look = {"description": name.replace("_", " "), "style": {"description_width": "initial"}}
-    if isinstance(choice, bool):
-        return ui.Checkbox(choice, **look)
-    if isinstance(choice, str):
-        return ui.Text(choice, continuous_update=False, **look)
-    default = inspect.signature(function).parameters[name].default
-    value = next(iter(choice)) if default is inspect.Parameter.empty else default
-    if isinstance(value, str):
-        return ui.Dropdown(options=list(dict.fromkeys([*choice, value])), value=value, **look)
-    labelled = [(f"{number:g}", number) for number in sorted({*choice, value})]
-    return ui.SelectionSlider(options=labelled, value=value, continuous_update=False, **look)
+</style>"""
+# Controls end with their kernel. The still is shown, in place of their error, only without them.
+STILL = """<style>
+.jp-OutputArea:has(.carbonlib) .carbonlib-still,
+.jp-OutputArea:has(.carbonlib-still):not(:has(.carbonlib)) .jupyter-widgets {{ display: none }}
+</style><div class="carbonlib-still">{}<p><i>Run the notebook to get this cell's controls.</i></p></div>"""
 
 
 def is_batch() -> bool:
@@ -55,6 +40,15 @@ def is_batch() -> bool:
 def render(function: Callable, /, **values: object) -> list[bytes | str]:
     """An answer's parts, for a batch run, which a fault in the notebook's own code must stop."""
     return Answer().work_out(partial(function, **values), caught=CarbonlibError).parts
+
+
+def leave_still(html: str) -> None:
+    """Show what a notebook that is saved and reopened will have, where its controls were."""
+    forms = {"text/html": STILL.format(html), "text/plain": ""}
+    if image := re.search(r'data:image/png;base64,([^"]+)', html):
+        forms["image/png"] = image[1]  # for exports that take no HTML
+    if get_ipython():
+        display(forms, raw=True)
 
 
 class Result(ui.VBox):
@@ -71,7 +65,8 @@ class Result(ui.VBox):
         self.status = ui.HTML()
         self.body = ui.HTML()
         self.answer: Answer | None = None  # while it is shown in full
-        super().__init__([ui.HBox([self.button, self.status, ui.HTML(STYLE)]), self.body])
+        self.header = ui.HBox([self.button, self.status, ui.HTML(STYLE)])
+        super().__init__([self.header, self.body])
 
     def function(self) -> Callable:
         """As a later cell has redefined it, unless that one has controls of its own."""
@@ -85,7 +80,7 @@ class Result(ui.VBox):
             answer = Answer()
             with suppress(KeyboardInterrupt), ticking(lambda n: self.dim(f"<b>Working…</b> {n} s")):
                 answer.work_out(call)
-        self.body.value = message(caption) + "".join(map(_as_html, answer.parts))
+        self.body.value = message(caption) + as_html(answer.parts)
         self.body.remove_class("carbonlib-stale")
         self.status.value = answer.status
         self.answer = answer
@@ -104,5 +99,8 @@ class Result(ui.VBox):
             self.dim(f"<b>Out of date.</b> Press {self.button.description}.")
 
 
-def _as_html(part: bytes | str) -> str:
-    return IMAGE.format(b64encode(part).decode()) if isinstance(part, bytes) else part
+def as_html(parts: list[bytes | str]) -> str:
+    return "".join(
+        IMAGE.format(b64encode(part).decode()) if isinstance(part, bytes) else part
+        for part in parts
+    )

@@ -1,20 +1,28 @@
-"""Buttons that bring a user's files to a function."""
+"""Buttons that bring a user's files to a function, and a link that takes a result back."""
 
+import io
 import tempfile
+import time
+from base64 import b64encode
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from html import escape
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import ipywidgets as ui
-from IPython.display import Markdown
+from IPython.display import HTML, Markdown
 from traitlets import Bunch
 
 from carbonlib.errors import CarbonlibError, InputError
 from carbonlib.fleets import read_fleet
+from carbonlib.text import FilePath
 from carbonlib.widgets.answers import message
-from carbonlib.widgets.parts import ROW, Choice, Result, is_batch, make_controls
+from carbonlib.widgets.controls import ROW, Choice, make_controls
+from carbonlib.widgets.parts import Result, is_batch, leave_still
 
+DOUBLE_CLICK = 1.0  # seconds: its second half is heard as soon as the first is answered
 COMING = "uploading…"
 LOST = "The file has not arrived. If it is over 10 MiB, type its path, or use 'carbonlib lab'."
 
@@ -37,9 +45,11 @@ class Picker(ui.HBox):
         super().__init__(layout=ROW)
         self.renew()
 
-    def renew(self) -> None:
-        """A fresh button: one whose upload was dropped sends nothing more."""
-        self.button = ui.FileUpload(description=self.label, error="armed", layout={"width": "16em"})
+    def renew(self, *files: dict) -> None:
+        """A fresh button, which counts these files: one whose upload was dropped sends nothing more."""
+        self.button = ui.FileUpload(
+            description=self.label, value=files, error="armed", layout={"width": "16em"}
+        )
         herald = ui.Label("armed", layout={"display": "none"})
         ui.jsdlink((self.button, "error"), (herald, "value"))
         herald.observe(self._announced, "value")
@@ -65,6 +75,7 @@ class Picker(ui.HBox):
         path = Path(self.scratch.name, Path(change.new[0].name).name)
         path.write_bytes(change.new[0].content)
         self.typed.value = str(path)
+        self.renew({**change.new[0], "content": memoryview(b"")})
 
     def _describe(self, change: Bunch) -> None:
         try:
@@ -82,9 +93,11 @@ def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | M
     """
     if is_batch():
         return Markdown("*In JupyterLab, buttons here take your own files and plan on them.*")
+    leave_still("")
     controls = make_controls(function, choices)
     result = Result(function, "Plan")
     own_rows = ui.VBox()
+    ended = 0.0  # when Plan was last answered
 
     def outdate(change: Bunch) -> None:
         result.dim("Press Plan once the files and settings are as you want them.")
@@ -101,12 +114,31 @@ def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | M
         settings = {name: widget.value for name, widget in controls.items()}
         return result.function()(fleet.path(), loads.path(), paths, **settings)
 
+    def pressed(button: ui.Button) -> None:
+        nonlocal ended
+        is_double_click = result.answer and time.monotonic() - ended < DOUBLE_CLICK
+        if not is_double_click:
+            result.show(call)
+        ended = time.monotonic()
+
     picker_for = cache(lambda cluster: Picker(f"Signal for {cluster}", outdate))
     fleet = Picker("Fleet", offer_clusters)
     loads = Picker("Loads", outdate)
     signal = Picker("Signal for all clusters", outdate)
     for widget in controls.values():
         widget.observe(outdate, "value")
-    result.button.on_click(lambda button: result.show(call))
+    result.button.on_click(pressed)
     settings = ui.HBox(list(controls.values()), layout=ROW)
     return ui.VBox([fleet, loads, signal, own_rows, settings, result]).add_class("carbonlib")
+
+
+def download(folder: FilePath) -> HTML:
+    """A link with which the browser saves the files of this folder, as one zip."""
+    folder = Path(folder).expanduser()
+    packed = io.BytesIO()
+    with ZipFile(packed, "w") as archive:
+        for file in sorted(filter(Path.is_file, folder.iterdir())):
+            archive.writestr(ZipInfo(file.name), file.read_bytes(), ZIP_DEFLATED)
+    name = escape(f"{folder.name}.zip")
+    address = f"data:application/zip;base64,{b64encode(packed.getvalue()).decode()}"
+    return HTML(f'<a download="{name}" href="{address}">Download {name}</a>')

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from carbonlib.plots.theme import CLUSTERS, GREY, INK, PALE, Chart, in_words, text
+from carbonlib.plots import in_words
+from carbonlib.plots.theme import CLUSTERS, COLUMN, GREY, INK, PALE, Chart, text
 from carbonops.replay.entrants import BASELINE
 
-COLUMN = 3.4  # inches
 POINTS = 7.5
 FLOOR = -20  # per cent: a greater loss stands at the panel's edge, with its value
 WORDS = {

@@ -17,7 +17,7 @@ from carbonops.replay.ledger import SAVINGS, Ledger, Outcome, savings, totals
 from carbonops.replay.provenance import provenance
 from carbonops.replay.result import Backtest
 from carbonops.replay.waits import waits
-from carbonops.replay.wording import RECORDED, overloads
+from carbonops.replay.wording import FAR_FROM_RECORD, RECORDED, overloads
 from carbonops.work import as_times
 
 NEAR = 0.5  # hours: mean waits are far apart if they differ by more, and by over a factor of 2
@@ -189,7 +189,7 @@ def _beside_record(recorded: Outcome, baseline: Outcome, days: int) -> str:
     if abs(real - replayed) <= max(NEAR, min(real, replayed)):
         return f"The replay is near the record. {waited}."
     return (
-        f"Caution: the replay is far from the record. {waited}, so the savings may not carry over. "
+        f"{FAR_FROM_RECORD}. {waited}, so the savings may not carry over. "
         "Check the capacity, and whether the log has all the machine's jobs."
     )
 

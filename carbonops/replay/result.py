@@ -11,7 +11,7 @@ import pandas as pd
 from carbonlib.errors import check_choice
 from carbonlib.ownership import Kind, is_stored
 from carbonlib.text import FilePath
-from carbonlib.writing import csv_bytes, write_files
+from carbonlib.writing import csv_bytes, plain_number, write_files
 from carbonops.replay.description import Circumstances
 from carbonops.replay.ledger import SAVINGS, savings
 from carbonops.replay.page.answer import Study, answer
@@ -148,9 +148,6 @@ class Backtest:
 
 
 def _as_text(totals: pd.DataFrame, *further: str) -> pd.DataFrame:
-    def figure(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-    amounts = totals.filter([*AMOUNTS, *further]).map(figure)
+    amounts = totals.filter([*AMOUNTS, *further]).map(plain_number)
     shares = totals.filter(regex=SHARES).map("{:.1%}".format).replace("nan%", "")
     return pd.concat([amounts, shares], axis=1).rename_axis(None)

@@ -2,22 +2,15 @@
 
 from math import isnan
 
-import numpy as np
 import pandas as pd
 
 RECORDED = "recorded"  # in place of a policy: what really happened, by the log's start times
 NO_BASELINE = "baseline is 0"  # in place of a saving, which is a share of it
 A_BOUND = "a bound: it sees the future"
+FAR_FROM_RECORD = "Caution: the replay is far from the record"
 NO_INTERVAL = "too few days"  # in place of an interval
 OVERLOADED = 0.01  # the share of unfinished work from which a saving misleads
 LATER = 0.001  # the share of work that must be late beyond the baseline's, to be pointed out
-
-
-def amount(value: float) -> str:
-    """To three digits, or to the unit if it has more."""
-    if abs(value) >= 100:
-        return f"{value:,.0f}"
-    return np.format_float_positional(round(value, 6) + 0.0, 3, fractional=False, trim="-")
 
 
 def saving_in_words(saving: float, low: float, high: float) -> str:

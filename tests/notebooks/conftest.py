@@ -45,10 +45,12 @@ def run_in_lab(page, tmp_path):
         f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")
     }
 
+    environment = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
+
     def run(notebook, server=("carbonlib", "lab")):
         token = secrets.token_hex()
         command = [sys.executable, "-m", *server, *OPTIONS, f"--IdentityProvider.token={token}"]
-        stack.enter_context(started(command, cwd=tmp_path / "mine", env=os.environ | folders))
+        stack.enter_context(started(command, cwd=tmp_path / "mine", env=environment | folders))
         (running,) = until(lambda: list(list_running_servers(folders["JUPYTER_RUNTIME_DIR"])))
         page.goto(f"{running['url']}lab/tree/notebooks/{notebook}?token={token}")
         kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"

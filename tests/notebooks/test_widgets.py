@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from zipfile import ZipFile
 
 import cloudpickle
 import nbformat
@@ -20,14 +21,14 @@ import carbonlib as cl
 from carbonlib import examples, widgets
 from carbonlib.parameters import checked
 from carbonlib.processes import in_processes
-from carbonlib.widgets import answers, sliders
+from carbonlib.widgets import ahead as background, answers
 
 OWN_FLEET = "11_your_own_fleet.ipynb"
 
 
 @pytest.fixture
 def nothing_ahead(monkeypatch):
-    monkeypatch.setattr(sliders, "work_ahead", lambda *arguments: None)
+    monkeypatch.setattr(background, "work_ahead", lambda *arguments: None)
 
 
 @pytest.fixture
@@ -42,8 +43,8 @@ def ahead(monkeypatch):
         until(lambda: (answer := kept[0].get((("x", x),))) and answer.holds())
         until(lambda: kept[0][(("x", x),)].reusable or not done)
 
-    work_ahead, kept = sliders.work_ahead, []
-    monkeypatch.setattr(sliders, "work_ahead", record)
+    work_ahead, kept = background.work_ahead, []
+    monkeypatch.setattr(background, "work_ahead", record)
     return wait
 
 
@@ -71,7 +72,7 @@ def test_a_control_shows_work_remembers_answers_and_explains_failures(nothing_ah
     assert calls == [0.02, 0.1, 0.02]
     slider.value = 99
     assert "No plan keeps within the limits" in result.body.value
-    assert "Failed" in result.status.value and not slider.continuous_update
+    assert "Failed" in result.status.value and not slider.slider.continuous_update
 
 
 def test_an_interrupted_step_is_stopped_and_can_be_tried_again(nothing_ahead):
@@ -173,7 +174,7 @@ def test_no_process_keeps_a_module_that_the_function_imports(write, monkeypatch)
 
     monkeypatch.syspath_prepend(write("", "my_word.py").parent)
     task = cloudpickle.dumps((study, {}))
-    step = partial(sliders._run, answers.Answer(), task)
+    step = partial(background._run, answers.Answer(), task)
     with ThreadPoolExecutor(1) as thread:  # which has a process of its own
         for word in ("old", "newer"):
             write(f"WORD = {word!r}", "my_word.py")
@@ -276,11 +277,10 @@ def test_in_jupyterlab_a_slider_shows_no_old_code_and_no_unused_value(run_in_lab
     page.get_by_role("button", name="Refresh", exact=True).click()
     shows(page, "redefined 3")
 
-    readout = page.locator(".widget-readout")
-    readout.click(force=True)
-    readout.focus()
-    page.keyboard.type("0.3")
-    expect(readout).to_have_text("3")
+    type_into(page.locator(".carbonlib input"), 2.5)
+    shows(page, "redefined 2.5")
+    step("ArrowRight", "redefined 3")
+    expect(page.locator(".carbonlib input")).to_have_value("3")
     table = page.locator(".carbonlib .jp-RenderedHTMLCommon").last
     box = table.bounding_box()
     assert box["x"] + box["width"] < page.viewport_size["width"]
@@ -302,7 +302,7 @@ def test_moving_a_slider_in_jupyterlab_changes_the_figure(run_in_lab):
     page.mouse.move(track["x"] + 0.8 * track["width"], track["y"], steps=5)
     page.mouse.up()
     shows(page, "epsilon = 0.2")
-    expect(slider.locator(".widget-readout")).to_have_text("0.2")
+    expect(page.locator(".carbonlib input").first).to_have_value("0.2")
     assert figure.get_attribute("src") != before
 
 
@@ -344,7 +344,16 @@ def test_in_jupyterlab_the_forms_advice_works_and_no_plan_is_overwritten(run_in_
         received(page, path)
     advice = re.search(r"--[\w-]+", press_plan(page, "Failed."))[0]
     type_into(page.get_by_label("flags"), advice)
-    folder = re.search(r"Saved in (.*)", press_plan(page, "Ready."))[1]
+    page.get_by_role("button", name="Plan", exact=True).dblclick()
+    page.get_by_text("Ready.", exact=True).wait_for()
+    panel = page.locator(".carbonlib")
+    folder = re.search(r"Saved in (.*)", panel.inner_text())[1]
+    with page.expect_download() as fetched:
+        panel.get_by_role("link", name="Download").click()
+    ZipFile(fetched.value.path()).extractall(tmp_path / "fetched")
+    assert cl.read_plan(tmp_path / "fetched").cost == cl.read_plan(folder).cost
+    assert "Loads (1)" in panel.inner_text() and "Ready." in panel.inner_text()
+    assert len(list(own.glob("2*"))) == 1
     assert "5 training days" in str(cl.read_plan(folder))
     users = {path: content for path, content in files().items() if path.is_relative_to(folder)}
 
@@ -389,3 +398,73 @@ def test_a_large_upload_is_planned_or_visibly_lost(run_in_lab, server, tmp_path)
 def test_a_utilisation_is_a_share(value):
     with pytest.raises(cl.InputError, match="as 0.8 for 80%"):
         checked("utilisation", value)
+
+
+def test_a_typed_value_is_used_once_and_becomes_a_stop(nothing_ahead):
+    def study(x=1):
+        calls.append(x)
+
+    calls = []
+    dial, _ = explored(study, x=[1, 2, 4])
+    dial.box.value = 2.5
+    dial.slider.index += 1
+    dial.box.value = 7.0
+    assert calls == [1, 2.5, 4, 7] and isinstance(calls[-1], int)
+    assert dial.slider.options == (1, 2, 2.5, 4, 7)
+
+
+def test_importing_the_widgets_in_a_shell_starts_no_process():
+    script = "import time, psutil; from carbonlib import widgets; time.sleep(1)\n"
+    script += "print(psutil.Process().children())"
+    shell = [sys.executable, "-m", "IPython", "--HistoryManager.enabled=False", "-c", script]
+    assert subprocess.run(shell, capture_output=True, text=True).stdout.strip().endswith("[]")
+
+
+@pytest.mark.slow
+def test_the_playground_in_jupyterlab(run_in_lab):
+    def box(label):
+        return page.locator(".widget-hbox:has(> .widget-slider)", has_text=label).last.locator(
+            "input"
+        )
+
+    page = run_in_lab("19_playground.ipynb")
+    shows(page, "Now: the defaults")
+    type_into(box("training days"), 13)
+    shows(page, "Now: training days = 13")
+    page.get_by_role("button", name="Pin", exact=True).last.click()
+    shows(page, "Pinned: training days = 13")
+    type_into(box("epsilon"), 99)
+    shows(page, "No plan keeps within the limits")
+    page.get_by_text("The code and parameters of the current setting").last.click()
+    expect(page.locator(".carbonlib pre")).to_contain_text("epsilon=99,")
+    page.get_by_role("button", name="Reset", exact=True).click()
+    shows(page, "Now: the defaults")
+    expect(box("epsilon")).to_have_value("0.008")
+    expect(page.locator(".carbonlib img")).to_have_count(3)
+
+
+@pytest.mark.slow
+def test_a_saved_notebook_reopens_with_its_figures_and_no_error(run_in_lab, tmp_path):
+    cells = [
+        "import time\nimport pandas as pd\nfrom carbonlib import notices, plots, widgets",
+        "for _ in notices.progress('Waiting', iterable=range(6)):\n    time.sleep(1)",
+        "widgets.explore(lambda x=1: plots.lines({'y': pd.Series([0, x])}), x=[1, 2])",
+    ]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "", "language": "python"}}
+    notebook = nbformat.v4.new_notebook(
+        cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel
+    )
+    file = tmp_path / "mine" / "notebooks" / "saved.ipynb"
+    nbformat.write(notebook, file)
+    page = run_in_lab(file.name)
+    shows(page, "x = 1")
+    pictures = page.locator(".jp-OutputArea img:visible")
+    expect(pictures).to_have_count(1)
+    settle(page, "window.jupyterapp.shell.currentWidget.context.save()")
+    settle(page, "window.jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    page.reload()
+    page.get_by_text("Error displaying widget").wait_for(state="attached")
+    expect(pictures).to_have_count(1)
+    shown = page.locator(".jp-Notebook").inner_text()
+    assert "Error displaying" not in shown and "Run the notebook" in shown
+    assert "widget" not in str(nbformat.read(file, 4).cells[1].outputs)

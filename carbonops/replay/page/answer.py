@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import isnan
+from math import floor, isnan, log10
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,7 +12,7 @@ from carbonops.intervals import FEWEST_DAYS
 from carbonops.replay.entrants import BASELINE
 from carbonops.replay.ledger import FLEXIBLE, savings
 from carbonops.replay.waits import EVERYTHING
-from carbonops.replay.wording import amount, cautions, overloads, saving_in_words
+from carbonops.replay.wording import FAR_FROM_RECORD, cautions, overloads, saving_in_words
 
 if TYPE_CHECKING:
     from carbonops.replay.result import Backtest
@@ -89,9 +89,12 @@ def interval(numbers: pd.Series | pd.DataFrame, measure: str) -> tuple[Any, Any,
 
 
 def tonnes_in_words(row: pd.Series, unit: str = "") -> str:
+    """To two digits of the largest of the three numbers, or to the tonne."""
     tonnes, low, high = interval(row, "tonnes_a_year")
-    between = "" if isnan(low) else f" ({amount(low)} to {amount(high)})"
-    return f"{amount(tonnes)}{unit}{between}"
+    largest = max(abs(number) for number in (tonnes, low, high, 0.001) if not isnan(number))
+    form = f"z,.{max(1 - floor(log10(largest)), 0)}f"
+    between = "" if isnan(low) else f" ({low:{form}} to {high:{form}})"
+    return f"{tonnes:{form}}{unit}{between}"
 
 
 def answer(study: Study) -> list[str]:
@@ -136,6 +139,8 @@ def _something(study: Study, row: pd.Series, run: "Backtest") -> list[str]:
     sentences.append(f"It adds {row['added_delay']:z.1f} h to the mean wait of work.")
     if isinstance(row["caution"], str):
         sentences.append(f"Caution: {row['caution']}.")
+    if FAR_FROM_RECORD in run.facts["The record"]:
+        sentences.append(f"{FAR_FROM_RECORD} of the log, as is said below.")
     if row["cost_saving"] < -NOTHING:
         sentences.append(f"The total cost, with all else, rises by {-row['cost_saving']:.1%}.")
     if len(study.attainable) > 1:

@@ -2,6 +2,7 @@
 
 from matplotlib import rc_context
 
+from carbonlib.plots import in_words
 from carbonlib.plots.theme import (
     GREY,
     MARKERS,
@@ -9,7 +10,6 @@ from carbonlib.plots.theme import (
     Legend,
     finish,
     grid,
-    in_words,
     text,
     use_theme,
 )
@@ -21,7 +21,7 @@ def saving_against_waiting(study: Study) -> bytes:
     """As a PNG, in our theme whatever the user's is."""
     with rc_context():
         use_theme()
-        figure, axes = grid(rows=1, columns=1, height=2.7, data=None)
+        figure, axes = grid(rows=1, columns=1, height=2.8, data=None)
         axis = axes[0, 0]
         axis.axhline(0, color=GREY, linewidth=0.8)
         entries: Legend = {}
@@ -45,4 +45,4 @@ def saving_against_waiting(study: Study) -> bytes:
         axis.set(xlabel="Added wait, as a mean over the work (h)", xmargin=0.08, ymargin=0.12)
         axis.set_ylabel("Saved on flexible work (%)")
         finish(figure, entries)
-        return figure.png(150)
+        return figure.png(180)

@@ -44,6 +44,14 @@ def test_only_an_exclusive_job_or_partition_takes_whole_nodes(site, slurm, caplo
     assert sizes(site) == {ordinary: 1, for_one_user: 1, exclusive: 32, in_exclusive: 32}
 
 
+@pytest.mark.parametrize("state", ["PENDING", "REQUEUED", "EXPEDITING"])
+def test_a_job_that_waits_in_any_way_is_not_counted_as_running(site, slurm, state):
+    job = slurm.submit()
+    assert site.run() == 0
+    slurm.jobs[job]["State"] = state
+    assert site.run() == 0 and site.controller().jobs["queued"].tolist() == [True]
+
+
 def test_from_26_05_exclusive_topology_takes_whole_nodes(site, slurm):
     slurm.partitions["dirty"] = {"Exclusive": "TOPO"}
     jobs = [slurm.submit(Partition="dirty"), slurm.submit(Partition="clean", Exclusive="TOPO")]
