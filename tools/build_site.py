@@ -29,6 +29,7 @@ MANUAL = [
     "reference",
     "performance",
     "extending",
+    "glossary",
 ]
 LINKED = [
     "CHANGELOG.md",

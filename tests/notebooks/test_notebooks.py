@@ -14,7 +14,11 @@ import pytest
 from helpers import ROOT, random_days, random_signal
 from IPython.core.interactiveshell import InteractiveShell
 from jupyter_client.connect import LocalPortCache
+from matplotlib import rc_context
 from matplotlib.text import Text
+from nbconvert import ScriptExporter
+from papermill import inspect_notebook
+from PIL import Image
 from traitlets.config import Config
 
 import carbonlib as cl
@@ -302,3 +306,32 @@ def test_a_figure_that_is_changed_after_saving_is_laid_out_again(tmp_path):
     figure.axes[0].set_title("one\ntwo\nthree")
     plots.save(figure, tmp_path, "a")
     assert figure.axes[0].get_position().y1 < top - 0.05
+
+
+@pytest.mark.parametrize("line", ["seed = None", "out = None", 'PAPERMILL_INPUT_PATH = "a.ipynb"'])
+def test_a_null_and_papermills_own_names_change_nothing(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = injected(line)
+    assert (namespace["seed"], namespace["out"]) == (0, "figures")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_papermill_lists_every_parameter_and_nbconvert_makes_python(path):
+    assert list(inspect_notebook(path)) == list(batch._defaults(path))
+    assert ScriptExporter().from_filename(path)[1]["output_extension"] == ".py"
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "figures").glob("*.png")), ids=lambda path: path.stem
+)
+def test_a_committed_figure_is_one_or_two_columns_wide(path):
+    assert Image.open(path).width / 200 in (3.5, 7.16)
+
+
+def test_a_figure_has_no_small_text_and_no_type_3_font(plan, tmp_path):
+    with rc_context():
+        plots.use_theme()
+        figure = plan.plot(random_days(plan.fleet))
+    figure.savefig(tmp_path / "figure.pdf")
+    assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
+    assert min(text.get_fontsize() for text in figure.findobj(Text)) >= 7

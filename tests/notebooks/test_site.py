@@ -45,7 +45,7 @@ def test_the_site(page, tmp_path):
     assert page.locator(".sidebar-tree a", has_text="04 What does the risk level").count() == 1
     menu = page.locator(".sidebar-tree .caption-text").all_text_contents()
     assert menu == ["The paper", "Beyond the paper", "Your own fleet", "Manual"]
-    for here, following in [("12_guarantee", "18_"), ("16_what_is_it_worth", "backtest")]:
+    for here, following in [("12_guarantee", "13_"), ("16_what_is_it_worth", "backtest")]:
         page.goto((tmp_path / "notebooks" / f"{here}.html").as_uri())
         assert following in page.locator("a.next-page").get_attribute("href")
     for notebook in ("00_start_here", "17_your_own_method"):

@@ -50,6 +50,28 @@ says("only where a fraction is at its largest", np.allclose(Y.value[raised > 1e-
 psi = np.maximum((worst_days @ Y.value - v.value).max(axis=1) + q.value, 0)
 bound = lam.value * epsilon + p.value.mean()
 says("the theorem's bound is reached", np.isclose(chances @ psi, bound))
-padding = lam.value * epsilon / beta
-unpadded = (s @ Y.value - (v.value - padding)).max(axis=1)
-says("the radius pads every hour's VCC", abs(cvar(unpadded, np.full(N, 1 / N), beta)) < 1e-6)
+margin = lam.value * epsilon / beta
+without_margin = (s @ Y.value - (v.value - margin)).max(axis=1)
+says("the radius adds a [margin]", abs(cvar(without_margin, np.full(N, 1 / N), beta)) < 1e-6)
+says("Every training day stays under the VCC", excesses["The training days"][0].max() < 0)
+says("The least value is the CVaR, 3.5", min(tried.values()) == cvar(seen, quarters, 0.5) == 3.5)
+
+
+def worst_of(moves):
+    left = [0.25 - sum(p for start, _, p in moves if start == x) for x in seen]
+    _, ends, moved = np.transpose(moves)
+    return cvar(np.r_[seen, ends], np.r_[left, moved], 0.5)
+
+
+says("both give 4.5", np.allclose([worst_of(moves) for moves in members.values()], [4, 4.5, 4.5]))
+one_hour = cl.Fleet(
+    clusters={"here": {"capacity": 9}}, classes={"batch": {"clusters": ["here"], "max_delay": 0}}
+)
+four = pd.DataFrame({"day": range(4), "hour": 0, "batch": seen})
+toy = cl.plan_day(one_hour, four, pd.DataFrame({"hour": [0], "here": 1}), beta=0.5, epsilon=0.5)
+says("that takes a VCC of 4.5", np.isclose(toy.cost, 4.5))
+says(
+    "the bound is 0.75, the true worst case",
+    bounds_by_toll.idxmin() == 1,
+    bounds_by_toll[1] == 0.75,
+)

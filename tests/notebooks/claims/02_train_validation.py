@@ -29,3 +29,6 @@ says(
 )
 says("a day brings about 168 units of work", abs(train.sum(axis=None) / 60 - 168) < 2)
 says("By about 7%", round(100 * rise) == 7)
+says("It takes 609 days", enough == 609)
+says("94% of cluster-hours do", round(scores.loc["Violating cluster-hours (%)"].iloc[1]) == 6)
+says("three hours earlier at each cluster", signal.table[:24].idxmin().diff().dropna().eq(-3).all())

@@ -56,3 +56,12 @@ says(  # and on all 15 days, as the reproduction page gives it
 )
 says("where they are free, it wins", by_peak.Greedy[0] < by_peak["No shifting"][0])
 says("Not at all", abs(flat_gap) < 1e-6)
+says(
+    "The plan's peaks are no lower than greedy's",
+    (loads.loc["robust"].max() > loads.loc["greedy"].max()).all(),
+)
+says(
+    "the gaps of greedy and of no shifting both grow",
+    (by_amplitude.iloc[-1] > by_amplitude.iloc[0])[["Greedy", "No shifting"]].all(),
+)
+says("punishes greedy above all", (by_peak.iloc[-1] - by_peak.iloc[0]).idxmax() == "Greedy")

@@ -1,29 +1,25 @@
 import numpy as np
 
-says("it raises the tail", np.allclose(small.Tail + small.Padding, small["plan_day's VCC"]))
+says("it raises the tail", np.allclose(small.Tail + small.Margin, small["The library's VCC"]))
 same_ratio = cost
-cost, largest, padding, per_day, violating = (row for _, row in table.iterrows())
+cost, largest, margin, per_day, violating = (row for _, row in table.iterrows())
 mean_load = {b: plan.load(train).groupby("hour").mean() for b, plan in plans.items()}
-is_empty = {b: load < 1e-4 for b, load in mean_load.items()}
+runs = [load.reset_index(drop=True) - plan.vcc for plan, load in panels.values()]
+red = pd.Series([(excess > 1e-4).sum(axis=None) for excess in runs], betas)
 says(
-    "hours without load, where the headroom is the padding",
-    all(np.allclose(rooms[b].values[is_empty[b]], padding[b], atol=1e-3) for b in betas),
-    np.allclose(padding, largest * epsilon / table.columns, rtol=0.02),
-)
-red = pd.Series({b: (room < 0).sum(axis=None) for b, room in rooms.items()})
-says(
-    "that floor sinks, and more of the busy hours turn red",
-    padding.is_monotonic_decreasing,
+    "the VCC closes in on the load, and more of the busy hours get a red mark",
+    margin.is_monotonic_decreasing,
+    np.allclose(margin, largest * epsilon / table.columns, rtol=0.02),
     red.is_monotonic_increasing and red.nunique() > 2,
-    all((plans[b].vcc.values[rooms[b] < 0] > 1).all() for b in betas),
+    [int(heading.split()[3]) for heading in panels] == red.tolist(),
 )
 no_radius = [cl.plan_day(fleet, train, signal, beta=b, epsilon=0).cost for b in (0.02, 0.5)]
 says("Without a radius, every $\\beta$ costs the same", np.ptp(no_radius) < 0.02, np.ptp(cost) > 20)
 says("costs just what a tenth of", abs(same_ratio - cost[0.02]) < 0.01)
 says("A cautious plan lowers", largest.is_monotonic_increasing, largest.iloc[0] < 0.5)
 says("far more than that share of days violates", (violating / 100 > 1.8 * table.columns).all())
-few, many = (headroom(plans[0.2], train.loc[0], per_hour).min(axis=None) for per_hour in (5, 1000))
-says("that alone causes violations", few < 0 <= many)
+few, many = (played(plans[0.2], train.loc[0], per_hour)[0] for per_hour in (5, 1000))
+says("that alone causes violations", ": 0 " in many, ": 0 " not in few)
 says(
     "buys fewer violations with a higher planned cost",
     per_day.is_monotonic_increasing,
@@ -37,7 +33,16 @@ says(
 )
 moved = (mean_load[0.02] - mean_load[0.2]).stack()
 says(
-    "They gain headroom by giving up work to dearer hours",
+    "They gain their margin by giving up work to dearer hours",
     moved[usual > 3].sum() < change.sum() < 0,
     moved.to_numpy() @ plans[0.2].signal.table.stack().to_numpy() > 0,
 )
+says(
+    "the cost falls from 8 to 6",
+    np.allclose(list(costs["On one day"].values()), [8, 6, 5]),
+    np.allclose(list(costs["On different days"].values()), 8),
+)
+says("saves less than 0.1%", 0 <= saved["Days as they are"] < 0.1)
+says("With the days sorted, it saves 3%", round(saved["Sorted days"]) == 3)
+lax = cl.plan_day(fleet, train, signal, beta=0.95, epsilon=0)
+says("covers nearly every training day", lax.score(train).violating_days < 0.1)

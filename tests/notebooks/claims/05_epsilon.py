@@ -8,8 +8,8 @@ says("runs work in dearer hours", np.isclose(tiny.score(one_day).realised_cost, 
 says("The largest violation falls", scores["max_excess"].median().is_monotonic_decreasing)
 largest = np.array([plan.schedule.fraction.max() for plan in plans.values()])
 cost_of_a_unit = plans[0].signal.table.sum(axis=None) + peak_cost * len(fleet.clusters)
-padding = largest[-1] * epsilons[-1] / beta * cost_of_a_unit
-says("most of that rise is padding", padding > (planned[-1] - planned[0]) / 2)
+margin = largest[-1] * epsilons[-1] / beta * cost_of_a_unit
+says("most of that rise is margin", margin > (planned[-1] - planned[0]) / 2)
 rise = (scores["realised_cost"].mean() - scores["realised_cost"]["0"].mean()).to_numpy()
 says("The realised cost rises less than half as much", rise[-1] < (planned[-1] - planned[0]) / 2)
 says("only once the plan starts to spread its work", ((rise > 0.1) == (largest < 0.99)).all())

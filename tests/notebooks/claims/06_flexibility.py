@@ -1,6 +1,4 @@
-import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 says("The cheapest cluster now is `a1`", small.idxmin().tolist() == ["a1", "b2"])
 known = cl.plan_day(examples.fleet(peak_cost=0, capacity=99), train.loc[[0]], signal, epsilon=0)
@@ -11,9 +9,13 @@ says(
 )
 cautious = plans[cautious_beta].schedule
 usual = plans[beta].schedule
-early = usual.query("`class` == 'global' and submit_hour < 3").groupby("cluster").fraction.sum()
-says("The first hours' free work goes to `b2`", early["b2"] / 3 > 0.9)
-sent = usual[usual["class"].isin(names)]
+early = (
+    smooth.schedule.query("`class` == 'global' and submit_hour < 2")
+    .groupby("cluster")
+    .fraction.sum()
+)
+says("The first hours' free work goes to `b2`", early["b2"] / 2 > 0.9)
+sent = smooth.schedule[smooth.schedule["class"].isin(names)]
 when_sent, when_run = (
     rho.values[sent[hour], rho.columns.get_indexer(sent.cluster)]
     for hour in ("submit_hour", "run_hour")
@@ -24,28 +26,17 @@ says(
 )
 
 
-def jaggedness(slots, fraction):
-    """The summed changes, from hour to hour, of each class's share at each cluster."""
-    pair = slots.groupby(["class", "cluster"], observed=True).ngroup().to_numpy()
-    cell = 24 * pair + slots.submit_hour.to_numpy()
-    adding = sp.csr_array(
-        (np.ones(len(cell)), (cell, range(len(cell)))), (24 * pair.max() + 24, len(cell))
+def changes(schedule):
+    shares = schedule.pivot_table(
+        "fraction", "submit_hour", ["class", "cluster"], "sum", observed=True
     )
-    return cp.sum(cp.abs(cp.diff(cp.reshape(adding @ fraction, (-1, 24), order="C"), axis=1)))
+    return shares.fillna(0).diff().abs().sum().sum()
 
 
-smooth = cl.plan_day(
-    fleet,
-    train,
-    signal,
-    epsilon=epsilon,
-    extend=lambda model: model.add_cost(0.01 * jaggedness(model.slots, model.fraction)),
-)
-before, after = (jaggedness(one, one.fraction.to_numpy()).value for one in (usual, smooth.schedule))
 says(
     "a far smoother schedule costs under 0.1% more",
-    after < before / 2,
-    smooth.costs[["signal", "peak"]].sum() < 1.001 * plans[beta].cost,
+    changes(smooth.schedule) < changes(usual) / 2,
+    dearer < 0.001,
 )
 here = [schedule[schedule.cluster == cluster] for schedule in (cautious, usual)]
 says(

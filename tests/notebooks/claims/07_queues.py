@@ -9,13 +9,13 @@ says(
     (queued.loc[valley + 7] > 30).all(),
 )
 backlog = runs["ε = 0.008"].excess[cluster]
-unpadded = queue_of(
+without_margin = queue_of(
     plans["ε = 0.008"].load(validation)[cluster][day], vcc["ε = 0.008"] - vcc["ε = 0.008"].min()
 )
 says(
-    "only the padding drains it",
+    "only the margin drains it",
     np.allclose(-backlog.diff().loc[21:27], vcc["ε = 0.008"].min(), atol=0.006),
-    np.ptp(unpadded[20:28]) < 1e-3,
+    np.ptp(without_margin[20:28]) < 1e-3,
 )
 says("At 0.05 that empties it", queued["ε = 0.05"][27] == 0)
 says("at 0.001 most of it is still there", queued["ε = 0.001"][27] > 0.8 * queued["ε = 0.001"][19])

@@ -6,7 +6,7 @@ uneven = np.array([1, 2, 2.5, 3.5])
 library = cl.plan_day(stairs, days.assign(batch=uneven), falling, beta=0.5, epsilon=0)
 says(
     "agrees",
-    np.allclose(small["plan_day"], small["As meant"], atol=1e-5),
+    np.allclose(small["The library"], small["As meant"], atol=1e-5),
     np.isclose(by_hand(uneven, as_printed=False) @ [3, 2, 1], library.cost),
 )
 no_limits = stairs.updated(clusters={"here": {"power": {"ramp_up": None, "ramp_down": None}}})

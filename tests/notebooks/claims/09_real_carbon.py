@@ -47,3 +47,15 @@ says(
     "It rises to the capacity of 4, and the plan does chase the sun",
     np.isclose(chasing.vcc["a2"][intensity["a2"].idxmin()], 4, atol=1e-3),
 )
+means, swings = grids.values()
+says("one is twice as dirty as the other", round(means["South Carolina"] / means["Belgium"]) == 2)
+says("The difference between the means is larger than any swing", np.ptp(means) > swings.max())
+says("Chile has the deepest valley", swings.idxmax() == "Chile")
+says(
+    "Ours have $\\alpha_0 = 200$",
+    fleet.clusters["a1"].power.idle == 200,
+    fleet.clusters["a1"].peak_cost == 1600,
+)
+idle_kg = 1.09 * 200 * intensity.sum().sum() / 1000
+newer = table.emissions_kg - 0.75 * idle_kg
+says("to about 9%", round(100 * (1 - newer["robust"] / newer["no_shifting"])) == 9)

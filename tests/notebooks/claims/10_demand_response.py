@@ -25,20 +25,25 @@ says(
     "costs a seventh of the uniform one",
     round(added["Uniform reserve"] / added["Learnt reserve"]) == 7,
 )
-padding = pd.DataFrame({name: plan.vcc.min() for name, plan in plans.items()})
+margin = pd.DataFrame({name: plan.vcc.min() for name, plan in plans.items()})
 says(
-    "*every* cluster's padding",
-    np.allclose(padding["Uniform, no max_load"], epsilon / beta, atol=1e-4),
+    "*every* cluster's margin",
+    np.allclose(margin["Uniform, no max_load"], epsilon / beta, atol=1e-4),
 )
 says(
     "from 0.040 back to 0.027, which saves 0.2",
-    np.allclose(padding[["No reserve", "Uniform reserve"]], 0.027, atol=5e-4),
+    np.allclose(margin[["No reserve", "Uniform reserve"]], 0.027, atol=5e-4),
     round(added["Uniform, no max_load"] - added["Uniform reserve"], 1) == 0.2,
 )
 every_evening = plan_for(1.0 * (chance > 0))
 says(
     "its hours without an event can still be given one",
-    np.allclose(padding["Learnt reserve"], 0.04, atol=1e-4),
+    np.allclose(margin["Learnt reserve"], 0.04, atol=1e-4),
     every_evening.vcc[cluster].min() > 0.039,
 )
 says("Only the uniform one", at_noon["Uniform reserve"] == 0, at_noon["Learnt reserve"] > 100)
+says(
+    "all three VCCs are at the capacity just then",
+    all(np.allclose(plans[name].vcc[cluster][event_hours], 4, atol=0.01) for name in queues),
+)
+says("our events come in the cheap evening", signal.table[cluster][:24].idxmin() in range(16, 21))

@@ -40,3 +40,12 @@ says(
     "It is lower, and lies under Monday's load of 14",
     mine.vcc.mean().item() < 14 < ours.vcc.mean().item(),
 )
+empty = {
+    name: margins[name][plan.load(one_site).groupby("hour").max()["a1"] < 1e-3]
+    for name, plan in forms.items()
+}
+says(
+    "has no margin in the hours that it leaves empty, and the paper's has some in all",
+    empty["Three deviations"].max() < 1e-3,
+    margins["The paper's, ε = 0.05"].min() > 0.01,
+)

@@ -19,9 +19,15 @@ says(
     "Only a share of 1, which never waits, saves anything",
     [label for label in tried if tuning[label] > 0] == ["1"],
 )
-entered = cl.benchmark(threshold(best), cases="embedded").table.loc["embedded"]
 says(
-    "the star lands on greedy",
+    "It costs less than that rule, for its peaks are lower, and emits more",
+    against.saving["cost"] > 0,
+    against.saving["peak"] > 0,
+    against.saving["carbon"] < 0,
+)
+entered = entered.table.loc["embedded"].rename({"Your threshold": "yours"})
+says(
+    "it is level with greedy",
     entered.added_delay["yours"] < 0.05,
     abs(entered.saving["yours"] - entered.saving["greedy"]) < 0.001,
 )
