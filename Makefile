@@ -32,7 +32,7 @@ test-lowest: $(BIN)/uv  ## The quick tests and a figure, on the oldest Python an
 	$(BIN)/uv venv --clear -p 3.11 build/lowest
 	$(BIN)/uv pip install -p build/lowest --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra dask
 	$(BIN)/uv pip freeze -p build/lowest > build/lowest/floors.txt
-	$(BIN)/uv pip install -p build/lowest -c build/lowest/floors.txt -e . playwright pytest-xdist
+	$(BIN)/uv pip install -p build/lowest -c build/lowest/floors.txt -e . mypy playwright pytest-xdist
 	build/lowest/bin/pytest -n auto -m "not slurm and not slow"
 	build/lowest/bin/carbonlib figures 2 --out build/lowest/drawn
 

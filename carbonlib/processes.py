@@ -130,8 +130,6 @@ def parallel_map(function: Callable, items: Iterable, workers: Workers, label: s
 def _dask(address: str) -> Iterator[Mapper]:
     try:
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
-        from distributed.comm import CommClosedError
 
         client = Client(address, timeout=10, set_as_default=False)
     except ImportError:
@@ -156,7 +154,9 @@ def _dask(address: str) -> Iterator[Mapper]:
                 yield from (future.result() for future in futures)
             except KilledWorker:
                 raise KilledError from None
-            except (CancelledError, ClosedClientError, CommClosedError):
+            except Exception as error:
+                if client.status == "running" and not isinstance(error, CancelledError):
+                    raise
                 ended = {
                     n: one for n, one in enumerate(futures) if one.done() and not one.cancelled()
                 }

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 Folds = int | Literal["loo"]
 
-# Default radii, in multiples of beta times the load's day-to-day deviation. The radius pads the
+# Default radii, in multiples of beta times the load's day-to-day deviation. The radius raises the
 # VCC by lambda * epsilon / beta, so these mean the same whatever beta and the unit of load.
 RADII = (0, 1, 2, 3, 4, 6, 8, 11, 16, 32, 64)
 COLUMNS = [
@@ -104,7 +104,7 @@ def choose_epsilon(
         notify(
             "Classes or clusters differ widely in how much their load varies. That radius is for the "
             "class that varies most, and the others' were scaled down in proportion. Given as a "
-            "number, it would pad all clusters alike."
+            "number, it would give all clusters the same margin."
         )
     return result.epsilon
 

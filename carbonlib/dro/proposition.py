@@ -12,7 +12,7 @@ holds if and only if there are q, and p, lambda, eta >= 0, such that for each da
     |a_j - G' eta_ij| <= lambda, in every entry                     the slopes
 
 The paper's piece is j = (t, d), with a_j = A_td' y and b_j = v_td. We call eta_ij . (h - G s_i)
-the premium: what moving day i inside the support adds to piece j, beyond lambda for each unit moved.
+the gain: what moving day i inside the support adds to piece j, beyond lambda for each unit moved.
 """
 
 from collections.abc import Callable
@@ -27,13 +27,13 @@ from carbonlib.model.days import SupportSet
 from carbonlib.model.problem import check_size
 
 
-class Premium(NamedTuple):
+class Gain(NamedTuple):
     value: cp.Expression | None  # for each pair (i, j), day by day; None if it is always zero
     slopes: list[cp.Constraint]
 
 
-# A way to write the premium and the slopes, given the pieces, the days, the support and lambda.
-Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], Premium]
+# A way to write the gain and the slopes, given the pieces, the days, the support and lambda.
+Form = Callable[[Pieces, np.ndarray, SupportSet, cp.Variable], Gain]
 
 
 class WorstCaseCVaR:
@@ -49,18 +49,18 @@ class WorstCaseCVaR:
         lam = cp.Variable(nonneg=True)
 
         if ball.epsilon:
-            self.premium = form(pieces, ball.s, ball.support, lam)
+            self.gain = form(pieces, ball.s, ball.support, lam)
             budget = lam * ball.epsilon + cp.sum(p) / N <= beta * q
         else:  # no day can be moved, which leaves the plain CVaR of the days
-            self.premium = Premium(value=None, slopes=[])
+            self.gain = Gain(value=None, slopes=[])
             budget = cp.sum(p) / N <= beta * q
-        self.constraints = [*self.premium.slopes, budget]
+        self.constraints = [*self.gain.slopes, budget]
 
     def left_side(self, i: np.ndarray, j: np.ndarray) -> cp.Expression:
         """Of the sample rows of these pairs of a day and a piece."""
         a_dot_s = self.pieces.a_dot(self.s, i, j)
-        premium = 0 if self.premium.value is None else self.premium.value[i * self.pieces.count + j]
-        return a_dot_s + premium - self.pieces.b[j] + self.q
+        gain = 0 if self.gain.value is None else self.gain.value[i * self.pieces.count + j]
+        return a_dot_s + gain - self.pieces.b[j] + self.q
 
     def residuals(self) -> np.ndarray:
         """(N, J): each sample row's left side less its right, at the solution."""
@@ -68,8 +68,8 @@ class WorstCaseCVaR:
         return self.left_side(i.ravel(), j.ravel()).value.reshape(i.shape) - self.p.value[i]
 
 
-def printed_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:
-    """The premium and the slopes as printed. ``fast.small_form`` needs far fewer multipliers."""
+def printed_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Gain:
+    """The gain and the slopes as printed. ``fast.small_form`` needs far fewer multipliers."""
     G, h = support.polytope()
     N = len(s)
     J = pieces.count
@@ -82,4 +82,4 @@ def printed_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Var
     distance = np.maximum(h - s @ G.T, 0).repeat(J, axis=0)  # h - G s_i
 
     slope = a - times_each(G.T, eta)
-    return Premium(value=dot_each(distance, eta), slopes=[slope <= lam, -slope <= lam])
+    return Gain(value=dot_each(distance, eta), slopes=[slope <= lam, -slope <= lam])

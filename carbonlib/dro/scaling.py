@@ -1,7 +1,7 @@
 """The units in which the LP sees the days.
 
 All load is counted in multiples of ``problem.unit``. With ``problem.scales``, each class and cluster
-is also counted in its own variation from day to day, so that a radius pads each in proportion.
+is also counted in its own variation from day to day, so that each has a margin in proportion.
 """
 
 from dataclasses import dataclass

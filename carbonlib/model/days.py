@@ -143,7 +143,7 @@ def add_demand_response(
 
     In each hour, an event takes ``reserve`` load units with that hour's ``probability``. The
     default of 1 is the uniform reserve. The class's ``max_load`` is the reserve: without that
-    bound, its fraction of 1 always forces lambda to 1, which pads every cluster's VCC.
+    bound, its fraction of 1 always forces lambda to 1, which raises every cluster's margin.
     """
     if name in fleet.classes:
         raise InputError(f"The fleet already has a class {name!r}. Pass another name.")

@@ -75,7 +75,10 @@ class Chart(Figure):
         """As ``savefig``, but laid out only if it has changed: that takes as long as drawing it."""
         engine = self.get_layout_engine()
         if engine and self.stale:
+            usual = self.dpi
+            self.dpi = 300  # at few dots, letters are rounded to other widths than in print
             engine.execute(self)
+            self.dpi = usual
         self.set_layout_engine(None)
         try:
             self.savefig(file, **options)

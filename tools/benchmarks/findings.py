@@ -1,6 +1,6 @@
 """The plans behind the README's findings: python -m tools.benchmarks.findings [TRACE ...].
 
-It rewrites those traces' rows of data/findings.csv, from which notebook 19 computes each figure. It
+It rewrites those traces' rows of data/findings.csv, from which notebook 18 computes each figure. It
 needs the downloads, and about 20 minutes on two cores.
 """
 

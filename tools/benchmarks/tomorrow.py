@@ -104,8 +104,8 @@ def main() -> None:
         rows = pd.DataFrame([row for day in days for row in day])
         by_method = rows.astype({"on weekdays": float}).groupby("method", sort=False)
         table = by_method.mean().assign(days=by_method.size())
-        table["premium"] = table.pop("cost") / table.pop("least cost") - 1
-        table["mean daily premium"] = (
+        table["gap"] = table.pop("cost") / table.pop("least cost") - 1
+        table["mean daily gap"] = (
             (rows["cost"] / rows["least cost"] - 1).groupby(rows["method"]).mean()
         )
         print(f"{name}\n{table.round(3).to_string()}\n", flush=True)

@@ -2,7 +2,7 @@
 
 For the support 0 <= s <= u and sum(s) <= B, the multipliers of its faces are down, up and nu:
 
-    premium_ij = up_j . (u - s_i) + down_j . s_i + nu_j * (B - sum(s_i)),
+    gain_ij = up_j . (u - s_i) + down_j . s_i + nu_j * (B - sum(s_i)),
     up_j >= a_j - nu_j - lambda,    down_j >= nu_j - a_j - lambda,    up, down, nu >= 0.
 
 up is 0 where u is infinite, and nu is 0 without B. The weights are never negative, so the smallest
@@ -15,13 +15,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from carbonlib.dro.pieces import Pieces
-from carbonlib.dro.proposition import Premium, printed_form
+from carbonlib.dro.proposition import Gain, printed_form
 from carbonlib.model.days import SupportSet
 from carbonlib.model.problem import check_size
 from carbonlib.model.slots import summing
 
 
-def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Premium:
+def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Variable) -> Gain:
     if len(support.bound):  # any other polytope needs all the multipliers
         return printed_form(pieces, s, support, lam)
 
@@ -63,17 +63,17 @@ def small_form(pieces: Pieces, s: np.ndarray, support: SupportSet, lam: cp.Varia
     if needs_down.any():
         down = multipliers.add(j[needs_down], distance=s[:, e[needs_down]])
         constraints.append(down >= -slope_where(needs_down) - lam)
-    premium = sum(multipliers.premiums) if multipliers.premiums else None
-    return Premium(value=premium, slopes=constraints)
+    gain = sum(multipliers.gains) if multipliers.gains else None
+    return Gain(value=gain, slopes=constraints)
 
 
 class Multipliers:
-    """Makes multipliers, and lists the premiums that they cost."""
+    """Makes multipliers, and lists the gains that they cost."""
 
     def __init__(self, pieces: int, copies: int) -> None:
         self._pieces = pieces
         self._copies = copies
-        self.premiums: list[cp.Expression] = []
+        self.gains: list[cp.Expression] = []
 
     def add(self, piece: np.ndarray, distance: np.ndarray) -> cp.Variable:
         """One for each listed piece. ``distance[i, n]`` is day i's from the face of the n-th."""
@@ -85,7 +85,7 @@ class Multipliers:
             (np.maximum(distance, 0).ravel(), (rows.ravel(), columns.ravel())),
             shape=(len(distance) * self._pieces, variable.size),
         )
-        self.premiums.append(weights @ variable)
+        self.gains.append(weights @ variable)
         return variable
 
 

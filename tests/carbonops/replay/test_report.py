@@ -91,7 +91,7 @@ def test_a_baseline_that_costs_nothing_gives_words(values):
     result = run(days_of(FLEET, np.ones((4, 24))), signal_of(FLEET, values))
     drawn = " ".join(text.get_text() for axis in result.plot().axes for text in axis.texts)
     for shown in [repr(result), re.sub("<img.*?>", "", result._repr_html_()), drawn]:
-        assert "baseline is 0" in shown and "nan" not in shown
+        assert "baseline is 0" in shown and not re.search(r"\bnan\b", shown)
 
 
 @pytest.mark.parametrize("clusters", [["here"], ["here", "there"]])

@@ -51,7 +51,7 @@ def test_a_further_signal_scores_and_changes_nothing():
     saving = scored.savings.saving["best_window", "marginal"]
     assert saving == approx(1 - grams["best_window"] / grams["no_shifting"])
     assert "marginal saved" in str(scored) and "no policy sees it" in scored.description
-    assert scored.plot().axes[3].get_xlabel() == "marginal saved (%)"
+    assert scored.plot().axes[3].get_xlabel() == "marginal\nsaved (%)"
 
 
 @pytest.mark.parametrize(
@@ -254,7 +254,7 @@ def test_a_short_replay_has_no_interval():
     assert "too few days" in result.plot().get_suptitle()
 
 
-def test_a_far_loss_does_not_flatten_the_plot():
+def test_a_far_loss_is_drawn_where_it_lies():
     def in_bursts(view):
         return dict.fromkeys(view.waiting.index, "here") if view.time.hour % 6 == 0 else {}
 
@@ -262,8 +262,7 @@ def test_a_far_loss_does_not_flatten_the_plot():
     result = run(fleet=fleet, policies={"bursts": in_bursts, "ours": "feedback_no_vcc"})
     loss, gain = 100 * result.savings.saving[:, "cost"][["bursts", "ours"]]
     axis = result.plot().axes[0]
-    assert loss < -10 * gain and np.ptp(axis.get_xlim()) < 2 * gain
-    assert f"{loss:.0f}" in [label.get_text() for label in axis.texts]
+    assert loss < -10 * gain and axis.lines[1].get_xdata()[:2] == approx([loss, gain])
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@ import numpy as np
 
 hourly = both.load.groupby("policy").sum().sum(axis=1)
 says(
-    "The same work has moved to the hours in which the signal, in the grey strip, is low",
+    "the same work has moved to the hours in which the signal, in the grey strip, is low",
     np.isclose(hourly["robust"], hourly["no_shifting"]),
     both.table.signal_cost["robust"] < 0.8 * both.table.signal_cost["no_shifting"],
 )

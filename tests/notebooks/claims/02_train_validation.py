@@ -1,4 +1,4 @@
-says("that chance is", abs(tried - (1 - (60 / 61) ** J)) < 0.04)
+says("the chance that it fails is", abs(tried - (1 - (60 / 61) ** J)) < 0.04)
 fresh = sets["300 fresh days"]
 each_limit = (plan.load(fresh).sub(plan.vcc, level="hour") > 1e-4).groupby("hour").mean()
 if_independent = 1 - (1 - each_limit).prod().prod()

@@ -15,7 +15,7 @@ says("The realised cost rises less than half as much", rise[-1] < (planned[-1] -
 says("only once the plan starts to spread its work", ((rise > 0.1) == (largest < 0.99)).all())
 says("most days still have a violation", scores["violated"].mean()["0.01"] > 0.5)
 says(
-    "Choose the smallest radius whose share is at most",
+    "choose the smallest radius whose share is at most",
     np.isclose(by_hand, library),
     by_hand <= beta < held_out_share(epsilons[epsilons.index(chosen) - 1]),
 )

@@ -1,39 +1,67 @@
 says(
-    "the cost falls from 8 to 6",
-    np.allclose(list(costs["On one day"].values()), [8, 6, 5]),
-    np.allclose(list(costs["On different days"].values()), 8),
+    "The plan is well ahead on every trace, in both settings",
+    all(gap.high["paper"] < gap.low["greedy"] for gap in realised.values()),
 )
-as_they_are, in_order = saved["Days as they are"], saved["Sorted days"]
-says("saves less than 0.1%", 0 <= as_they_are["All hours count"] < 0.1)
+says("lands near 20% or under it on all three", (risks["mean"][:, "cross-validated"] < 0.25).all())
 says(
-    "it saves 3%, and with the empty hours excused as well, 7%",
-    in_order.round().tolist() == [3, 7],
+    "happens to suit Snowflake in our unit, and not Helios",
+    risks["max"]["snowflake", "paper"] < 0.2 < risks["min"]["helios", "paper"],
 )
-says("Excusing them alone gives 0.5%", round(as_they_are["Only busy hours"], 1) == 0.5)
-lax = cl.plan_day(fleet, pasts[0], signal, beta=0.95, epsilon=0)
-says("covers nearly every training day", lax.score(pasts[0]).violating_days < 0.1)
+on_next_days = pd.concat(next_day)
 says(
-    "Each of the $n = 19$ held-out days",
-    (library.calibration.days, library.calibration.rank) == (19, 16),
-    abs(k - library.k) < 0.05,
-    abs(cost / library.cost - 1) < 1e-3,
+    "Our default plan is near the dashed line",
+    (on_next_days["risk", "ratio"][:, "default"] - 0.2).abs().max() < 0.02,
 )
-curves = {
-    method: means.loc[method].sort_values("like") for method in (RADIUS, CALIBRATED, DEVIATION)
-}
-at_a_fifth = [np.interp(20, curve.like, curve.premium) for curve in curves.values()]
-says("about 18%, the calibrated radius 14%", np.allclose(at_a_fifth, [18, 14, 8], atol=0.7))
-slopes = {method: np.ptp(curve.premium) / np.ptp(curve.like) for method, curve in curves.items()}
-says("Its curve is also the flattest", min(slopes, key=slopes.get) == DEVIATION)
-says("for about half the premium", 0.4 < at_a_fifth[2] / at_a_fifth[0] < 0.55)
+tuned = ["cross-validated", "with support", "calibrated"]
 says(
-    "the mean is near $\\beta$, but a single plan can be far from it",
-    abs(calm.like.mean() - 20) < 2 * calm.like.sem(),
-    calm.like.max() > 30 and calm.like.min() < 10,
+    "every form without a forecast is well to its right",
+    (next_day["Snowflake"]["risk", "low"][["paper", *tuned]] > 0.2).all(),
 )
-says("nine days in ten violate", round(calm.later.mean(), -1) == 90)
-has_burst = (bursty_like != like).any(axis=1).groupby("day").any()
-says("Two days in five have a burst", round(has_burst.mean(), 1) == 0.4)
-says("all but one plan claim no bound", bursty.k.notna().sum() == 1)
-says("over a hundred times as much", by_the_radius > 100 * by_deviations)
-says("grows more than fivefold, and the cost by more than half", growth.k > 5, growth.cost > 1.5)
+says(
+    "keep the promise too, within their intervals",
+    all((next_day[name]["risk", "low"][tuned] < 0.2).all() for name in ("Helios", "KTH")),
+)
+says(
+    "which is the calibrated one",
+    all(rows["gap", "ratio"][tuned].idxmin() == "calibrated" for rows in next_day.values()),
+)
+*_, whole, of_forecast, of_deviations = paired.values()
+says("What holds on all three is the cost", (whole.low > 0).all())
+says(
+    "On Snowflake it is mostly the forecast",
+    (of_forecast.ratio.values > of_deviations.ratio.values).tolist() == [True, False, False],
+)
+saving = benchmark.table.saving
+says(
+    "gets most of what the paper's plan saves",
+    saving["snowflake", "cleanest"] > 0.8 * saving["snowflake", "robust"],
+)
+says(
+    "twice as much as that plan, and no less than feedback",
+    round(saving["helios", "cleanest"] / saving["helios", "robust"]) == 2,
+    saving["helios", "cleanest"] > saving["helios", "feedback_no_vcc"],
+)
+against = benchmark.compare("robust").xs("cost", level="measure")
+says(
+    "more than the paper's on Helios, and less on Snowflake",
+    against.saving["helios", "deviation"] > 0 > against.high["snowflake", "deviation"],
+)
+says(
+    "the deviation plan is faster",
+    all(by_day(t, "seconds").mean()[["default", "paper"]].idxmin() == "default" for t in TRACES),
+)
+says(
+    "feedback is cheaper than the paper's plan on both",
+    (against.low[:, "feedback"][["snowflake", "helios"]] > 0).all(),
+)
+level = (
+    benchmark.compare("carbon_time", "feedback_no_vcc")
+    .xs("cost", level="measure")
+    .loc[["kth", "atlas"]]
+)
+says("gets as much as feedback does", (level.low < 0).all(), (level.saving.abs() < 0.005).all())
+says(
+    "57% of it is bound to one cluster",
+    sum(len(one.clusters) == 1 for one in examples.fleet().classes.values()) == 4,
+)
+says("cheaper in all six halves", (pd.DataFrame(halves) > 0).all(axis=None))
