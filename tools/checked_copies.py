@@ -44,6 +44,7 @@ def checked(path: Path) -> nbformat.NotebookNode:
     )
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     files = [f"{name}.csv" for name in re.findall(r'out, "((?:fig|table)\d\w+)"', code)]
+    files = [file for file in files if (ROOT / "figures" / file).exists()]  # a diagram has none
     numbers = SAME_NUMBERS.format(files=files, folder=str(ROOT / "figures"))
     for source in [*solutions(notebook), SAYS, numbers, checks, "assert not untrue, untrue"]:
         notebook.cells.append(nbformat.v4.new_code_cell(source))

@@ -134,6 +134,8 @@ def upload(function: Callable[..., object], /, **choices: Choice) -> ui.VBox | M
 
 def download(folder: FilePath) -> HTML:
     """A link with which the browser saves the files of this folder, as one zip."""
+    if is_batch():
+        return HTML("<i>In JupyterLab, a link here downloads these files.</i>")
     folder = Path(folder).expanduser()
     packed = io.BytesIO()
     with ZipFile(packed, "w") as archive:

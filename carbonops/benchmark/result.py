@@ -79,7 +79,7 @@ class Benchmark:
         for (case, label), days in self.by_day.groupby(["case", "policy"], sort=False):
             if label in chosen and label != against and (case, against) in self.table.index:
                 own = days.droplevel(["case", "policy"]).dropna(axis=1)
-                other = self.by_day.xs((case, against))
+                other = self.by_day.loc[case].loc[against]
                 compared[case, label] = savings(own, other, measures=MEASURES)
         if not compared:
             raise InputError(f"No other policy ran beside {against!r}. Choose another.")

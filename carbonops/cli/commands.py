@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 import carbonlib as cl
-from carbonlib.method import PLAN, PLAN_FILES
 from carbonlib.model import capacity, class_codes, usage
 from carbonlib.notices import notify
 from carbonlib.ownership import Kind
@@ -25,6 +24,11 @@ PARTLY_DONE = 3  # the exit status of a command that saved its result, but could
 
 
 def plan(arguments: Namespace) -> int:
+    from carbonlib.method import (
+        PLAN,
+        PLAN_FILES,
+    )  # with the solvers, which other commands do without
+
     fleet = cl.read_fleet(arguments.fleet)
     history = read_history(arguments.loads, fleet, layout_for("loads", arguments))
     shared = planning_arguments(arguments, fleet)

@@ -29,7 +29,8 @@ def test_a_baseline_that_overloads_is_flagged_beside_the_saving(caplog):
     )
     inputs = files("unequal_clusters")[1:]
     result = cl.backtest(fleet, *inputs, history=14, policies=["greedy"], workers=1)
-    greedy, baseline = repr(result).splitlines()[-2:]
+    greedy, baseline = result.tables().splitlines()[-2:]
+    assert "No saving can be told here, because the machine is overloaded" in repr(result)
     assert "against an overloaded baseline" in greedy and "waited at the end" in baseline
     assert "overloaded: No shifting" in result.plot().get_suptitle()
     cl.compare(

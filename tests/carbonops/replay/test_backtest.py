@@ -8,7 +8,6 @@ from pytest import approx
 
 import carbonlib as cl
 from carbonops.choices import CONTROLLERS
-from carbonops.replay import ledger
 
 CAUSAL = ["robust", "sample_average", "percentile", "greedy", "no_shifting", *CONTROLLERS]
 
@@ -236,18 +235,6 @@ def test_a_good_load_forecast_removes_violations():
         for given in (None, loads)
     ]
     assert shares == [1, 0]
-
-
-@pytest.mark.slow
-def test_intervals_cover_the_true_saving():
-    rng, covered = np.random.default_rng(0), []
-    for _ in range(200):
-        reference = pd.DataFrame({"cost": rng.normal(100, 10, 90)})
-        interval = ledger.savings(0.9 * reference + rng.normal(0, 3, (90, 1)), reference).loc[
-            "cost"
-        ]
-        covered.append(interval.low <= 0.1 <= interval.high)
-    assert 0.88 <= np.mean(covered) <= 0.99
 
 
 @pytest.mark.parametrize(

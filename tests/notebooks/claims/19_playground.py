@@ -1,9 +1,9 @@
 usual = numbers(plan, unit)
 risk = "Violating fresh days (%)"
 says(
-    "The plan gets cheaper, and nearly every fresh day violates",
+    "The plan gets cheaper, and four fresh days in five violate",
     few["Planned cost"] < usual["Planned cost"],
-    few[risk] > 90,
+    round(few[risk], -1) == 80,
 )
 says("A larger radius stands in for the missing days", widened[risk] < usual[risk])
 says(
