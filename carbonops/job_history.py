@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from carbonlib.method import Stream
 from carbonlib.model import (
     DAY,
     HOUR,
@@ -208,6 +207,8 @@ def _tracking(jobs: Runs, schedule: Schedule) -> Runs:
         fractions.setdefault(key, {})[slot] = schedule.fraction[slot]
     hours = np.floor(jobs.submit_hour).astype(int)
     of_jobs = list(zip(hours.tolist(), jobs.job_class.tolist(), strict=True))
+    from carbonlib.method import Stream  # with the solvers, which reading a log does without
+
     streams = {key: Stream(fractions[key]) for key in set(of_jobs)}
     chosen = [
         streams[key].choose(size) for key, size in zip(of_jobs, jobs.volume.tolist(), strict=True)

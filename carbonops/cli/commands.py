@@ -15,7 +15,6 @@ from carbonlib.text import MAX_BYTES, match
 from carbonlib.writing import check_files, check_folder, write_table
 from carbonops.cli.flags import layout_for
 from carbonops.cli.reading import planning_arguments, policy_in
-from carbonops.cli.scorecard import scorecard
 from carbonops.cli.starter import copy_missing, slurm_files, study_files
 from carbonops.readers.loads.reading import read_history
 
@@ -47,6 +46,8 @@ def plan(arguments: Namespace) -> int:
 
 
 def score(arguments: Namespace) -> None:
+    from carbonops.cli.scorecard import scorecard
+
     plan = cl.read_plan(arguments.plan)
     history = read_history(arguments.loads, plan.fleet, layout_for("loads", arguments))
     print(scorecard(plan, history))

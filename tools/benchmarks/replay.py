@@ -81,3 +81,15 @@ def atlas() -> dict[str, float]:
     began = time.perf_counter()
     cl.backtest(**arguments, policies="feedback_no_vcc")
     return {f"seconds for {arguments['days']} days of Atlas": time.perf_counter() - began}
+
+
+def page() -> dict[str, float]:
+    """The page for three delays on all of KTH's log, on every core. It needs the downloads."""
+    try:
+        inputs = CASES["kth"].inputs()
+    except cl.InputError as error:
+        print(f"KTH is left out. {error}")
+        return {}
+    began = time.perf_counter()
+    cl.backtests("max_delay", [2, 8, 24], **inputs)._repr_html_()
+    return {"seconds for three delays on KTH": time.perf_counter() - began}

@@ -95,7 +95,7 @@ def main() -> None:
     figures |= alone(replay.scheduler)
     if not arguments.quick:
         figures |= starting.stop() | alone(reading.seconds) | real_time.backtest()
-        figures |= replay.growth(alone) | alone(replay.atlas)
+        figures |= replay.growth(alone) | alone(replay.atlas) | replay.page()
     others = pd.Series(figures, name="value").rename_axis("measure")
     print(others.to_string(float_format="{:,.2f}".format), flush=True)
     table = planner_table(QUICK if arguments.quick else FULL)

@@ -25,7 +25,7 @@ from carbonops.cli import main
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 ANSWER = ".carbonlib .widget-html:not(.carbonlib-stale) .widget-html-content > :first-child"
 TIMED = f"""async ([control, key]) => {{
-    const shown = () => [...document.querySelectorAll('{ANSWER}')].find(e => / = |^Now/.test(e.innerText))
+    const shown = () => [...document.querySelectorAll('{ANSWER}')].find(e => /^[\\w ]+(:| =) /.test(e.innerText))
     const before = shown()
     const began = performance.now()
     key ? control.dispatchEvent(new KeyboardEvent('keydown', {{key}})) : control.click()
@@ -89,7 +89,9 @@ def time_all(numbers: list[str], folder: Path) -> None:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
             for notebook in sorted(folder.glob("notebooks/*.ipynb")):
                 chosen = not numbers or notebook.name[:2] in numbers
-                if chosen and re.search("widgets.(explore|playground)", notebook.read_text("utf-8")):
+                if chosen and re.search(
+                    "widgets.(explore|playground)", notebook.read_text("utf-8")
+                ):
                     page = browser.new_page(viewport={"width": 1300, "height": 20_000})
                     page.set_default_timeout(300_000)
                     path = f"lab/workspaces/{notebook.stem}/tree/notebooks/{notebook.name}"

@@ -21,7 +21,6 @@ OTHERS = {  # each column's heading and format
     "added_delay": ("Added wait (h)", "{:z.1f}"),
     "median_wait": ("Median wait (h)", "{:z.1f}"),
     "violating_days": ("Days above the VCC", "{:.0%}"),
-    "caution": ("Caution", "{}"),
 }
 
 
@@ -89,13 +88,12 @@ def _runs(study: Study) -> pd.DataFrame:
             words = [saving_in_words(*interval(row, measure)) for row in rows]
             if words not in columns.values() or measure not in SAVINGS:
                 columns[heading] = words
-    table = table.assign(
-        peak_raised=-table["peak_saving"], caution=table["caution"].mask(table["is_bound"], A_BOUND)
-    )
+    table = table.assign(peak_raised=-table["peak_saving"])
     for name, (heading, form) in OTHERS.items():
         if table[name].notna().any():
             columns[heading] = [form.format(cell) if pd.notna(cell) else "" for cell in table[name]]
-    return pd.DataFrame(columns, table.index)
+    cautions = table["caution"].mask(table["is_bound"], A_BOUND).fillna("")
+    return pd.DataFrame(columns, table.index).assign(Caution=cautions)
 
 
 def _waits(waits: pd.DataFrame, policy: str) -> pd.DataFrame:
