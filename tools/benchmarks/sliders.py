@@ -25,7 +25,8 @@ from carbonops.cli import main
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 ANSWER = ".carbonlib .widget-html:not(.carbonlib-stale) .widget-html-content > :first-child"
 TIMED = f"""async ([control, key]) => {{
-    const shown = () => [...document.querySelectorAll('{ANSWER}')].find(e => /^[\\w ]+(:| =) /.test(e.innerText))
+    const shown = () => [...document.querySelectorAll('{ANSWER}')]
+        .find(e => /^[\\w ]+(:| =) /.test(e.innerText))
     const before = shown()
     const began = performance.now()
     key ? control.dispatchEvent(new KeyboardEvent('keydown', {{key}})) : control.click()
