@@ -40,8 +40,8 @@ def circumstances(inputs: Inputs, unshifted: np.ndarray) -> Circumstances:
     by_day = inputs.tariff(range(hours)).signal.reshape(clock.days, -1)
     season = "no known season"
     if clock.start:
-        first, last = clock.start, clock.start + (hours - 1) * HOUR
-        season = " to ".join(dict.fromkeys([f"{first:%B %Y}", f"{last:%B %Y}"]))
+        last = clock.start + (hours - 1) * HOUR
+        season = " to ".join(dict.fromkeys([f"{clock.start:%B %Y}", f"{last:%B %Y}"]))
     return Circumstances(
         fleet=fleet,
         whole_jobs=inputs.demand.whole_jobs,

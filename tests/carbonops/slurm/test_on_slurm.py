@@ -47,7 +47,7 @@ def test_jobs_run_on_the_cleaner_partition_in_the_cleaner_hour_and_others_are_un
     for job in jobs:
         assert site.show(job, "Partition", "QOS") == "clean normal"
     assert [site.show(job, *fields) for job in (other, later)] == before and not marker.exists()
-    assert len(pd.read_csv(next((site.folder / "state" / "vcc").iterdir()))) == 24
+    assert len(pd.read_csv(next((site.folder / "state" / "vcc").glob("*.csv")))) == 24
     site.until(lambda: site.run() == 0 and in_hand(site).empty)
 
 
@@ -297,7 +297,7 @@ def test_what_sacct_recorded_gives_a_vcc(site):
     for number, job in enumerate(jobs):
         site.backdate(job, (47 - 4 * number) * site.hour)
     assert site.run() == 0
-    vcc = pd.read_csv(next((site.folder / "state" / "vcc").iterdir()), index_col="time")
+    vcc = pd.read_csv(next((site.folder / "state" / "vcc").glob("*.csv")), index_col="time")
     assert 0 < vcc["clean"].mean() < 3
 
 

@@ -52,6 +52,13 @@ def test_a_job_that_waits_in_any_way_is_not_counted_as_running(site, slurm, stat
     assert site.run() == 0 and site.controller().jobs["queued"].tolist() == [True]
 
 
+def test_a_small_job_is_released_in_a_dirty_hour_and_a_large_one_is_not(site, slurm):
+    site.set_clock(hours_ago=0.3)
+    large = slurm.submit(NumCPUs=30, TimeLimit="20:00")
+    small = slurm.submit(NumCPUs=1, TimeLimit="1:00")
+    assert site.run() == 0 and slurm.is_free(small) and not slurm.is_free(large)
+
+
 def test_from_26_05_exclusive_topology_takes_whole_nodes(site, slurm):
     slurm.partitions["dirty"] = {"Exclusive": "TOPO"}
     jobs = [slurm.submit(Partition="dirty"), slurm.submit(Partition="clean", Exclusive="TOPO")]
