@@ -3,6 +3,7 @@
 import json
 
 import interface
+import pandas as pd
 import pytest
 from helpers import ROOT
 
@@ -92,3 +93,9 @@ def test_a_plan_and_a_controller_of_format_4_open_whole():
     controller = cl.read_controller(FORMAT_2.with_name("format_4") / "controller.json")
     assert controller.vcc["here"].sum() == pytest.approx(68.21, abs=0.01)
     assert controller.step("2026-03-13 02:00")["size"].tolist() == [1]
+
+
+def test_a_controller_of_format_4_knows_which_jobs_are_small():
+    controller = cl.read_controller(FORMAT_2.with_name("format_4") / "controller_jobs.json")
+    job = pd.DataFrame({"job": ["small"], "class": "batch", "size": 1, "runtime": 1})
+    assert len(controller.step("2026-03-02 01:00", job)) == 1
