@@ -74,7 +74,8 @@ class _NotebookLine:
 def progress(label: str, **options: object) -> tqdm:
     """A bar that appears once the work has taken a few seconds. TQDM_DISABLE=1 hides it."""
     options["disable"] = _quiet.get() or bool(os.environ.get("TQDM_DISABLE"))
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", bool)()
+    ipython = sys.modules.get("IPython")  # loaded already in a notebook, and needless elsewhere
+    shell = ipython and ipython.get_ipython()
     if hasattr(shell, "kernel"):
         options |= {"file": _NotebookLine(shell), "position": 0, "ascii": False}
     interval = 0.5 if sys.stderr.isatty() or "file" in options else 5  # spare log files

@@ -11,6 +11,7 @@ from carbonlib.widgets.uploads import download, upload
 
 __all__ = ["check_parameters", "download", "explore", "playground", "upload"]
 
-if (shell := get_ipython()) and not is_batch():
+shell = get_ipython()
+if shell and not is_batch():
     shell.events.register("pre_run_cell", lambda info: answers.note_cell(running=True))
     shell.events.register("post_run_cell", lambda result: answers.note_cell(running=False))

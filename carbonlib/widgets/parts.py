@@ -45,7 +45,8 @@ def render(function: Callable, /, **values: object) -> list[bytes | str]:
 def leave_still(html: str) -> None:
     """Show what a notebook that is saved and reopened will have, where its controls were."""
     forms = {"text/html": STILL.format(html), "text/plain": ""}
-    if image := re.search(r'data:image/png;base64,([^"]+)', html):
+    image = re.search(r'data:image/png;base64,([^"]+)', html)
+    if image:
         forms["image/png"] = image[1]  # for exports that take no HTML
     if get_ipython():
         display(forms, raw=True)

@@ -20,7 +20,6 @@ class Playground(Panel):
         super().__init__(function, choices)
         self.code = code
         self.defaults = self.values
-        self.describe = lambda values: f"Now: {self.changes(values)}"
         self.pinned: dict[str, object] | None = None
         self.usual = Result(function, "Refresh")
         self.kept = Result(function, "Refresh")
@@ -45,13 +44,13 @@ class Playground(Panel):
         pinned = [self.kept.body] if is_pinned else []
         self.columns.children = [self.result.body, self.usual.body, *pinned]
 
-    def work_ahead(self, moved: ui.Widget | None) -> None:
-        """The other columns come first. They are solved again only if a cell has run."""
+    def draw(self) -> None:
+        """The other columns are solved again only if a cell has run."""
+        self.show(self.values, self.result, f"Now: {self.changes(self.values)}")
         self.source.value = f"<pre>{escape(self.code(**self.values))}</pre>"
         self.show(self.defaults, self.usual, "The defaults")
         if self.pinned:
             self.show(self.pinned, self.kept, f"Pinned: {self.changes(self.pinned)}")
-        super().work_ahead(moved)
 
 
 def playground(

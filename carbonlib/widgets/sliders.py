@@ -20,7 +20,6 @@ class Panel:
         self.row = ui.HBox(list(self.controls.values()), layout=ROW)
         self.result = Result(function, "Refresh")
         self.answers: dict[ahead.Values, Answer] = {}
-        self.describe: Callable[[dict], str] = described  # the caption of an answer
         self.is_paused = False
         for control in self.controls.values():
             control.observe(lambda change: self.update(change.owner), "value")
@@ -38,11 +37,10 @@ class Panel:
         self.is_paused = False
         self.update()
 
-    def show(self, values: dict[str, object], result: Result, caption: str) -> Answer:
+    def show(self, values: dict[str, object], result: Result, caption: str) -> None:
         key = tuple(values.items())
         call = partial(self.result.function(), **values)
         self.answers[key] = result.show(call, self.answers.get(key), caption)
-        return self.answers[key]
 
     def update(self, moved: ui.Widget | None = None) -> None:
         if self.is_paused:
@@ -50,8 +48,11 @@ class Panel:
         if moved is self.result.button:
             self.answers.clear()
         ahead.waiting.clear()
-        self.show(self.values, self.result, self.describe(self.values))
+        self.draw()
         self.work_ahead(moved)
+
+    def draw(self) -> None:
+        self.show(self.values, self.result, described(self.values))
 
     def work_ahead(self, moved: ui.Widget | None) -> None:
         """One step each way on each slider, first on the one just moved."""

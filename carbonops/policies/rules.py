@@ -41,7 +41,8 @@ class Threshold:
             self.clean = now[now <= view.past_signal.tail(48).quantile(0.3)].to_dict()
         releases = {}
         for job, clusters in view.waiting["clusters"].items():
-            if clean := [cluster for cluster in clusters if cluster in self.clean]:
+            clean = [cluster for cluster in clusters if cluster in self.clean]
+            if clean:
                 releases[job] = min(clean, key=self.clean.__getitem__)
         return releases
 

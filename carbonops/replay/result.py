@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,6 +47,11 @@ def _is_part_of_backtest(file: Path, content: bytes) -> bool:
 
 
 BACKTEST = Kind("backtest", recognises=_is_part_of_backtest)
+
+
+def write_backtest(folder: FilePath, files: dict[str, bytes]) -> None:
+    """Any other files that an earlier backtest left there are removed."""
+    write_files(folder, dict.fromkeys([*BACKTEST_FILES, "recorded.csv"]) | files, BACKTEST)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +106,7 @@ class Backtest:
         files["provenance.json"] = json.dumps(self.provenance, indent=2).encode()
         files["report.txt"] = f"{self}\n".encode()
         files |= page_files(self._study)
-        write_files(folder, dict.fromkeys([*BACKTEST_FILES, "recorded.csv"]) | files, BACKTEST)
+        write_backtest(folder, files)
 
     def plot(self) -> "Figure":
         from carbonops.replay.plot import plot_savings
@@ -136,7 +142,7 @@ class Backtest:
             blocks.append(f"{BESIDE_THE_RECORD}\n{_as_text(self.recorded).to_string()}")
         return "\n\n".join(blocks)
 
-    @property
+    @cached_property
     def _study(self) -> Study:
         return Study(setting="", runs={0: self}, unfinished={}, command=self.command)
 

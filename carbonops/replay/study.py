@@ -1,7 +1,8 @@
 """One backtest for each value of a setting."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -13,12 +14,11 @@ from carbonlib.model import DAY, Fleet
 from carbonlib.notices import notify, progress
 from carbonlib.sources import SignalSource, Source
 from carbonlib.text import FilePath
-from carbonlib.writing import write_files
 from carbonops.choices import FORECASTS, VARIABLE
 from carbonops.replay.backtest import backtest
 from carbonops.replay.page.answer import Study, answer
 from carbonops.replay.page.rendering import page_files, page_in_notebook
-from carbonops.replay.result import BACKTEST, BACKTEST_FILES, Backtest
+from carbonops.replay.result import Backtest, write_backtest
 
 CHECKS: dict[str, Callable[[Any], object]] = {  # of the arguments of ``backtest`` that may vary
     "beta": lambda value: check_risk(value, 0),
@@ -57,9 +57,9 @@ class Backtests:
 
     def save_page(self, folder: FilePath) -> None:
         files = page_files(self._study) | {"report.txt": f"{self}\n".encode()}
-        write_files(folder, dict.fromkeys([*BACKTEST_FILES, "recorded.csv"]) | files, BACKTEST)
+        write_backtest(folder, files)
 
-    @property
+    @cached_property
     def _study(self) -> Study:
         return Study(self.setting, self.runs, self.unfinished, self.command)
 
@@ -96,10 +96,9 @@ def backtests(
 def variations(setting: str, values: Iterable[Any], fleet: Fleet) -> dict[Any, dict[str, Any]]:
     """For each value, the arguments that it changes. A wrong one is refused before anything runs."""
     check_choice("setting to vary", setting, VARIABLE)
+    are_several = isinstance(values, Iterable) and not isinstance(values, str)
     changes = {}
-    for value in (
-        values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    ):
+    for value in values if are_several else [values]:
         try:
             change = _change(setting, value, fleet)
         except InputError as error:
@@ -127,19 +126,16 @@ def run_each(
     setting: str, changes: dict[Any, dict[str, Any]], shared: dict[str, Any]
 ) -> Iterator[Backtests]:
     """The result so far, after each run from the first that finishes. If none does, an error."""
-    result = Backtests(setting, runs={}, unfinished=dict.fromkeys(changes, "It has not been run."))
+    runs = {}
+    unfinished = dict.fromkeys(changes, "It has not been run.")
     for value in progress(f"Values of {setting}", iterable=changes):
-        unfinished = dict(result.unfinished)
         try:
-            result = replace(
-                result, runs=result.runs | {value: backtest(**shared | changes[value])}
-            )
+            runs[value] = backtest(**shared | changes[value])
             del unfinished[value]
         except (CarbonlibError, MemoryError) as error:
             unfinished[value] = f"It failed: {str(error) or 'out of memory.'}"
             notify(f"{setting} = {value}. {unfinished[value]}")
-        result = replace(result, unfinished=unfinished)
-        if result.runs:
-            yield result
-    if not result.runs:
-        raise CarbonlibError(f"No run finished. {setting} = {value}. {result.unfinished[value]}")
+        if runs:
+            yield Backtests(setting, dict(runs), dict(unfinished))
+    if not runs:
+        raise CarbonlibError(f"No run finished. {setting} = {value}. {unfinished[value]}")

@@ -73,13 +73,13 @@ def _numbers(run: "Backtest") -> pd.DataFrame:
     table = pd.DataFrame(rows).T.rename_axis("policy")
     medians = run.waits["median"][run.waits.index.get_level_values("group") == EVERYTHING]
     has_vcc = table.index.isin(run.vcc.index.unique("policy"))
+    overloaded = overloads(run.table).index
     return table.assign(
         added_delay=run.table["added_delay"],
         median_wait=medians.droplevel("group"),
         violating_days=run.table["violating_days"].where(has_vcc),
         is_bound=table.index.isin(run.bounds),
-        is_overloaded=table.index.isin(overloads(run.table).index)
-        | (BASELINE in overloads(run.table)),
+        is_overloaded=table.index.isin(overloaded) | (BASELINE in overloaded),
         caution=pd.Series(cautions(run.table), dtype="str"),
     )
 
@@ -157,7 +157,8 @@ def _what_tonnes_need(row: pd.Series, run: "Backtest") -> list[str]:
         whole = saving_in_words(*interval(row, "signal_cost"))
         sentences.append(f"Of all work, with that which cannot shift, it is {whole}.")
     needs = []
-    if unpowered := [name for name, cluster in fleet.clusters.items() if not cluster.power]:
+    unpowered = [name for name, cluster in fleet.clusters.items() if not cluster.power]
+    if unpowered:
         needs.append(f"give {listing(unpowered)} a power table, with idle and slope in kW")
     if run.circumstances.signal_kind != "carbon":
         needs.append("give a carbon intensity with its unit, such as --unit g/kWh")

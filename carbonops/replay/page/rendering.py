@@ -57,7 +57,6 @@ def _rendered(study: Study, is_file: bool) -> str:
         whole_jobs=run.circumstances.whole_jobs,
         waits=waits[:MOST_GROUPS],
         more_groups=max(len(waits) - MOST_GROUPS, 0),
-        quantiles=QUANTILES,
         facts={topic: run.facts[topic] for topic in TRUST if run.facts[topic]},
         command=study.command,
         provenance=run.provenance,
