@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from carbonlib.model import DAY, Fleet, capacity_shares, has_ramp_limits, per_class
+from carbonlib.model import DAY, Fleet, capacity_shares, per_class
 from carbonops.policies.memory import Memory
 from carbonops.policies.policy import Placement, Placements, Policy, Releases, as_releases
 from carbonops.policies.runtimes import LONGEST
@@ -86,8 +86,7 @@ class Greedy(Policy):
     _rate: list[float] = field(default_factory=list)  # of each cluster, in this hour
     reads_forecast = False
 
-    def ignored_limit(self, fleet: Fleet) -> str:
-        return super().ignored_limit(fleet) or ("the ramp limits" if has_ramp_limits(fleet) else "")
+    ignores_ramps = True
 
     def prepare(self, memory: Memory) -> None:
         self._rate = memory.rate(1)[0].tolist()

@@ -2,7 +2,7 @@
 
 from carbonops.policies.baselines import Greedy, NoShifting
 from carbonops.policies.feedback import BestWindow, Feedback
-from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Settings
+from carbonops.policies.policy import OwnPolicy, Policy, PolicyFunction, Rule, Settings
 from carbonops.policies.promising import PromisingFeedback
 from carbonops.policies.rules import RULES
 from carbonops.policies.tracking import Tracking
@@ -24,5 +24,5 @@ def make_policy(choice: str | PolicyFunction, label: str, settings: Settings) ->
     if callable(choice):
         return OwnPolicy(OWN, label, settings, function=choice)
     if choice in RULES:
-        return OwnPolicy(choice, label, settings, function=RULES[choice]())
+        return Rule(choice, label, settings, function=RULES[choice]())
     return KINDS[choice](choice, label, settings)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from carbonlib.errors import CarbonlibError, InputError, check_choice, is_word, listing, switch
 from carbonlib.method import Extension, Solver, Uncertainty, adds_limits, check_risk
-from carbonlib.model import DAY, Fleet, Limit, moment
+from carbonlib.model import DAY, Fleet, Limit, has_ramp_limits, moment
 from carbonops.choices import VCC_SOURCES
 from carbonops.policies.memory import Memory
 from carbonops.policies.view import View, memory_behind, show
@@ -111,6 +111,7 @@ class Policy:
 
     plans_days = False  # whether it solves the day-ahead LP, and so needs past days
     reads_forecast = True
+    ignores_ramps = False
 
     def __call__(self, view: View) -> Releases:
         raise NotImplementedError
@@ -137,6 +138,8 @@ class Policy:
         """A limit that was stated, and that this policy would not keep; empty if there is none."""
         if adds_limits(self.settings.extend, fleet):
             return "the limits that extend adds"
+        if self.ignores_ramps and has_ramp_limits(fleet):
+            return "the ramp limits"
         return "a hard cap" if self.settings.hard_cap and self.publishes_vcc else ""
 
     def refuse(self, memory: Memory, reason: str) -> NoReturn:
@@ -187,6 +190,12 @@ class OwnPolicy(Policy):
                 f"and a column for each of {listing(names)}.",
             )
         return curve
+
+
+class Rule(OwnPolicy):
+    """One of our simple rules, by name."""
+
+    ignores_ramps = True
 
 
 def as_releases(memory: Memory, due: Placements) -> Releases:

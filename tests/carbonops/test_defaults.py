@@ -8,6 +8,7 @@ from helpers import case, days_of, one_cluster, random_days, random_log, random_
 from pytest import approx
 
 import carbonlib as cl
+from carbonlib.day import SIMPLE_RULES
 
 FLEET = one_cluster(100, max_delay=12)
 STEADY = days_of(FLEET, np.full((6, 24), 10))
@@ -127,7 +128,7 @@ RAMPED = FLEET.updated(clusters={"here": {"power": {"idle": 0, "slope": 1, "ramp
         ("feedback", {"extend": lambda model: model.vcc <= 25}),
         ("feedback", {"hard_cap": True}),
         (promising, {"hard_cap": True}),
-        ("greedy", {"fleet": RAMPED}),
+        *[(name, {"fleet": RAMPED}) for name in ("greedy", *SIMPLE_RULES)],
     ],
 )
 def test_a_policy_that_would_ignore_a_limit_is_refused(policy, settings):
